@@ -1,0 +1,31 @@
+"""A reproducible compendium of heart-sound (PCG) research. Not a medical device."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pcglib.types import PcgError, Recording, Segmentation
+
+if TYPE_CHECKING:
+    from pcglib.io import read
+    from pcglib.transforms.emd import ceemdan, eemd, emd
+
+__version__ = "0.1.0"
+__all__ = ["PcgError", "Recording", "Segmentation", "ceemdan", "eemd", "emd", "read"]
+
+# Loaded on first use: Numba and xarray would add a second to every command.
+_HOMES = {
+    "read": "pcglib.io",
+    "emd": "pcglib.transforms.emd",
+    "eemd": "pcglib.transforms.emd",
+    "ceemdan": "pcglib.transforms.emd",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pcglib' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,78 @@
+"""Filters, levels and small measures that several methods share."""
+
+import numpy as np
+import soxr
+from numpy.typing import ArrayLike, NDArray
+from scipy import signal
+
+from pcglib.types import Floats, PcgError, Recording, as_rate
+
+
+def resample(recording: Recording, fs: float) -> Recording:
+    """Return the recording at `fs` hertz, with no aliasing and no delay."""
+    if as_rate(fs, recording.name) == recording.fs:
+        return recording
+    samples = soxr.resample(recording.samples, recording.fs, fs, quality="VHQ")
+    if samples.size == 0:
+        raise PcgError(f"{recording.name} is too short to resample to {fs:g} Hz")
+    return Recording(samples, fs, recording.name)
+
+
+def normalise(recording: Recording) -> Recording:
+    """Remove the mean and divide by the peak. A constant becomes zeros."""
+    if np.ptp(recording.samples) == 0:
+        return recording.with_samples(np.zeros(recording.samples.size))
+    centred = recording.samples - recording.samples.mean()
+    return recording.with_samples(centred / np.abs(centred).max())
+
+
+def butterworth(
+    recording: Recording, *, low: float | None = None, high: float | None = None, order: int = 4
+) -> Recording:
+    """Keep the band from `low` to `high` hertz, filtering both ways so that nothing moves in time."""
+    edges = [edge for edge in (low, high) if edge is not None]
+    if max(edges) >= recording.fs / 2:
+        raise PcgError(
+            f"{recording.name} is sampled at {recording.fs:g} Hz, too low for a filter at {max(edges):g} Hz"
+        )
+    kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
+    sections = signal.butter(order, np.squeeze(edges), kind, fs=recording.fs, output="sos")
+    padding = min(recording.samples.size - 1, round(3 * recording.fs / min(edges)))
+    return recording.with_samples(signal.sosfiltfilt(sections, recording.samples, padlen=padding))
+
+
+def gain_for_snr(clean: Floats, noise: Floats, snr_db: float) -> float:
+    """Return the factor that puts `noise` at `snr_db` under `clean`, by their variances."""
+    if noise.std() == 0:
+        raise PcgError("silence cannot be scaled to a signal-to-noise ratio")
+    return float(clean.std() / noise.std() * 10 ** (-snr_db / 20))
+
+
+def spectrum(recording: Recording, resolution: float = 8.0) -> tuple[Floats, Floats]:
+    """Return frequencies in hertz and Welch's power density, in steps of about `resolution` hertz."""
+    length = min(round(recording.fs / resolution), recording.samples.size)
+    return signal.welch(recording.samples, recording.fs, nperseg=length)
+
+
+def pearson_distance(x: ArrayLike, modes: ArrayLike) -> Floats:
+    """Return 1 - |correlation| of each mode with `x` (Jusak 2016, eqs. 7-8); 1 for a constant mode."""
+    centred, rows = np.asarray(x, float), np.atleast_2d(np.asarray(modes, float))
+    centred, rows = centred - centred.mean(), rows - rows.mean(axis=1, keepdims=True)
+    norms = np.linalg.norm(rows, axis=1) * np.linalg.norm(centred)
+    return (1 - np.abs(rows @ centred) / np.where(norms > 0, norms, np.inf)).clip(0, 1)
+
+
+def mean_frequency(modes: ArrayLike, fs: float) -> Floats:
+    """Return each mode's instantaneous frequency in hertz, averaged with its power as the weight.
+
+    That mean equals the centroid of the power spectrum, which needs no phase unwrapping.
+    """
+    rows = np.atleast_2d(np.asarray(modes, float))
+    power = np.abs(np.fft.rfft(rows - rows.mean(axis=1, keepdims=True))) ** 2
+    total = power.sum(axis=1)
+    return power @ np.fft.rfftfreq(rows.shape[1], 1 / fs) / np.where(total > 0, total, np.inf)
+
+
+def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Return a (first, one past the last) row for each run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

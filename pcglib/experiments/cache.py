@@ -1,0 +1,94 @@
+"""Keep expensive results on disk, by their inputs and by the code that made them."""
+
+import ast
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache, wraps
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import joblib
+import platformdirs
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_SOURCE_ROOT = Path(__file__).parents[2]
+_NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "soxr", "EMD-signal", "PyWavelets")
+_SIZE_LIMIT = "2G"
+
+
+def folder() -> Path:
+    """Return `PCGLIB_CACHE`, or the user's cache folder."""
+    return Path(os.environ.get("PCGLIB_CACHE") or platformdirs.user_cache_dir("pcglib")).resolve()
+
+
+def cached(function: Callable[P, T]) -> Callable[P, T]:
+    """Cache a function of the library. Its arguments must be values (a Recording), never paths.
+
+    The key covers every module that the function's module imports, directly or not. It is taken at import,
+    so that it describes the code that runs even if a file is edited later.
+    """
+    name, code = f"{function.__module__}.{function.__qualname__}", fingerprint(function.__module__)
+
+    @wraps(function)
+    def lookup(*args: P.args, **kwargs: P.kwargs) -> T:
+        stored = joblib.Memory(folder(), verbose=0).cache(_call, ignore=["function"])
+        return stored(function, name, code, args, kwargs)
+
+    return lookup
+
+
+def trim() -> None:
+    """Drop the results used longest ago, down to the size limit."""
+    joblib.Memory(folder(), verbose=0).reduce_size(bytes_limit=_SIZE_LIMIT)
+
+
+def fingerprint(module: str) -> str:
+    """Return a hash of a module's source, of all that it imports here, and of the libraries' versions."""
+    sources: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        if (name := waiting.pop()) not in sources and (found := _source(name)):
+            sources[name], imported = found
+            waiting += imported
+    return hashlib.sha256(repr((sorted(sources.items()), _library_versions())).encode()).hexdigest()
+
+
+def _call(function: Callable[..., T], name: str, code: str, args: Any, kwargs: Any) -> T:
+    return function(*args, **kwargs)
+
+
+@cache
+def _library_versions() -> list[str]:
+    return [version(library) for library in _NUMERICAL_LIBRARIES]
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]] | None:
+    """Return a module's source and the names in it that may be modules; None if it is not one of ours."""
+    stem = _SOURCE_ROOT.joinpath(*module.split("."))
+    path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+    if not path.is_file():
+        return None
+    source, names = path.read_bytes(), []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            members = [f"{node.module}.{alias.name}" for alias in node.names]
+            # `from package import module` depends on that module, not on all that the package offers.
+            names += [name if _exists(name) else str(node.module) for name in members]
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            names.append(node.value)  # a module that is imported by name, on first use
+    return source, [name for name in names if _exists(name)]
+
+
+def _exists(module: str) -> bool:
+    parts = module.split(".")
+    if parts[0] != "pcglib" or len(parts) < 2 or not all(map(str.isidentifier, parts)):
+        return False
+    stem = _SOURCE_ROOT.joinpath(*parts)
+    return stem.with_suffix(".py").is_file() or (stem / "__init__.py").is_file()

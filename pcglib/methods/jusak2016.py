@@ -1,0 +1,87 @@
+"""Murmur extraction by CEEMDAN and Pearson distance.
+
+Jusak, Puspasari and Susanto, ICTS 2016, doi 10.1109/ICTS.2016.7910288. See `notebooks/jusak2016.ipynb`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import uniform_filter1d
+
+from pcglib import dsp
+from pcglib.transforms.emd import ceemdan, eemd
+from pcglib.types import Floats, PcgError, Recording
+
+ALGORITHMS = ("CEEMD", "EEMD")  # the paper's "CEEMD" is the CEEMDAN of Torres 2011
+THRESHOLD = 0.2
+GOOD_DELTA_SNR = (0.04, 0.4)  # dB: the range that the paper calls a perfect extraction
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """Heart sounds and murmur.
+
+    `k_mur` is the number of leading modes in the murmur. `decided` is false when no mode came under the
+    threshold, so that the paper's rule gave no answer and the cut was made at the closest mode instead.
+    """
+
+    heart: Recording
+    murmur: Recording
+    distances: Floats
+    k_mur: int
+    decided: bool
+    delta_snr: float
+
+
+def prepare(recording: Recording, *, fs: float = 8000.0, duration: float = 1.0) -> Recording:
+    """Resample, cut about one beat, and normalise. The paper states none of the three.
+
+    The excerpt starts in the quietest tenth of a second between 1 s and 2 s, which is past any lead-in and
+    between two beats. A recording too short for that is taken from its start.
+    """
+    start = 0.0
+    if recording.duration >= 2 + duration:
+        window = recording.excerpt(1, 1)
+        start = 1 + uniform_filter1d(window.samples**2, round(0.1 * window.fs)).argmin() / window.fs
+    return dsp.normalise(dsp.resample(recording.excerpt(0, start + duration + 1), fs).excerpt(start, duration))
+
+
+def decompose(recording: Recording, algorithm: str = "CEEMD", **options: Any) -> xr.DataArray:
+    """Run the paper's "CEEMD" or EEMD (eqs. 2-6) with adaptive sifting. Options are those of `pcglib.eemd`."""
+    if algorithm not in ALGORITHMS:
+        raise PcgError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
+    return (ceemdan if algorithm == "CEEMD" else eemd)(recording, **{"sifts": "adaptive", **options})
+
+
+def murmur_modes(distances: Floats, threshold: float = THRESHOLD) -> int | None:
+    """Return K_mur, the number of modes before the first distance under the threshold; None if none is.
+
+    Examples
+    --------
+    >>> murmur_modes(np.array([0.9, 0.7, 0.1, 0.6]))
+    2
+    """
+    close = np.flatnonzero(distances < threshold)
+    return int(close[0]) if close.size else None
+
+
+def delta_snr(before: Recording, after: Recording) -> float:
+    """Return the fall in variance, in decibels (eq. 10)."""
+    return float(10 * np.log10(before.samples.var() / after.samples.var()))
+
+
+def separate(recording: Recording, modes: xr.DataArray, *, threshold: float = THRESHOLD) -> Separation:
+    """Sum the first K_mur modes as the murmur and the others as the heart sounds (eqs. 8-9).
+
+    The residue belongs to neither sum. Check `decided` on the result: the rule is often silent.
+    """
+    imfs = modes.values[:-1]
+    if len(imfs) == 0:
+        raise PcgError(f"{recording.name} does not oscillate, so there is nothing to separate")
+    distances = dsp.pearson_distance(recording.samples, imfs)
+    by_rule = murmur_modes(distances, threshold)
+    k_mur = int(distances.argmin()) if by_rule is None else by_rule
+    heart, murmur = (recording.with_samples(part.sum(axis=0)) for part in (imfs[k_mur:], imfs[:k_mur]))
+    return Separation(heart, murmur, distances, k_mur, by_rule is not None, delta_snr(recording, heart))

@@ -1,0 +1,1 @@
+"""Scores of segmentations and reconstructions, and their uncertainty."""

@@ -1,0 +1,59 @@
+"""Estimates with 95 % intervals."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from pcglib.types import Floats
+
+
+class Estimate(NamedTuple):
+    """A value and the ends of its 95 % interval, which are NaN where none applies."""
+
+    value: float
+    low: float = np.nan
+    high: float = np.nan
+
+
+def mean_interval(values: ArrayLike) -> Estimate:
+    """Return the mean of a few repeats with Student's interval. NaNs are left out."""
+    kept = np.asarray(values, float).ravel()
+    kept = kept[~np.isnan(kept)]
+    if kept.size < 2:
+        return Estimate(float(kept[0]) if kept.size else np.nan)
+    margin = stats.t.ppf(0.975, kept.size - 1) * kept.std(ddof=1) / np.sqrt(kept.size)
+    return Estimate(float(kept.mean()), float(kept.mean() - margin), float(kept.mean() + margin))
+
+
+def bootstrap(
+    rows: ArrayLike,
+    statistic: Callable[[Floats], Any] = np.mean,
+    *,
+    units: ArrayLike | None = None,
+    draws: int = 2000,
+    seed: int = 0,
+) -> Estimate:
+    """Return a statistic of the rows with its percentile interval.
+
+    `units` names the subject of each row, and whole subjects are then redrawn.
+
+    Examples
+    --------
+    >>> bootstrap([2.0, 2.0, 2.0])
+    Estimate(value=2.0, low=2.0, high=2.0)
+    """
+    table = np.asarray(rows, float)
+    if len(table) == 0:
+        return Estimate(np.nan)
+    labels = np.arange(len(table)) if units is None else np.asarray(units)
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    value = float(statistic(table))
+    if len(members) < 2 or np.isnan(value):
+        return Estimate(value)
+    picks = np.random.default_rng(seed).integers(len(members), size=(draws, len(members)))
+    redrawn = [statistic(table[np.concatenate([members[i] for i in pick])]) for pick in picks]
+    low, high = np.nanpercentile(redrawn, [2.5, 97.5])
+    return Estimate(value, float(low), float(high))

@@ -1,0 +1,179 @@
+"""A phonocardiogram built from parts that are each known exactly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pcglib.dsp import gain_for_snr
+from pcglib.simulate import interference
+from pcglib.simulate._noise import band, sample_count, shaped
+from pcglib.simulate.murmur import TIMINGS, Murmur
+from pcglib.types import S1, S2, SYSTOLE, Floats, PcgError, Recording, Segmentation
+
+# For each sound: how long one vibration lasts in seconds, and its pitch in hertz at the start and the end.
+_VIBRATIONS = {"s1": (0.09, 75, 25), "s2": (0.07, 100, 32), "s3": (0.07, 45, 25), "s4": (0.06, 40, 25)}
+_HEART = ("s1", "s2", "s3", "s4", "murmur")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A simulated recording and the truth about it.
+
+    Attributes
+    ----------
+    recording
+        The sum of the components.
+    components
+        Each part alone: s1, s2, s3, s4, murmur, lung, speech and background. An absent part is silent.
+    events
+        A row of component, start and end in seconds for each sound and murmur. Outside its rows a
+        component is exactly zero.
+    segmentation
+        S1, systole, S2 and diastole.
+    """
+
+    recording: Recording
+    components: dict[str, Recording]
+    events: pd.DataFrame
+    segmentation: Segmentation
+
+    def only(self, *names: str) -> Recording:
+        """Return the sum of some components, as in ``only("s1", "s2")``."""
+        if not names or not set(names) <= set(self.components):
+            raise PcgError(f"name some of the components {', '.join(self.components)}, not {names}")
+        return self.recording.with_samples(sum(self.components[name].samples for name in names))
+
+
+def heart(
+    duration: float,
+    *,
+    fs: float,
+    heart_rate: float = 72.0,
+    variability: float = 0.03,
+    s1_split: float = 0.02,
+    s2_split: float = 0.02,
+    s2_level: float = 0.7,
+    s3_level: float = 0.0,
+    s4_level: float = 0.0,
+    murmur: Murmur | Sequence[Murmur] | None = None,
+    background_snr: float | None = 20.0,
+    lung_snr: float | None = None,
+    speech_snr: float | None = None,
+    seed: int = 0,
+) -> Simulation:
+    """Simulate `duration` seconds of heart sounds at `fs` hertz.
+
+    Parameters
+    ----------
+    heart_rate
+        Beats a minute, from 25 to 240. Systole and the sounds shorten as it rises.
+    variability
+        The standard deviation of a beat's length as a share of the mean: 0.03 at rest, 0.2 in fibrillation.
+    s1_split, s2_split
+        Seconds between the two valves of each sound, up to 0.08.
+    s2_level, s3_level, s4_level
+        Peaks relative to that of S1, which is about 0.5 of full scale.
+    murmur
+        One or several murmurs.
+    background_snr, lung_snr, speech_snr
+        Decibels by which the heart, murmur included, exceeds each interference. None leaves it out.
+    seed
+        Each component draws from its own stream, so adding one changes no other.
+
+    Examples
+    --------
+    >>> simulation = heart(5, fs=2000, heart_rate=60, murmur=Murmur("holosystolic", "plateau"))
+    >>> len(simulation.segmentation.of(S1))
+    5
+    """
+    size = sample_count(duration, fs)
+    if not (25 <= heart_rate <= 240 and 0 <= variability <= 0.4):
+        raise PcgError("a simulated heart needs 25 to 240 beats a minute and a variability of 0 to 0.4")
+    if not (0 <= s1_split <= 0.08 and 0 <= s2_split <= 0.08):
+        raise PcgError("a split is given in seconds, from 0 to 0.08")
+    names = ("rhythm", *_HEART, "background", "lung", "speech")
+    streams = dict(zip(names, np.random.default_rng(seed).spawn(len(names))))
+    parts = {name: np.zeros(size) for name in names[1:]}
+    events: list[tuple[str, float, float]] = []
+
+    def place(name: str, start: float, wave: Floats) -> None:
+        first = round(start * fs)
+        if 0 <= first <= size - wave.size and wave.any():  # only whole events, so that the truth is exact
+            parts[name][first : first + wave.size] += 0.5 * wave
+            events.append((name, first / fs, (first + wave.size) / fs))
+
+    period = 60 / heart_rate
+    pace = min(1.0, (period / 0.7) ** 0.7)  # sounds shorten with the beat
+    interval = 0.34 * period**0.62  # from the start of S1 to that of S2
+    murmurs = [murmur] if isinstance(murmur, Murmur) else list(murmur or [])
+    sounds = {
+        name: _Sound(name, fs, pace, split, level, streams[name])
+        for name, split, level in (
+            ("s1", s1_split, 1.0),
+            ("s2", s2_split, s2_level),
+            ("s3", 0.0, s3_level),
+            ("s4", 0.0, s4_level),
+        )
+    }
+    onset = 0.2 * period
+    while onset < duration:
+        length = period * (1 + variability * streams["rhythm"].normal())
+        following = onset + max(length, interval + sounds["s2"].duration + 0.03, 0.5 * period)
+        systole = (onset + sounds["s1"].duration, onset + interval)
+        diastole = (onset + interval + sounds["s2"].duration, following)
+        place("s1", onset, sounds["s1"].beat())
+        place("s2", onset + interval, sounds["s2"].beat())
+        place("s3", diastole[0] + min(0.06, 0.2 * np.ptp(diastole)), sounds["s3"].beat())
+        place("s4", following - sounds["s4"].duration - 0.02 * pace, sounds["s4"].beat())
+        for each in murmurs:
+            phase, first_share, last_share = TIMINGS[each.timing]
+            start, end = np.interp([first_share, last_share], [0, 1], systole if phase == SYSTOLE else diastole)
+            if (count := round((end - start) * fs)) > 2:
+                place("murmur", start, _turbulence(each, count, fs, streams["murmur"]))
+        onset = following
+
+    clean = np.sum([parts[name] for name in _HEART], axis=0)
+    for name, snr in (("background", background_snr), ("lung", lung_snr), ("speech", speech_snr)):
+        if snr is not None:
+            noise = getattr(interference, name)(duration, fs=fs, seed=streams[name].integers(2**32)).samples
+            parts[name] = gain_for_snr(clean, noise, snr) * noise
+
+    table = pd.DataFrame(events, columns=["component", "start", "end"]).sort_values("start", ignore_index=True)
+    main = table[table.component.isin(["s1", "s2"])]
+    return Simulation(
+        Recording(np.sum(list(parts.values()), axis=0), fs, "simulated heart"),
+        {name: Recording(part, fs, f"simulated {name}") for name, part in parts.items()},
+        table,
+        Segmentation.from_sounds(main.start, main.end, np.where(main.component == "s1", S1, S2), duration=size / fs),
+    )
+
+
+class _Sound:
+    """One heart's S1, S2, S3 or S4: falling chirps that keep their character from beat to beat."""
+
+    def __init__(
+        self, name: str, fs: float, pace: float, split: float, level: float, rng: np.random.Generator
+    ) -> None:
+        seconds, high, low = _VIBRATIONS[name]
+        self.size, self.delay = round(seconds * pace * fs), round(split * pace * fs)
+        self.duration = (self.size + self.delay) / fs
+        self.progress = (np.arange(self.size) + 0.5) / self.size
+        pitch = (low + (high - low) * np.exp(-3 * self.progress)) * rng.uniform(0.85, 1.2)
+        self.phase = 2 * np.pi * np.cumsum(pitch) / fs
+        self.offsets = rng.uniform(0, 2 * np.pi, (2, 3, 1))  # for two valves and three partials
+        self.level, self.rng = level, rng
+
+    def beat(self) -> Floats:
+        outline = np.sin(np.pi * self.progress**0.7) ** 1.5  # a quick rise and a slow decay
+        offsets = self.offsets + self.rng.normal(0, 0.3, self.offsets.shape)
+        # Higher partials are weaker and die sooner.
+        weights = np.array([[1.0], [0.5], [0.2]]) * np.exp(-np.array([[0], [2], [4]]) * self.progress)
+        valves = (weights * np.sin(np.array([[1], [1.8], [2.9]]) * self.phase + offsets)).sum(axis=1) * outline
+        wave = np.pad(valves[0], (0, self.delay)) + 0.6 * np.pad(valves[1], (self.delay, 0))
+        return wave / np.abs(wave).max() * self.level * self.rng.lognormal(0, 0.08)
+
+
+def _turbulence(murmur: Murmur, size: int, fs: float, rng: np.random.Generator) -> Floats:
+    return shaped(rng.standard_normal(size), fs, lambda f: band(f, *murmur.band, 3, 3)) * murmur.loudness(size)

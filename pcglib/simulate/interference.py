@@ -1,0 +1,63 @@
+"""Sounds that are not the heart. Their spectra follow the medians of the train split."""
+
+import numpy as np
+from scipy.signal import sawtooth
+from scipy.signal.windows import tukey
+
+from pcglib.simulate._noise import band, sample_count, shaped
+from pcglib.types import Floats, PcgError, Recording
+
+LUNG_KINDS = ("normal", "wheeze", "rhonchi", "rub", "fine crackles", "coarse crackles")
+
+
+def background(duration: float, *, fs: float, seed: int = 0) -> Recording:
+    """Return the rumble of a chest and a stethoscope over a faint hiss, at unit variance."""
+    white = np.random.default_rng(seed).standard_normal(sample_count(duration, fs))
+    samples = shaped(white, fs, lambda f: band(f, 8, 25, 1, 1) * band(f, 1, 250, 1, 1) + 0.01)
+    return Recording(samples, fs, "simulated background")
+
+
+def lung(duration: float, *, fs: float, kind: str = "normal", seed: int = 0) -> Recording:
+    """Return breathing, alone or with one of the added sounds of `LUNG_KINDS`, at unit variance."""
+    if kind not in LUNG_KINDS:
+        raise PcgError(f"a lung sound is one of {', '.join(LUNG_KINDS)}, not {kind!r}")
+    rng = np.random.default_rng(seed)
+    t = np.arange(sample_count(duration, fs)) / fs
+    airflow = np.sin(2 * np.pi * (t / rng.uniform(3, 4.5) + rng.uniform()))
+    loudness = np.where(airflow > 0, 1.0, 0.5) * np.abs(airflow) ** 1.5 + 0.05  # breathing in is louder
+
+    def noise(low: float, high: float) -> Floats:
+        return shaped(rng.standard_normal(t.size), fs, lambda f: band(f, low, high, 3, 5))
+
+    breath = noise(250, 650) + 1.2 * noise(28, 55)
+    if kind in ("wheeze", "rhonchi"):
+        pitch = min(rng.uniform(300, 500) if kind == "wheeze" else rng.uniform(90, 160), fs / 5)
+        phase = 2 * np.pi * np.cumsum(pitch * (1 + 0.08 * airflow)) / fs
+        breath += 3 * (np.sin(phase) + 0.3 * np.sin(2 * phase)) * (-airflow).clip(0)
+    elif kind != "normal":
+        per_second, low, high = {"rub": (60, 100, 350), "fine crackles": (25, 400, 900)}.get(kind, (10, 150, 450))
+        clicks = (rng.random(t.size) < per_second / fs) * rng.standard_normal(t.size)
+        breath += 1.5 * shaped(clicks, fs, lambda f: band(f, low, high))
+    samples = breath * loudness
+    return Recording(samples / samples.std(), fs, f"simulated lung sound ({kind})")
+
+
+def speech(duration: float, *, fs: float, seed: int = 0) -> Recording:
+    """Return voiced syllables with a moving pitch and two formants, between pauses, at unit variance."""
+    rng = np.random.default_rng(seed)
+    samples = np.zeros(sample_count(duration, fs))
+    voice, at = rng.uniform(100, 160), 0
+    while at < samples.size:
+        size = round(rng.uniform(0.15, 0.4) * fs)
+        pitch = voice * np.linspace(*rng.uniform(0.88, 1.15, 2), size)
+        # The glottal pulses are made at eight times the rate, so that their harmonics barely alias.
+        pulses = sawtooth(2 * np.pi * np.cumsum(pitch.repeat(8)) / (8 * fs)).reshape(size, 8).mean(axis=1)
+        first, second = rng.uniform(300, 600), rng.uniform(1000, 2000)
+
+        def vocal_tract(f: Floats, first: float = first, second: float = second) -> Floats:
+            return 0.15 + 1 / (1 + ((f - first) / 80) ** 2) + 0.6 / (1 + ((f - second) / 120) ** 2)
+
+        syllable = shaped(pulses, fs, vocal_tract) * tukey(size, 0.6) * rng.uniform(0.5, 1)
+        samples[at : at + size] = syllable[: samples.size - at]
+        at += size + round(rng.uniform(0.03, 0.4) * fs)
+    return Recording(samples / samples.std(), fs, "simulated speech")

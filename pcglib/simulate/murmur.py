@@ -1,0 +1,52 @@
+"""When a murmur sounds, and how its loudness runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal.windows import tukey
+
+from pcglib.types import DIASTOLE, SYSTOLE, Floats, PcgError
+
+# Each timing is a phase, and the shares of that phase at which the murmur starts and ends.
+TIMINGS = {
+    "early-systolic": (SYSTOLE, 0.0, 0.55),
+    "mid-systolic": (SYSTOLE, 0.15, 0.85),
+    "late-systolic": (SYSTOLE, 0.45, 1.0),
+    "holosystolic": (SYSTOLE, 0.0, 1.0),
+    "early-diastolic": (DIASTOLE, 0.0, 0.5),
+    "mid-diastolic": (DIASTOLE, 0.25, 0.75),
+    "late-diastolic": (DIASTOLE, 0.55, 1.0),
+    "holodiastolic": (DIASTOLE, 0.0, 1.0),
+}
+# The loudness at the start, the middle and the end.
+SHAPES = {
+    "plateau": (1.0, 1.0, 1.0),
+    "crescendo": (0.1, 0.55, 1.0),
+    "decrescendo": (1.0, 0.55, 0.1),
+    "diamond": (0.1, 1.0, 0.1),
+}
+
+
+@dataclass(frozen=True)
+class Murmur:
+    """Turbulence in one phase of every beat.
+
+    `level` is about its peak relative to that of S1, and `band` is where its power lies, in hertz.
+    """
+
+    timing: str = "mid-systolic"
+    shape: str = "diamond"
+    level: float = 0.3
+    band: tuple[float, float] = (90.0, 400.0)
+
+    def __post_init__(self) -> None:
+        for value, known in ((self.timing, TIMINGS), (self.shape, SHAPES)):
+            if value not in known:
+                raise PcgError(f"a murmur is one of {', '.join(known)}, not {value!r}")
+        if not (self.level >= 0 and 0 < self.band[0] < self.band[1]):
+            raise PcgError("a murmur needs a level that is not negative, and a band from low to high")
+
+    def loudness(self, size: int) -> Floats:
+        """Return the standard deviation at each of `size` samples; noise peaks at about 2.5 times that."""
+        outline = np.interp(np.linspace(0, 2, size), range(3), SHAPES[self.shape])
+        return self.level / 2.5 * outline * tukey(size, 0.2)

@@ -1,0 +1,1 @@
+"""Decompositions and time-frequency transforms: arrays in, no files."""

@@ -1,0 +1,254 @@
+"""Empirical mode decomposition and its noise-assisted forms. `docs/emd.md` gives the definitions."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pcglib.transforms import _ensemble
+from pcglib.transforms._sift import ADAPTIVE
+from pcglib.transforms._sifters import BACKENDS
+from pcglib.types import PcgError, Recording, as_signal
+
+__all__ = ["MAX_SAMPLES", "MAX_TRIAL_SAMPLES", "ceemdan", "ceemdan_sweep", "eemd", "emd"]
+
+MAX_SAMPLES = 2_000_000
+MAX_TRIAL_SAMPLES = 200_000_000  # trials x samples: 1.6 GB of noise in CEEMDAN
+_MOST_IMFS = 40  # each IMF about halves the extrema, so no permitted signal has this many
+
+Sifts = int | Literal["adaptive"] | None
+
+
+def emd(
+    x: ArrayLike | Recording,
+    *,
+    trials: int = 1,
+    beta: float = 0.0,
+    sifts: Sifts = 10,
+    max_imfs: int | None = None,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    backend: str = "numba",
+) -> xr.DataArray:
+    """Decompose a signal into intrinsic mode functions (Huang et al. 1998).
+
+    It takes the arguments of `eemd`, so that one call fits the whole family. Plain EMD adds no noise:
+    `trials`, `beta`, `seed` and `n_jobs` change nothing, and the result records one trial at beta 0.
+
+    Examples
+    --------
+    >>> t = np.arange(1000) / 1000
+    >>> fast, slow = np.sin(2 * np.pi * 50 * t), np.sin(2 * np.pi * 5 * t)
+    >>> modes = emd(fast + slow)
+    >>> bool(np.corrcoef(modes.sel(mode=1), fast)[0, 1] > 0.99)
+    True
+    """
+    request = _Request(x, 1, [0.0], sifts, max_imfs, 0, n_jobs, backend)
+    modes = request.trivial or _ensemble.plain(request.unit, request.ensemble.sifter, request.max_imfs)
+    return request.label(modes, "emd", 0.0)
+
+
+def eemd(
+    x: ArrayLike | Recording,
+    *,
+    trials: int = 100,
+    beta: float = 0.2,
+    sifts: Sifts = 10,
+    max_imfs: int | None = None,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    backend: str = "numba",
+) -> xr.DataArray:
+    """Average the IMFs of many noisy copies of a signal (Wu and Huang 2009).
+
+    The mean of the added noise, about ``beta * std(x) / sqrt(trials)``, stays in the modes. The last row
+    is `x` less the modes, so the rows add up to `x`, and that row is the trend minus this left-over noise.
+
+    Parameters
+    ----------
+    x
+        A 1-D array or a Recording. One with under three extrema (a constant, a ramp, a few samples)
+        comes back as its own residue.
+    trials
+        How many noisy copies to average.
+    beta
+        The standard deviation of the noise, relative to that of `x`.
+    sifts
+        The number of sifts for each IMF, or ``"adaptive"`` (or None) for Rilling's criterion.
+    max_imfs
+        The most IMFs to take. By default, all that there are.
+    seed
+        Fixes the noise. With None a seed is drawn, and recorded in the result.
+    n_jobs
+        Threads: every core by default, and a negative number counts back from that (-1 is all).
+    backend
+        ``"numba"``, or ``"pyemd"`` to sift the same noise with PyEMD.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (mode, time), with modes numbered from 1 and the residue last. A Recording gives times
+        in seconds. The coordinate `sift_count` holds each mode's sifts, summed over the trials, and the
+        attributes hold the variant, the parameters and the seed.
+
+    Examples
+    --------
+    >>> x = np.sin(np.arange(500) / 5)
+    >>> bool(np.allclose(eemd(x, trials=10).sum("mode"), x))
+    True
+    """
+    request = _Request(x, trials, [beta], sifts, max_imfs, seed, n_jobs, backend)
+    return request.label(request.trivial or _ensemble.averaged(request.unit, beta, request.ensemble), "eemd", beta)
+
+
+def ceemdan(
+    x: ArrayLike | Recording,
+    *,
+    trials: int = 100,
+    beta: float = 0.2,
+    sifts: Sifts = 10,
+    max_imfs: int | None = None,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    backend: str = "numba",
+    variant: str = "torres2011",
+) -> xr.DataArray:
+    """Complete ensemble EMD with adaptive noise: each mode is taken from one shared residue.
+
+    The arguments and the result are those of `eemd`. `variant` is ``"torres2011"``, which averages first
+    IMFs, or ``"colominas2014"``, which averages local means and so leaves less noise in the modes. After
+    the first mode, `beta` is relative to the standard deviation of the current residue.
+
+    Examples
+    --------
+    >>> ceemdan(np.sin(np.arange(500) / 5), trials=10, max_imfs=3).shape
+    (4, 500)
+    """
+    return ceemdan_sweep(
+        x,
+        [beta],
+        trials=trials,
+        sifts=sifts,
+        max_imfs=max_imfs,
+        seed=seed,
+        n_jobs=n_jobs,
+        backend=backend,
+        variant=variant,
+    )[0]
+
+
+def ceemdan_sweep(
+    x: ArrayLike | Recording,
+    betas: Sequence[float],
+    *,
+    trials: int = 100,
+    sifts: Sifts = 10,
+    max_imfs: int | None = None,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    backend: str = "numba",
+    variant: str = "torres2011",
+) -> list[xr.DataArray]:
+    """Return what `ceemdan` gives for each beta, bit for bit, sifting the noise only once for them all."""
+    if variant not in ("torres2011", "colominas2014"):
+        raise PcgError(f"variant must be 'torres2011' or 'colominas2014', not {variant!r}")
+    request = _Request(x, trials, betas, sifts, max_imfs, seed, n_jobs, backend)
+    if request.trivial:
+        results = [request.trivial] * len(betas)
+    else:
+        results = _ensemble.complete(
+            request.unit, betas, request.ensemble, local_means=variant == "colominas2014"
+        )
+    return [request.label(modes, f"ceemdan-{variant}", beta) for modes, beta in zip(results, betas)]
+
+
+class _Request:
+    """A checked call: the signal at unit variance, and the way back to a labelled result."""
+
+    def __init__(
+        self,
+        x: ArrayLike | Recording,
+        trials: int,
+        betas: Sequence[float],
+        sifts: Sifts,
+        max_imfs: int | None,
+        seed: int | None,
+        n_jobs: int | None,
+        backend: str,
+    ) -> None:
+        self.recording = x if isinstance(x, Recording) else None
+        self.signal = as_signal(x)
+        size, trials = self.signal.size, _whole(trials, "trials", 1)
+        if size > MAX_SAMPLES or trials * size > MAX_TRIAL_SAMPLES:
+            raise PcgError(
+                f"{self.recording.name if self.recording else 'the signal'} is too large to decompose: "
+                f"{size:,} samples x {trials:,} trials, against limits of {MAX_SAMPLES:,} samples and "
+                f"{MAX_TRIAL_SAMPLES:,} samples x trials. Resample it (2 to 8 kHz suits heart sounds), "
+                "cut an excerpt, or use fewer trials"
+            )
+        for beta in betas:
+            if not isinstance(beta, Real) or not 0 <= float(beta) < np.inf:
+                raise PcgError(f"beta must be a number that is not negative, not {beta!r}")
+        if backend not in BACKENDS:
+            raise PcgError(f"backend must be one of {', '.join(BACKENDS)}, not {backend!r}")
+        self.backend = backend
+        self.sifts = ADAPTIVE if sifts in (None, "adaptive") else _whole(sifts, "sifts", 1)
+        self.asked_imfs = "all" if max_imfs is None else _whole(max_imfs, "max_imfs", 1)
+        self.max_imfs = min(max_imfs or _MOST_IMFS, _MOST_IMFS, size.bit_length() + 8)
+        seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
+        # PyEMD holds the interpreter lock, so threads would only slow it.
+        threads = min(_threads(n_jobs), 1 if backend == "pyemd" else trials)
+        sifter = BACKENDS[backend](size, self.sifts)
+        self.ensemble = _ensemble.Ensemble(sifter, trials, seed, self.max_imfs, threads)
+
+        peak = np.abs(self.signal).max() or 1.0  # first, so that the squares neither overflow nor vanish
+        centred = self.signal / peak
+        centred -= centred.mean()
+        spread = centred.std() or 1.0
+        self.unit, self.scale = centred / spread, peak * spread
+        no_modes = _ensemble.Modes(np.empty((0, size)), np.empty(0, np.int64))
+        self.trivial = None if _ensemble.oscillates(self.unit) else no_modes
+
+    def label(self, modes: _ensemble.Modes, variant: str, beta: float) -> xr.DataArray:
+        rows = np.empty((len(modes.values) + 1, self.signal.size))
+        np.multiply(modes.values, self.scale, out=rows[:-1])
+        rows[-1] = self.signal - rows[:-1].sum(axis=0)
+        coords: dict[str, Any] = {
+            "mode": np.arange(1, len(rows) + 1),
+            "sift_count": ("mode", np.append(modes.sifts, 0)),
+        }
+        attrs: dict[str, Any] = {  # netCDF attributes can hold neither None nor bool
+            "variant": variant,
+            "trials": self.ensemble.trials,
+            "beta": float(beta),
+            "sifts": self.sifts or "adaptive",
+            "max_imfs": self.asked_imfs,
+            "seed": self.ensemble.seed,
+            "backend": self.backend,
+            "noise_sifts": modes.noise_sifts,
+            "total_sifts": int(modes.sifts.sum()) + modes.noise_sifts,
+        }
+        if self.recording:
+            coords["time"] = ("time", self.recording.times, {"units": "s"})
+            attrs["fs"] = self.recording.fs
+        return xr.DataArray(rows, dims=("mode", "time"), coords=coords, attrs=attrs, name="modes")
+
+
+def _whole(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise PcgError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def _threads(n_jobs: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if n_jobs is None:
+        return cores
+    if isinstance(n_jobs, Integral) and n_jobs < 0:
+        return max(cores + 1 + n_jobs, 1)
+    return _whole(n_jobs, "n_jobs", 1)

@@ -1,0 +1,180 @@
+"""The values that every layer shares: a recording, a segmentation and the error class."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Provenance = Literal["own", "stand-in", "simulated"]
+
+# The state codes of CirCor's annotation files.
+UNLABELLED, S1, SYSTOLE, S2, DIASTOLE = range(5)
+
+
+class PcgError(ValueError):
+    """Bad input or a request that cannot be met. The message names the cause."""
+
+
+def as_signal(x: ArrayLike | Recording, name: str = "the signal") -> Floats:
+    """Return `x` as a finite, non-empty, 1-D float64 array: the library's one input validator."""
+    if isinstance(x, Recording):
+        return x.samples
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise PcgError(f"{name} is not an array of numbers") from error
+    if array.dtype.kind not in "fiub":
+        raise PcgError(f"{name} must hold real numbers, not {array.dtype}")
+    if array.ndim != 1:
+        raise PcgError(f"{name} must be one-dimensional, but has shape {array.shape}")
+    if array.size == 0:
+        raise PcgError(f"{name} is empty")
+    finite = np.isfinite(array)
+    if not finite.all():
+        raise PcgError(
+            f"{name} holds {np.count_nonzero(~finite)} NaN or infinite values, "
+            f"the first at sample {finite.argmin()}"
+        )
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def as_rate(fs: Any, name: str = "the signal") -> float:
+    """Return `fs` as a positive, finite number of hertz."""
+    if isinstance(fs, bool) or not isinstance(fs, Real) or not 0 < float(fs) < np.inf:
+        raise PcgError(f"the sampling rate of {name} must be a positive number of hertz, not {fs!r}")
+    return float(fs)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One channel of sound. It is immutable: every step returns a new one.
+
+    Parameters
+    ----------
+    samples
+        The waveform, stored as read-only float64.
+    fs
+        The sampling rate in hertz.
+    name
+        What messages and plots call it.
+
+    Examples
+    --------
+    >>> Recording(np.zeros(8000), fs=4000).excerpt(0.5, 1.0).duration
+    1.0
+    """
+
+    samples: Floats = field(repr=False)
+    fs: float
+    name: str = "the recording"
+
+    def __post_init__(self) -> None:
+        samples = as_signal(self.samples, self.name).copy()
+        samples.flags.writeable = False
+        object.__setattr__(self, "samples", samples)
+        object.__setattr__(self, "fs", as_rate(self.fs, self.name))
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds."""
+        return self.samples.size / self.fs
+
+    @property
+    def times(self) -> Floats:
+        """The time of each sample in seconds."""
+        return np.arange(self.samples.size) / self.fs
+
+    def with_samples(self, samples: ArrayLike) -> Recording:
+        """Return other samples under the same rate and name."""
+        return replace(self, samples=np.asarray(samples))
+
+    def excerpt(self, start: float, duration: float | None = None) -> Recording:
+        """Return `duration` seconds from `start`, or as many as there are."""
+        if not 0 <= start < self.duration:
+            raise PcgError(f"{self.name} lasts {self.duration:.2f} s, so no excerpt starts at {start:g} s")
+        if duration is not None and not duration > 0:
+            raise PcgError(f"an excerpt of {self.name} needs a positive duration, not {duration:g} s")
+        first = round(start * self.fs)
+        last = None if duration is None else first + round(min(duration, self.duration) * self.fs)
+        return self.with_samples(self.samples[first:last])
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """Labelled stretches of a recording.
+
+    Parameters
+    ----------
+    intervals
+        Rows of (start in s, end in s, state), kept in order of their starts. The states are CirCor's:
+        0 unlabelled, 1 S1, 2 systole, 3 S2, 4 diastole. A sound known only by its peak has no length.
+    reason
+        Why nothing was found, when nothing was.
+
+    Examples
+    --------
+    >>> Segmentation.from_sounds([0.1, 0.4], [0.2, 0.5], [S1, S2], duration=1).intervals[:, 2]
+    array([0., 1., 2., 3., 0.])
+    """
+
+    intervals: Floats
+    reason: str = ""
+
+    def __post_init__(self) -> None:
+        rows = np.array(self.intervals, dtype=np.float64)
+        rows = rows.reshape(0, 3) if rows.size == 0 else rows
+        if rows.ndim != 2 or rows.shape[1] != 3 or not np.isfinite(rows).all():
+            raise PcgError("a segmentation needs finite rows of (start, end, state)")
+        if (rows[:, 1] < rows[:, 0]).any():
+            raise PcgError("an interval of the segmentation ends before it starts")
+        if not np.isin(rows[:, 2], range(5)).all():
+            raise PcgError("the states of a segmentation must be 0, 1, 2, 3 or 4")
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        rows.flags.writeable = False
+        object.__setattr__(self, "intervals", rows)
+
+    @classmethod
+    def empty(cls, reason: str) -> Segmentation:
+        """Return the answer for a recording in which nothing was found."""
+        return cls(np.empty((0, 3)), reason)
+
+    @classmethod
+    def from_sounds(
+        cls, starts: ArrayLike, ends: ArrayLike, states: ArrayLike, *, duration: float
+    ) -> Segmentation:
+        """Fill the gaps between sounds: systole from S1 to S2, diastole from S2 to S1, else unlabelled."""
+        sounds = cls(np.column_stack([starts, ends, states])).intervals
+        phases = {(S1, S2): SYSTOLE, (S2, S1): DIASTOLE}
+        rows: list[tuple[float, float, int]] = []
+        reached, previous = 0.0, UNLABELLED
+        for start, end, state in sounds:
+            start = min(max(start, reached), duration)
+            if start > reached:
+                rows.append((reached, start, phases.get((previous, int(state)), UNLABELLED)))
+            reached, previous = min(max(end, start), duration), int(state)
+            rows.append((start, reached, previous))
+        if reached < duration:
+            rows.append((reached, duration, UNLABELLED))
+        return cls(np.array(rows))
+
+    @property
+    def sounds(self) -> Floats:
+        """The rows of S1 and S2."""
+        return self.intervals[np.isin(self.intervals[:, 2], (S1, S2))]
+
+    def of(self, state: int) -> Floats:
+        """Return the (start, end) rows of one state."""
+        return self.intervals[self.intervals[:, 2] == state, :2]
+
+    def excerpt(self, start: float, duration: float) -> Segmentation:
+        """Return the labels of `Recording.excerpt`. An interval that the cut splits becomes unlabelled."""
+        rows = self.intervals - [start, start, 0]
+        rows = rows[(rows[:, 1] > 0) & (rows[:, 0] < duration)]
+        rows[(rows[:, 0] < -1e-9) | (rows[:, 1] > duration + 1e-9), 2] = UNLABELLED
+        rows[:, :2] = rows[:, :2].clip(0, duration)
+        return Segmentation(rows, self.reason)
