@@ -44,7 +44,7 @@ def twin(name: str, row: pd.Series) -> tuple[Recording, Segmentation | None]:
         s3_level=0.4 * ("S3" in row.group),
         s4_level=0.4 * ("S4" in row.group),
         murmur=[Murmur(*kind, level=rng.uniform(0.2, 0.5)) for kind in kinds],
-        background_snr=rng.uniform(12, 25) if row.annotation else 30,
+        background_snr=rng.uniform(8, 20) if row.annotation else 30,
         seed=seed,
     )
     return simulation.recording, simulation.segmentation

@@ -94,7 +94,10 @@ class Corpus:
         """Return a recording by its name in `records`, such as ``"challenge-2016/a0288"``."""
         listing = _listing()
         if name not in listing.index:
-            close = [*listing.index[listing.record == name], *difflib.get_close_matches(name, listing.index, 1)]
+            close = [
+                *listing.index[listing.record == name],
+                *difflib.get_close_matches(name, listing.index, 1),
+            ]
             hint = f"did you mean {close[0]!r}?" if close else "pcglib.datasets.records() lists them"
             raise PcgError(f"no recording is named {name!r}: {hint}")
         row = listing.loc[name]

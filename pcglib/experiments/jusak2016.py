@@ -71,8 +71,14 @@ def rate_sweep(
 ) -> xr.Dataset:
     """Separate the same excerpts of whole recordings at several rates in hertz: signal, fs, algorithm."""
     cells = {
-        (name, fs): (method.prepare(recordings[name], fs=fs, duration=duration), [betas[name]])
-        + (trials, threshold, seed, None)
+        (name, fs): (
+            method.prepare(recordings[name], fs=fs, duration=duration),
+            [betas[name]],
+            trials,
+            threshold,
+            seed,
+            None,
+        )
         for name, fs in product(recordings, rates)
     }
     result = _tabulate(cells, ["signal", "fs"], "sweep over the rate", over_beta=False)
@@ -100,7 +106,9 @@ def known_murmurs(
     return _tabulate(cells, ["level", "heart"], "known murmurs").assign_attrs(trials=trials, seed=seed)
 
 
-def _tabulate(cells: Mapping[tuple, tuple], dims: list[str], label: str, over_beta: bool = True) -> xr.Dataset:
+def _tabulate(
+    cells: Mapping[tuple, tuple], dims: list[str], label: str, over_beta: bool = True
+) -> xr.Dataset:
     table = pd.concat(dict(zip(cells, starmap(_separate_both, cells.values(), label))), names=dims)
     result = (table if over_beta else table.reset_index("beta")).to_xarray()
     for name in result.data_vars.keys() & _MEANINGS.keys():

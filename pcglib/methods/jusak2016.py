@@ -45,7 +45,9 @@ def prepare(recording: Recording, *, fs: float = 8000.0, duration: float = 1.0) 
     if recording.duration >= 2 + duration:
         window = recording.excerpt(1, 1)
         start = 1 + uniform_filter1d(window.samples**2, round(0.1 * window.fs)).argmin() / window.fs
-    return dsp.normalise(dsp.resample(recording.excerpt(0, start + duration + 1), fs).excerpt(start, duration))
+    return dsp.normalise(
+        dsp.resample(recording.excerpt(0, start + duration + 1), fs).excerpt(start, duration)
+    )
 
 
 def decompose(recording: Recording, algorithm: str = "CEEMD", **options: Any) -> xr.DataArray:

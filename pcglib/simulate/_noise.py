@@ -24,7 +24,7 @@ def band(frequency: Floats, low: float, high: float, rise: int = 2, fall: int = 
     return above / np.sqrt((1 + above**2) * (1 + (frequency / high) ** (2 * fall)))
 
 
-def shaped(x: Floats, fs: float, gain: Callable[[Floats], Floats]) -> Floats:
+def shaped(x: Floats, fs: float, gain: Callable[..., Floats]) -> Floats:
     """Return `x` filtered by a gain over frequency in hertz, at unit variance."""
     filtered = np.fft.irfft(np.fft.rfft(x) * gain(np.fft.rfftfreq(x.size, 1 / fs)), x.size)
     return filtered / (filtered.std() or 1.0)

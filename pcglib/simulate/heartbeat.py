@@ -13,7 +13,7 @@ from pcglib.simulate.murmur import TIMINGS, Murmur
 from pcglib.types import S1, S2, SYSTOLE, Floats, PcgError, Recording, Segmentation
 
 # For each sound: how long one vibration lasts in seconds, and its pitch in hertz at the start and the end.
-_VIBRATIONS = {"s1": (0.09, 75, 25), "s2": (0.07, 100, 32), "s3": (0.07, 45, 25), "s4": (0.06, 40, 25)}
+_VIBRATIONS = {"s1": (0.09, 75, 20), "s2": (0.07, 100, 24), "s3": (0.07, 45, 25), "s4": (0.06, 40, 25)}
 _HEART = ("s1", "s2", "s3", "s4", "murmur")
 
 
@@ -129,7 +129,9 @@ def heart(
         place("s4", following - sounds["s4"].duration - 0.02 * pace, sounds["s4"].beat())
         for each in murmurs:
             phase, first_share, last_share = TIMINGS[each.timing]
-            start, end = np.interp([first_share, last_share], [0, 1], systole if phase == SYSTOLE else diastole)
+            start, end = np.interp(
+                [first_share, last_share], [0, 1], systole if phase == SYSTOLE else diastole
+            )
             if (count := round((end - start) * fs)) > 2:
                 place("murmur", start, _turbulence(each, count, fs, streams["murmur"]))
         onset = following
@@ -140,13 +142,17 @@ def heart(
             noise = getattr(interference, name)(duration, fs=fs, seed=streams[name].integers(2**32)).samples
             parts[name] = gain_for_snr(clean, noise, snr) * noise
 
-    table = pd.DataFrame(events, columns=["component", "start", "end"]).sort_values("start", ignore_index=True)
+    table = pd.DataFrame(events, columns=["component", "start", "end"]).sort_values(
+        "start", ignore_index=True
+    )
     main = table[table.component.isin(["s1", "s2"])]
     return Simulation(
         Recording(np.sum(list(parts.values()), axis=0), fs, "simulated heart"),
         {name: Recording(part, fs, f"simulated {name}") for name, part in parts.items()},
         table,
-        Segmentation.from_sounds(main.start, main.end, np.where(main.component == "s1", S1, S2), duration=size / fs),
+        Segmentation.from_sounds(
+            main.start, main.end, np.where(main.component == "s1", S1, S2), duration=size / fs
+        ),
     )
 
 
@@ -170,10 +176,14 @@ class _Sound:
         offsets = self.offsets + self.rng.normal(0, 0.3, self.offsets.shape)
         # Higher partials are weaker and die sooner.
         weights = np.array([[1.0], [0.5], [0.2]]) * np.exp(-np.array([[0], [2], [4]]) * self.progress)
-        valves = (weights * np.sin(np.array([[1], [1.8], [2.9]]) * self.phase + offsets)).sum(axis=1) * outline
+        valves = (weights * np.sin(np.array([[1], [1.8], [2.9]]) * self.phase + offsets)).sum(
+            axis=1
+        ) * outline
         wave = np.pad(valves[0], (0, self.delay)) + 0.6 * np.pad(valves[1], (self.delay, 0))
         return wave / np.abs(wave).max() * self.level * self.rng.lognormal(0, 0.08)
 
 
 def _turbulence(murmur: Murmur, size: int, fs: float, rng: np.random.Generator) -> Floats:
-    return shaped(rng.standard_normal(size), fs, lambda f: band(f, *murmur.band, 3, 3)) * murmur.loudness(size)
+    return shaped(rng.standard_normal(size), fs, lambda f: band(f, *murmur.band, 3, 3)) * murmur.loudness(
+        size
+    )

@@ -13,7 +13,7 @@ LUNG_KINDS = ("normal", "wheeze", "rhonchi", "rub", "fine crackles", "coarse cra
 def background(duration: float, *, fs: float, seed: int = 0) -> Recording:
     """Return the rumble of a chest and a stethoscope over a faint hiss, at unit variance."""
     white = np.random.default_rng(seed).standard_normal(sample_count(duration, fs))
-    samples = shaped(white, fs, lambda f: band(f, 8, 25, 1, 1) * band(f, 1, 250, 1, 1) + 0.01)
+    samples = shaped(white, fs, lambda f: band(f, 8, 25, 1, 1) * band(f, 1, 600, 1, 1) + 0.02)
     return Recording(samples, fs, "simulated background")
 
 
@@ -35,7 +35,9 @@ def lung(duration: float, *, fs: float, kind: str = "normal", seed: int = 0) -> 
         phase = 2 * np.pi * np.cumsum(pitch * (1 + 0.08 * airflow)) / fs
         breath += 3 * (np.sin(phase) + 0.3 * np.sin(2 * phase)) * (-airflow).clip(0)
     elif kind != "normal":
-        per_second, low, high = {"rub": (60, 100, 350), "fine crackles": (25, 400, 900)}.get(kind, (10, 150, 450))
+        per_second, low, high = {"rub": (60, 100, 350), "fine crackles": (25, 400, 900)}.get(
+            kind, (10, 150, 450)
+        )
         clicks = (rng.random(t.size) < per_second / fs) * rng.standard_normal(t.size)
         breath += 1.5 * shaped(clicks, fs, lambda f: band(f, low, high))
     samples = breath * loudness
@@ -49,7 +51,7 @@ def speech(duration: float, *, fs: float, seed: int = 0) -> Recording:
     voice, at = rng.uniform(100, 160), 0
     while at < samples.size:
         size = round(rng.uniform(0.15, 0.4) * fs)
-        pitch = voice * np.linspace(*rng.uniform(0.88, 1.15, 2), size)
+        pitch = voice * np.linspace(rng.uniform(0.88, 1.15), rng.uniform(0.88, 1.15), size)
         # The glottal pulses are made at eight times the rate, so that their harmonics barely alias.
         pulses = sawtooth(2 * np.pi * np.cumsum(pitch.repeat(8)) / (8 * fs)).reshape(size, 8).mean(axis=1)
         first, second = rng.uniform(300, 600), rng.uniform(1000, 2000)

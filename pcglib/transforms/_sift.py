@@ -38,6 +38,7 @@ _TIME, _VALUE, _LINEAR, _SQUARE, _CUBIC = range(5)  # rows of a spline's table
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 _inlined = njit(inline="always", error_model="numpy")
+_intrinsic: Any = intrinsic  # callers omit the typing context, which the type hints do not know
 
 
 def _vector_at(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -45,7 +46,7 @@ def _vector_at(context: Any, builder: Any, array_type: Any, array: Any, index: A
     return builder.bitcast(builder.gep(data, [index]), ir.VectorType(ir.DoubleType(), _LANES).as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def _slope_bits(_typing: Any, signal: Any, start: Any) -> Any:
     """Return two words whose bit j says that signal[start + j + 1] is above, or below, its predecessor."""
 
@@ -70,7 +71,7 @@ def _slope_bits(_typing: Any, signal: Any, start: Any) -> Any:
     return types.UniTuple(types.int64, 2)(signal, types.int64), generate
 
 
-@intrinsic
+@_intrinsic
 def _store_cubic(_typing: Any, out: Any, index: Any, first: Any, coefficients: Any) -> Any:
     """Write a cubic (highest power first) at first, first + 1, ... into out[index : index + _LANES].
 
@@ -113,7 +114,7 @@ def find_extrema(signal: Floats, positions: Ints) -> int:
             if up | down == -1:  # no plateau in this word
                 turns = up ^ ((up << 1) | rising)
                 while turns:
-                    positions[np.uint64(count)] = start + trailing_zeros(turns)
+                    positions[np.uint64(count)] = start + trailing_zeros(turns)  # type: ignore[call-arg]
                     count += 1
                     turns &= turns - 1
                 rising = (up >> (_WORD - 1)) & 1

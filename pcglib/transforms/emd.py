@@ -103,7 +103,9 @@ def eemd(
     True
     """
     request = _Request(x, trials, [beta], sifts, max_imfs, seed, n_jobs, backend)
-    return request.label(request.trivial or _ensemble.averaged(request.unit, beta, request.ensemble), "eemd", beta)
+    return request.label(
+        request.trivial or _ensemble.averaged(request.unit, beta, request.ensemble), "eemd", beta
+    )
 
 
 def ceemdan(

@@ -1,0 +1,31 @@
+# Every target creates .venv when it is missing. Pass options as in: make reproduce ARGS="--profile full"
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: setup reproduce test lab bench
+
+setup: .venv/ready
+
+.venv/ready: pyproject.toml requirements.txt constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("pcglib needs Python 3.11 or newer: set PYTHON" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	touch $@
+
+reproduce: setup
+	$(BIN)/pcglib reproduce $(ARGS)
+
+test: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest $(ARGS)
+
+# Kernels start in notebooks/, so the data folder has to be absolute. The notebooks ask for the kernel
+# "python3", and the one in .venv must win over any that the user has registered.
+lab: setup
+	if [ -d "$$PCGLIB_DATA" ]; then PCGLIB_DATA=$$(cd "$$PCGLIB_DATA" && pwd); fi; \
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab notebooks $(ARGS)
+
+bench: setup
+	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,0 +1,5 @@
+import sys
+
+from pcglib.cli import main
+
+sys.exit(main())

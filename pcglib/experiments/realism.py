@@ -1,0 +1,59 @@
+"""How close the simulator's spectra are to those of real recordings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy.signal import periodogram
+
+from pcglib import dsp
+from pcglib.datasets import Case, Corpus, records
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats
+
+_RATE, _POINTS = 2000, 250
+_FREQUENCY = np.fft.rfftfreq(_POINTS, 1 / _RATE)
+_MURMUR_GROUPS = ("Holosystolic", "Mid-systolic", "Early-systolic")
+
+
+def spectra(corpus: Corpus, count: int = 30, seed: int = 0) -> xr.Dataset:
+    """Return spectra in decibels of up to `count` train recordings of each kind, and of their simulated twins.
+
+    The dimensions are source (recorded, simulated), part, record and frequency. The parts of a heartbeat
+    are relative to the power of its S1, and lung sounds and speech to their own power.
+    """
+    train = records(split="train").sample(frac=1, random_state=seed)
+    hearts = train[train.annotation != ""]
+    normal = hearts[hearts.group.str.contains("Normal|absent")]
+    parts = {
+        "S1": (normal, S1),
+        "S2": (normal, S2),
+        "diastole": (normal, DIASTOLE),
+        "systolic murmur": (hearts[hearts.group.isin(_MURMUR_GROUPS)], SYSTOLE),
+        "lung sounds": (train[train.dataset == "hls-cmds"], None),
+        "speech": (train[train.dataset == "fsdd"], None),
+    }
+    power = np.full((2, len(parts), count, _FREQUENCY.size), np.nan)
+    for s, source in enumerate((corpus, Corpus("simulated"))):
+        for p, (listing, state) in enumerate(parts.values()):
+            for r, name in enumerate(listing.index[:count]):
+                case = source.load(name)
+                own, anchor = list(_pieces(case, state)), list(_pieces(case, state and S1))
+                if own and anchor:
+                    power[s, p, r] = 10 * np.log10(np.mean(own, axis=0) / np.mean(anchor, axis=0).sum())
+    coords = {
+        "source": ["recorded", "simulated"],
+        "part": list(parts),
+        "record": range(count),
+        "frequency": _FREQUENCY,
+    }
+    return xr.Dataset({"power": (list(coords), power, {"units": "dB"})}, coords).sel(frequency=slice(16, 800))
+
+
+def _pieces(case: Case, state: int | None) -> Iterator[Floats]:
+    recording = dsp.resample(case.recording, _RATE)
+    if state is None or case.reference is None:
+        yield np.interp(_FREQUENCY, *dsp.spectrum(recording, _RATE / _POINTS))
+        return
+    for first, last in (case.reference.of(state) * _RATE).astype(int):
+        if (piece := recording.samples[first:last][:_POINTS]).size > 40:
+            yield periodogram(piece, _RATE, "hann", _POINTS)[1]

@@ -1,0 +1,22 @@
+"""Everything that draws. No analysis happens here."""
+
+from pcglib.plots.diagrams import flow
+from pcglib.plots.signals import mark_sounds, mode_stack, pearson, spectra, waveform
+from pcglib.plots.sound import listen
+from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, png, use_style
+
+__all__ = [
+    "COLOURS",
+    "CYCLE",
+    "flow",
+    "legend_above",
+    "listen",
+    "mark_sounds",
+    "mode_stack",
+    "panels",
+    "pearson",
+    "png",
+    "spectra",
+    "use_style",
+    "waveform",
+]

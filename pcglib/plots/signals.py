@@ -1,0 +1,89 @@
+"""Waveforms, their labels, their modes and their spectra."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+from pcglib import dsp
+from pcglib.plots.style import COLOURS, panels
+from pcglib.types import S1, S2, Floats, Recording, Segmentation
+
+
+def waveform(
+    ax: Axes,
+    recording: Recording,
+    title: str = "",
+    *,
+    colour: str = "signal",
+    ylabel: str = "amplitude (a.u.)",
+) -> None:
+    """Draw a recording against time. `colour` is a key of `COLOURS`, or any colour."""
+    ax.plot(recording.times, recording.samples, color=COLOURS.get(colour, colour), linewidth=0.7)
+    ax.set_xlim(0, recording.duration)
+    ax.set_title(title, parse_math=False)  # a dollar sign in a file name is a dollar sign
+    place = ax.get_subplotspec()
+    if place is None or place.is_first_col():
+        ax.set_ylabel(ylabel)
+    if place is None or place.is_last_row():
+        ax.set_xlabel("time (s)")
+
+
+def mark_sounds(ax: Axes, segmentation: Segmentation, *, strip: bool = False, legend: bool = False) -> None:
+    """Shade S1 and S2. With `strip`, draw them as a bar along the top: the place for a reference."""
+    for state, name in ((S1, "S1"), (S2, "S2")):
+        for index, (start, end) in enumerate(segmentation.of(state)):
+            ax.axvspan(
+                start,
+                end,
+                ymin=0.94 if strip else 0,
+                color=COLOURS[name],
+                alpha=0.9 if strip or start == end else 0.25,
+                linewidth=1.5 if start == end else 0,
+                label=name if legend and index == 0 else None,
+            )
+    if legend and len(segmentation.sounds):
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=6, borderpad=0)
+
+
+def mode_stack(recording: Recording, modes: xr.DataArray, colours: Sequence[str] | None = None) -> Figure:
+    """Draw a signal above its modes, each to its own scale, with its mean frequency and its peak."""
+    figure, axes = panels(len(modes) + 1, height=0.42, sharex=True)
+    figure.get_layout_engine().set(h_pad=0.01, hspace=0)  # type: ignore[union-attr, call-arg]
+    rows = np.vstack([recording.samples, modes.values])
+    names = ["signal", *(f"mode {k}" for k in modes.mode.values[:-1]), "residue"]
+    shades = ["signal", *(colours or ["signal"] * (len(modes) - 1)), "rest"]
+    for ax, row, name, shade, hertz in zip(axes, rows, names, shades, dsp.mean_frequency(rows, recording.fs)):
+        waveform(ax, recording.with_samples(row), colour=shade)
+        ax.set_ylabel(name, rotation=0, ha="right", va="center")
+        ax.set_yticks([])
+        ax.spines["left"].set_visible(False)
+        ax.spines["bottom"].set_visible(ax is axes[-1])
+        ax.tick_params(bottom=ax is axes[-1])
+        note = f"{hertz:,.0f} Hz, peak {np.abs(row).max():.2g}"
+        ax.text(1.01, 0.5, note, transform=ax.transAxes, va="center", size=8)
+    return figure
+
+
+def pearson(ax: Axes, distances: Floats, threshold: float, colours: Sequence[str]) -> None:
+    """Draw each mode's Pearson distance, in the colour of the part that it joins."""
+    numbers = np.arange(1, distances.size + 1)
+    ax.plot(numbers, distances, color=COLOURS["rest"], zorder=1)
+    ax.scatter(numbers, distances, s=36, c=[COLOURS[name] for name in colours], zorder=2)
+    ax.axhline(threshold, color=COLOURS["threshold"], linestyle="--", label=f"threshold {threshold:g}")
+    ax.set(xlabel="mode k", ylabel="Pearson distance", ylim=(-0.03, 1.07))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(loc="center right")
+
+
+def spectra(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]], colours: Sequence[str] = ()) -> None:
+    """Draw named (frequency, power) curves in decibels, on a logarithmic axis of frequency."""
+    for index, (name, (frequency, power)) in enumerate(curves.items()):
+        colour = COLOURS.get(colours[index], colours[index]) if colours else None
+        ax.semilogx(frequency[1:], 10 * np.log10(power[1:] + 1e-20), label=name, color=colour)
+    ax.xaxis.set_major_formatter(ScalarFormatter())
+    ax.set(xlabel="frequency (Hz)", ylabel="power (dB)")
+    ax.legend()

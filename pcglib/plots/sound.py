@@ -1,0 +1,62 @@
+"""Playback. Browsers reject low sampling rates, and small speakers cannot reach a heart's pitch."""
+
+import base64
+from collections.abc import Mapping
+from html import escape
+from io import BytesIO
+
+import numpy as np
+import soundfile
+from IPython.display import HTML
+from scipy.fft import next_fast_len
+from scipy.signal import hilbert
+
+from pcglib import dsp
+from pcglib.types import Recording
+
+PLAYBACK_RATE = 16_000
+RAISED_OCTAVES = 2
+
+
+def audible(recording: Recording, octaves: int = 0) -> Recording:
+    """Resample for playback, and raise the pitch by whole octaves while keeping the timing.
+
+    Doubling the phase of the analytic signal doubles its frequency and leaves its envelope as it was.
+    """
+    played = dsp.resample(recording, PLAYBACK_RATE)
+    if not octaves:
+        return played
+    size = played.samples.size
+    analytic = hilbert(played.samples - played.samples.mean(), next_fast_len(size))[:size]
+    envelope = np.abs(analytic)
+    return played.with_samples(
+        envelope * ((analytic / np.where(envelope > 0, envelope, 1)) ** 2**octaves).real
+    )
+
+
+def wav_uri(recording: Recording, octaves: int = 0) -> str:
+    """Return the recording, near full volume, as a data address for an audio element."""
+    samples = audible(recording, octaves).samples
+    buffer = BytesIO()
+    soundfile.write(
+        buffer, 0.9 * samples / (np.abs(samples).max() or 1), PLAYBACK_RATE, "PCM_16", format="WAV"
+    )
+    return "data:audio/wav;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def player(recording: Recording, octaves: int = 0, width: int = 260) -> str:
+    """Return an HTML audio element."""
+    return f'<audio controls style="height:32px;width:{width}px" src="{wav_uri(recording, octaves)}"></audio>'
+
+
+def listen(recordings: Mapping[str, Recording]) -> HTML:
+    """Return players for named recordings: as they are, for headphones, and raised, for small speakers."""
+    rows = "".join(
+        f"<tr><th>{escape(name)}</th><td>{player(sound)}</td><td>{player(sound, RAISED_OCTAVES)}</td></tr>"
+        for name, sound in recordings.items()
+    )
+    heading = '<th style="text-align:left">{}</th>'
+    columns = ("", "as it is (headphones)", f"{RAISED_OCTAVES} octaves up (small speakers)")
+    return HTML(
+        f'<table class="tex2jax_ignore"><tr>{"".join(map(heading.format, columns))}</tr>{rows}</table>'
+    )

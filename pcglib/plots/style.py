@@ -1,0 +1,69 @@
+"""One look for every figure, in Okabe and Ito's colours, which colour-blind readers can tell apart."""
+
+from base64 import b64encode
+from io import BytesIO
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+CYCLE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
+COLOURS = {
+    "signal": "#333333",
+    "S1": "#0072B2",
+    "S2": "#E69F00",
+    "murmur": "#CC79A7",
+    "heart": "#009E73",
+    "rest": "#999999",
+    "threshold": "#D55E00",
+    "published": "#000000",
+}
+
+
+def use_style() -> None:
+    """Set Matplotlib's defaults to the compendium's."""
+    style: Any = {
+        "font.size": 9,
+        "axes.titlesize": 9.5,
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.prop_cycle": cycler(color=CYCLE),
+        "axes.xmargin": 0.02,
+        "lines.linewidth": 1.2,
+        "lines.markersize": 4,
+        "errorbar.capsize": 2,
+        "legend.frameon": False,
+        "legend.fontsize": 8,
+    }
+    mpl.rcParams.update(style)
+
+
+def panels(rows: int = 1, columns: int = 1, *, height: float = 1.7, **options: Any) -> tuple[Figure, Any]:
+    """Return a page-wide figure and its axes, with `height` inches for each row.
+
+    Options are those of `Figure.subplots`. The figure is not pyplot's, so it is freed like any object.
+    """
+    figure = Figure(figsize=(10, rows * height + 0.6), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def legend_above(figure: Figure, ax: Axes) -> None:
+    """Put the legend of one panel in a row above them all."""
+    handles, labels = ax.get_legend_handles_labels()
+    anchor: Any = {"bbox_to_anchor": (1, 1), "bbox_transform": figure.transFigure}
+    figure.legend(handles, labels, loc="outside upper right", ncols=min(len(labels), 7), **anchor)
+
+
+def png(figure: Figure, dpi: int = 110) -> bytes:
+    """Render a figure, with whatever hangs over its edges."""
+    buffer = BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight", metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def picture(figure: Figure) -> str:
+    """Return a figure as an HTML image."""
+    return f'<img alt="figure" style="max-width:100%" src="data:image/png;base64,{b64encode(png(figure)).decode()}">'

@@ -1,0 +1,109 @@
+"""Execute one notebook through papermill, in this very Python."""
+
+import ast
+import json
+import sys
+from io import TextIOBase
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from tqdm import tqdm
+
+from pcglib.types import PcgError
+
+
+def parameters(path: Path) -> dict[str, Any]:
+    """Return the names and defaults in a notebook's parameters cell."""
+    cells = [cell for cell in nbformat.read(path, 4).cells if "parameters" in cell.metadata.get("tags", [])]
+    return {
+        ast.unparse(line.targets[0]): ast.literal_eval(line.value)
+        for cell in cells
+        for line in ast.parse(cell.source).body
+        if isinstance(line, ast.Assign)
+    }
+
+
+def parse_value(name: str, text: str, default: Any) -> Any:
+    """Read a value from the command line as the kind of thing that the default is."""
+    if isinstance(default, str):
+        return text
+    try:
+        value = json.loads(text)
+    except ValueError:
+        value = None
+    kinds = {float: (int, float), type(None): (int, float, list)}.get(type(default), (type(default),))
+    if type(value) not in kinds:
+        example = "a number or a JSON list" if default is None else f"a value such as {json.dumps(default)}"
+        raise PcgError(f"the parameter {name} needs {example}, not {text!r}")
+    return value
+
+
+def execute(path: Path, executed: Path, values: dict[str, Any]) -> None:
+    """Run a notebook with progress shown. A failure is a PcgError that names the cell."""
+    cells = nbformat.read(path, 4).cells
+    code = [cell for cell in cells if cell.cell_type == "code" and cell.source.strip()]
+    started: list[Any] = []
+    layout = "{desc:15} {bar:20} {n}/{total} cells, {elapsed}{postfix}"
+    with tqdm(total=len(code), desc=path.stem, bar_format=layout, miniters=0, mininterval=1) as bar:
+
+        def on_start(cell: Any, **_: Any) -> None:
+            if "injected-parameters" not in cell.metadata.get("tags", []):
+                started.append(cell)
+                bar.set_postfix_str("", refresh=False)
+                bar.update(len(started) - 1 - bar.n)
+
+        try:
+            papermill.execute_notebook(
+                path,
+                executed,
+                parameters=values,
+                kernel_name="python3",
+                language="python",
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                stderr_file=_Status(bar),
+                kernel_manager_class=_ThisPython,
+                on_cell_execute=on_start,
+            )
+        except (papermill.PapermillExecutionError, DeadKernelError) as error:
+            cause = (
+                "the kernel died" if isinstance(error, DeadKernelError) else f"{error.ename}: {error.evalue}"
+            )
+            first_line = started[-1].source.strip().splitlines()[0] if started else ""
+            raise PcgError(
+                f"{path.name} failed in code cell {len(started)} ({first_line}): {cause}"
+            ) from error
+        bar.update(len(code) - bar.n)
+
+
+class _ThisPython(AsyncKernelManager):
+    """Starts the running interpreter, whatever kernels the user has registered."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        launcher = [
+            sys.executable,
+            "-m",
+            "ipykernel_launcher",
+            "-f",
+            "{connection_file}",
+            "--log-level=ERROR",
+        ]
+        return KernelSpec(argv=launcher, language="python", display_name="pcglib")
+
+
+class _Status(TextIOBase):
+    """Shows the last line of a cell's own progress beside the notebook's bar."""
+
+    def __init__(self, bar: tqdm) -> None:
+        self.bar = bar
+
+    def write(self, text: str) -> int:
+        if lines := text.strip().splitlines():
+            self.bar.set_postfix_str(lines[-1][:70])
+        return len(text)

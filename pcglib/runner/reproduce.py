@@ -1,0 +1,95 @@
+"""Regenerate the figures and tables of the papers."""
+
+import logging
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pcglib._files import bundled
+from pcglib.datasets import HOW_TO_GET_DATA, Corpus
+from pcglib.experiments import cache
+from pcglib.runner import notebook, store
+from pcglib.types import PcgError
+
+_FLAGS = ("profile", "data", "out")
+
+
+def notebooks() -> dict[str, Path]:
+    """Return the notebooks in reading order, by name: the file's stem without its leading number."""
+    return {path.stem.partition("_")[2]: path for path in sorted(bundled("notebooks").glob("[0-9]*_*.ipynb"))}
+
+
+def default_out(profile: str, *, simulated: bool, customised: bool) -> Path:
+    """Return the current folder for the papers' settings on real data, and an ignored folder otherwise."""
+    if profile == "full" and not simulated and not customised:
+        return Path()
+    return Path("build", profile + "-simulated" * simulated + "-custom" * customised)
+
+
+def reproduce(
+    *,
+    profile: str = "quick",
+    only: Sequence[str] = (),
+    data: str | None = None,
+    out: Path | None = None,
+    overrides: Mapping[str, str] | None = None,
+) -> int:
+    """Run the notebooks, and return how many failed. One that fails changes none of the results."""
+    available, corpus = notebooks(), Corpus(data)
+    if unknown := set(only) - set(available):
+        raise PcgError(f"no notebook is named {min(unknown)!r}; there are {', '.join(available)}")
+    chosen = {name: path for name, path in available.items() if not only or name in only}
+    values = _share_out(overrides or {}, chosen)
+    out = out or default_out(profile, simulated=corpus.simulated, customised=bool(overrides))
+    for name in chosen:
+        store.protect_real_results(out, name, simulated=corpus.simulated)
+    if corpus.simulated:
+        print(f"Running on the SIMULATOR: every output is stamped so. {HOW_TO_GET_DATA}", flush=True)
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+
+    failures = 0
+    executed = out / "executed"  # these hold audio, so they stay apart from what is committed
+    executed.mkdir(parents=True, exist_ok=True)
+    for name, path in chosen.items():
+        failed = executed / f"{name}.failed.ipynb"
+        with tempfile.TemporaryDirectory(dir=executed, prefix=".running-") as folder:
+            staging = Path(folder).resolve()
+            fixed = {"profile": profile, "data": str(corpus.folder or "simulated"), "out": str(staging)}
+            try:
+                notebook.execute(path, staging / path.name, values[name] | fixed)
+                store.publish(staging, out, name)
+            except PcgError as error:
+                failures += 1
+                (staging / path.name).replace(failed)
+                print(
+                    f"pcglib: {error}\nEarlier results are untouched; {failed} has the details.",
+                    file=sys.stderr,
+                )
+            else:
+                (staging / path.name).replace(executed / f"{name}.ipynb")
+                failed.unlink(missing_ok=True)
+    cache.trim()
+    if failures < len(chosen):
+        print(f"Figures: {out / 'figures'}\nTables and claims: {out / 'reports'}\nNotebooks: {executed}")
+    return failures
+
+
+def _share_out(overrides: Mapping[str, str], chosen: Mapping[str, Path]) -> dict[str, dict[str, Any]]:
+    """Give each notebook the overrides that it declares. One that none declares is an error."""
+    declared = {name: notebook.parameters(path) for name, path in chosen.items()}
+    known = sorted({key for defaults in declared.values() for key in defaults} - set(_FLAGS))
+    for key in overrides:
+        if key in _FLAGS:
+            raise PcgError(f"set {key} with --{key}, not with -p")
+        if key not in known:
+            raise PcgError(f"unknown parameter {key!r}; the parameters are {', '.join(known)}")
+    return {
+        name: {
+            key: notebook.parse_value(key, text, defaults[key])
+            for key, text in overrides.items()
+            if key in defaults
+        }
+        for name, defaults in declared.items()
+    }

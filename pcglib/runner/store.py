@@ -1,0 +1,64 @@
+"""The results on disk: who wrote them, and how a new run replaces them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pcglib._files import write_text
+from pcglib.types import PcgError
+
+FORMAT_VERSION = 1
+
+
+def manifest_path(out: Path, paper: str) -> Path:
+    return out / "reports" / paper / "run.json"
+
+
+def read_manifest(out: Path, paper: str) -> dict[str, Any] | None:
+    """Return the record of a paper's last complete run in `out`, if there was one."""
+    path = manifest_path(out, paper)
+    if not path.exists():
+        return None
+    try:
+        manifest = json.loads(path.read_bytes())
+        newer = manifest["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError) as error:
+        raise PcgError(f"{path} is not the record of a run; move it away or choose another --out") from error
+    if newer:
+        raise PcgError(f"{path} was written by a newer pcglib; upgrade, or choose another --out")
+    return manifest
+
+
+def protect_real_results(out: Path, paper: str, *, simulated: bool) -> None:
+    """Refuse to let a simulated run replace results that came from real recordings."""
+    earlier = read_manifest(out, paper)
+    if simulated and earlier and not earlier["simulated"]:
+        raise PcgError(
+            f"{out} holds results of {paper} from real recordings, and this run is simulated; "
+            "choose another --out, or give the recordings with --data"
+        )
+
+
+def publish(staging: Path, out: Path, paper: str) -> None:
+    """Move a finished run into `out`. Of the files there, only those of the earlier run are removed."""
+    new, earlier = read_manifest(staging, paper), read_manifest(out, paper)
+    if new is None:
+        raise PcgError(f"the notebook {paper} ended without calling report.finish()")
+    for name in [*new["files"], manifest_path(Path(), paper)]:
+        (out / name).parent.mkdir(parents=True, exist_ok=True)
+        (staging / name).replace(out / name)
+    own_folders = (out / "figures" / paper, out / "reports" / paper)
+    for name in set(earlier["files"] if earlier else []) - set(new["files"]):
+        if (out / name).parent in own_folders:
+            (out / name).unlink(missing_ok=True)
+    gather_claims(out)
+
+
+def gather_claims(out: Path) -> None:
+    """Rebuild `reports/claims.csv` from each paper's own ledger, oldest paper first."""
+    paths = sorted(out.glob("reports/*/claims.csv"), key=lambda path: (path.parent.name[-4:], path))
+    if paths:
+        ledgers = pd.concat(pd.read_csv(path, dtype=str, keep_default_na=False) for path in paths)
+        write_text(out / "reports" / "claims.csv", ledgers.to_csv(index=False, lineterminator="\n"))

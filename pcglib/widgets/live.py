@@ -1,0 +1,90 @@
+"""Call a function again whenever one of its controls moves."""
+
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import Any, TypeAlias
+
+import ipywidgets
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import HTML, display
+from matplotlib.figure import Figure
+
+from pcglib.plots.style import picture
+from pcglib.types import PcgError
+
+View: TypeAlias = Figure | HTML | pd.DataFrame | str
+_LOOK = {"style": {"description_width": "130px"}, "layout": {"width": "430px"}}
+
+
+def is_headless() -> bool:
+    """Return whether nobody is at the keyboard: papermill and nbconvert forbid the kernel to ask for input."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return kernel is None or not kernel.get_parent()["content"].get("allow_stdin", False)
+
+
+def slider(label: str, value: float, low: float, high: float, step: float) -> ipywidgets.FloatSlider:
+    """Return a slider that reports when it is let go. Its range grows to hold `value`."""
+    return ipywidgets.FloatSlider(
+        value,
+        min=min(low, value),
+        max=max(high, value),
+        step=step,
+        description=label,
+        continuous_update=False,
+        readout_format="g",
+        **_LOOK,
+    )
+
+
+def choice(label: str, options: Iterable[Any], value: Any = None) -> ipywidgets.Dropdown:
+    """Return a drop-down list, set to `value` or to its first option."""
+    control = ipywidgets.Dropdown(options=list(options), description=label, **_LOOK)
+    if value is not None:
+        control.value = value
+    return control
+
+
+def as_html(views: Iterable[View]) -> str:
+    """Render figures, players, tables and sentences one under another."""
+    parts = []
+    for view in views:
+        if isinstance(view, Figure):
+            parts.append(picture(view))
+        elif isinstance(view, pd.DataFrame):
+            parts.append(view.to_html(float_format="{:.4g}".format, na_rep="–", border=0))
+        else:
+            parts.append(view.data if isinstance(view, HTML) else f"<p>{escape(view)}</p>")
+    return f'<div class="jp-RenderedHTMLCommon tex2jax_ignore">{"".join(parts)}</div>'
+
+
+def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.ValueWidget) -> None:
+    """Show controls above the views that `function` returns for their values.
+
+    A headless run shows the views for the starting values alone, since a saved widget would be empty.
+    """
+
+    def render() -> str:
+        return as_html(function(**{name: control.value for name, control in controls.items()}))
+
+    if is_headless():
+        settings = ", ".join(f"{control.description} = {control.value}" for control in controls.values())
+        display(HTML(as_html([f"These controls are live in JupyterLab. Here: {settings}."]) + render()))
+        return
+    output = ipywidgets.HTML()
+
+    def update(_change: object = None) -> None:
+        status.value = "<i>working…</i>"
+        try:
+            output.value = render()
+        except PcgError as error:
+            output.value = as_html([str(error)])
+        finally:
+            status.value = "&nbsp;"
+
+    status = ipywidgets.HTML()
+    for control in controls.values():
+        control.observe(update, "value")
+    update()
+    row = ipywidgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
+    display(ipywidgets.VBox([row, status, output]))

@@ -1,0 +1,58 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from pcglib import PcgError
+from pcglib.datasets import Corpus, records
+from pcglib.io import read_circor_states
+from pcglib.types import S1, S2
+
+
+def test_no_annotated_subject_or_speaker_is_in_both_splits():
+    listed = records()
+    listed = listed[(listed.annotation != "") | (listed.dataset == "fsdd")]
+    assert listed.groupby("subject").split.nunique().max() == 1
+    assert records().index.is_unique
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_listed_recording_loads_and_matches_its_checksum(corpus):
+    for name, row in records().iterrows():
+        case = corpus.load(name)
+        assert case.recording.duration > 0.1 and not case.simulated
+        assert (case.reference is not None) == bool(row.annotation), name
+
+
+def test_known_annotations(corpus):
+    challenge = corpus.load("challenge-2016/a0002").reference
+    assert challenge.intervals[0, 2] == challenge.intervals[-1, 2] == 0  # cut by the recording's ends
+    assert challenge.of(S1)[0].tolist() == [918 / 2000, 1198 / 2000]
+    pascal = corpus.load("pascal/normal__201106141148").reference
+    assert pascal.of(S2)[0].tolist() == [31349 / 44100] * 2
+
+
+def test_rows_out_of_order_are_sorted(tmp_path):
+    (tmp_path / "a.tsv").write_text("1\t2\t2\n0\t1\t1\n")
+    assert read_circor_states(tmp_path / "a.tsv").intervals.tolist() == [[0, 1, 1], [1, 2, 2]]
+
+
+def test_a_michigan_file_is_found_by_its_number_and_a_changed_one_is_reported(corpus, tmp_path):
+    (tmp_path / "michigan").mkdir()
+    shutil.copy(corpus.folder / records().audio["michigan/06"], tmp_path / "michigan" / "07_renamed.mp3")
+    with pytest.warns(UserWarning, match="07_renamed.mp3 differs"):
+        Corpus(tmp_path).load("michigan/07")
+
+
+def test_what_is_missing_is_named(tmp_path):
+    with pytest.raises(PcgError, match="nowhere does not exist"):
+        Corpus(tmp_path / "nowhere")
+    with pytest.raises(PcgError, match="did you mean 'challenge-2016/a0288'"):
+        Corpus("simulated").load("a0288")
+
+
+def test_every_kind_of_record_has_a_repeatable_simulated_twin():
+    for name in records().drop_duplicates(["dataset", "group"]).index:
+        first, second = (Corpus("simulated").load(name) for _ in range(2))
+        assert first.simulated and "simulated" in first.recording.name
+        assert np.array_equal(first.recording.samples, second.recording.samples)

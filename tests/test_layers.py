@@ -1,0 +1,28 @@
+import ast
+from pathlib import Path
+
+import pcglib
+
+LAYERS = [
+    {"types", "_files"},
+    {"dsp"},
+    {"io", "datasets", "simulate"},
+    {"transforms"},
+    {"methods", "metrics"},
+    {"experiments"},
+    {"plots", "widgets"},
+    {"runner", "cli", "__main__"},
+]
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+
+
+def test_imports_point_down():
+    root = Path(pcglib.__file__).parent
+    upward = []
+    for path in set(root.rglob("*.py")) - {root / "__init__.py"}:
+        own = path.relative_to(root).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("pcglib"):
+                used = [f"{node.module}.{alias.name}".split(".")[1] for alias in node.names]
+                upward += [(path.name, name) for name in used if HEIGHT[name] > HEIGHT[own]]
+    assert upward == []
