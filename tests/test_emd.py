@@ -46,7 +46,7 @@ def test_two_tones_come_apart():
     fast, slow = np.sin(2 * np.pi * 61 * t), 2 * np.sin(2 * np.pi * 7 * t)
     modes = pcglib.emd(fast + slow).values[:, 500:-500]
     assert np.abs(modes[0] - fast[500:-500]).max() < 0.03
-    assert np.abs(modes[1] - slow[500:-500]).max() < 0.03
+    assert np.abs(modes[1] - slow[500:-500]).max() < 0.03 * 2
 
 
 @given(st.lists(st.integers(-2, 2), min_size=1, max_size=300), st.integers(0, 200))

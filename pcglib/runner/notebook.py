@@ -65,7 +65,6 @@ def execute(path: Path, executed: Path, values: dict[str, Any]) -> None:
                 kernel_name="python3",
                 language="python",
                 progress_bar=False,
-                request_save_on_cell_execute=False,
                 stderr_file=_Status(bar),
                 kernel_manager_class=_ThisPython,
                 on_cell_execute=on_start,

@@ -53,23 +53,21 @@ def reproduce(
     executed = out / "executed"  # these hold audio, so they stay apart from what is committed
     executed.mkdir(parents=True, exist_ok=True)
     for name, path in chosen.items():
-        failed = executed / f"{name}.failed.ipynb"
+        unfinished = executed / f"{name}.unfinished.ipynb"
         with tempfile.TemporaryDirectory(dir=executed, prefix=".running-") as folder:
             staging = Path(folder).resolve()
             fixed = {"profile": profile, "data": str(corpus.folder or "simulated"), "out": str(staging)}
             try:
-                notebook.execute(path, staging / path.name, values[name] | fixed)
+                notebook.execute(path, unfinished, values[name] | fixed)
                 store.publish(staging, out, name)
             except PcgError as error:
                 failures += 1
-                (staging / path.name).replace(failed)
                 print(
-                    f"pcglib: {error}\nEarlier results are untouched; {failed} has the details.",
+                    f"pcglib: {error}\nEarlier results are untouched; {unfinished} has the details.",
                     file=sys.stderr,
                 )
             else:
-                (staging / path.name).replace(executed / f"{name}.ipynb")
-                failed.unlink(missing_ok=True)
+                unfinished.replace(executed / f"{name}.ipynb")
     cache.trim()
     if failures < len(chosen):
         print(f"Figures: {out / 'figures'}\nTables and claims: {out / 'reports'}\nNotebooks: {executed}")

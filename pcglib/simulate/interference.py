@@ -48,7 +48,7 @@ def speech(duration: float, *, fs: float, seed: int = 0) -> Recording:
     """Return voiced syllables with a moving pitch and two formants, between pauses, at unit variance."""
     rng = np.random.default_rng(seed)
     samples = np.zeros(sample_count(duration, fs))
-    voice, at = rng.uniform(100, 160), 0
+    voice, at = rng.uniform(95, 180), 0
     while at < samples.size:
         size = round(rng.uniform(0.15, 0.4) * fs)
         pitch = voice * np.linspace(rng.uniform(0.88, 1.15), rng.uniform(0.88, 1.15), size)
@@ -57,9 +57,14 @@ def speech(duration: float, *, fs: float, seed: int = 0) -> Recording:
         first, second = rng.uniform(300, 600), rng.uniform(1000, 2000)
 
         def vocal_tract(f: Floats, first: float = first, second: float = second) -> Floats:
-            return 0.15 + 1 / (1 + ((f - first) / 80) ** 2) + 0.6 / (1 + ((f - second) / 120) ** 2)
+            formants = 1 / (1 + ((f - first) / 80) ** 2) + 0.6 / (1 + ((f - second) / 120) ** 2)
+            return (0.15 + formants) * band(f, 90, 3500)
 
-        syllable = shaped(pulses, fs, vocal_tract) * tukey(size, 0.6) * rng.uniform(0.5, 1)
+        syllable = (
+            shaped(pulses + 0.3 * rng.standard_normal(size), fs, vocal_tract)
+            * tukey(size, 0.6)
+            * rng.uniform(0.5, 1)
+        )
         samples[at : at + size] = syllable[: samples.size - at]
         at += size + round(rng.uniform(0.03, 0.4) * fs)
     return Recording(samples / samples.std(), fs, "simulated speech")
