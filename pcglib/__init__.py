@@ -7,14 +7,16 @@ from pcglib.types import PcgError, Recording, Segmentation
 
 if TYPE_CHECKING:
     from pcglib.io import read
+    from pcglib.methods.registry import segment
     from pcglib.transforms.emd import ceemdan, eemd, emd
 
 __version__ = "0.1.0"
-__all__ = ["PcgError", "Recording", "Segmentation", "ceemdan", "eemd", "emd", "read"]
+__all__ = ["PcgError", "Recording", "Segmentation", "ceemdan", "eemd", "emd", "read", "segment"]
 
 # Loaded on first use: Numba and xarray would add a second to every command.
 _HOMES = {
     "read": "pcglib.io",
+    "segment": "pcglib.methods.registry",
     "emd": "pcglib.transforms.emd",
     "eemd": "pcglib.transforms.emd",
     "ceemdan": "pcglib.transforms.emd",

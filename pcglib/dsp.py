@@ -4,6 +4,9 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike, NDArray
 from scipy import signal
+from scipy.fft import next_fast_len
+from scipy.ndimage import uniform_filter1d
+from scipy.special import entr
 
 from pcglib.types import Floats, PcgError, Recording, as_rate
 
@@ -76,3 +79,30 @@ def mean_frequency(modes: ArrayLike, fs: float) -> Floats:
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Return a (first, one past the last) row for each run of true values."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def smooth(values: Floats, fs: float, window: float) -> Floats:
+    """Return the centred moving average over `window` seconds."""
+    return uniform_filter1d(values, round(window * fs) // 2 * 2 + 1, mode="reflect")
+
+
+def hilbert_envelope(x: Floats) -> Floats:
+    """Return the magnitude of the analytic signal."""
+    return np.abs(signal.hilbert(x, next_fast_len(x.size))[: x.size])
+
+
+def shannon(values: Floats) -> Floats:
+    """Return -v log v, which lifts middling values above loud ones: of x², Shannon energy; of |x|, entropy."""
+    return entr(values)
+
+
+def cycle_length(envelope: Floats, fs: float) -> float:
+    """Return the seconds from beat to beat, as the lag at which an envelope best matches itself.
+
+    The search covers 30 to 220 beats a minute. A recording too short for it gives its own length.
+    """
+    centred = envelope - envelope.mean()
+    match = signal.correlate(centred, centred, method="fft")[centred.size - 1 :][: round(2.0 * fs)]
+    lags = signal.find_peaks(match)[0]
+    lags = lags[lags >= 60 / 220 * fs]
+    return float(lags[match[lags].argmax()] / fs) if lags.size else envelope.size / fs

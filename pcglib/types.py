@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
-Provenance = Literal["own", "stand-in", "simulated"]
 
 # The state codes of CirCor's annotation files.
 UNLABELLED, S1, SYSTOLE, S2, DIASTOLE = range(5)
@@ -170,6 +169,35 @@ class Segmentation:
     def of(self, state: int) -> Floats:
         """Return the (start, end) rows of one state."""
         return self.intervals[self.intervals[:, 2] == state, :2]
+
+    def timings(self) -> dict[str, float]:
+        """Return mean durations in seconds: s1, systole, s2, diastole, s1_to_s2 and cycle; NaN without any.
+
+        The last two run from centre to centre, and only across sounds in their proper order.
+        """
+        centres, states = self.intervals[:, :2].mean(axis=1), self.intervals[:, 2]
+
+        def across(*pattern: int) -> Floats:
+            count = max(states.size - len(pattern) + 1, 0)
+            first = np.flatnonzero(
+                np.all([states[i : i + count] == s for i, s in enumerate(pattern)], axis=0)
+            )
+            return centres[first + len(pattern) - 1] - centres[first]
+
+        values = {
+            name: np.diff(self.of(state))
+            for name, state in (("s1", S1), ("systole", SYSTOLE), ("s2", S2), ("diastole", DIASTOLE))
+        }
+        values |= {"s1_to_s2": across(S1, SYSTOLE, S2), "cycle": across(S1, SYSTOLE, S2, DIASTOLE, S1)}
+        return {name: float(each.mean()) if each.size else np.nan for name, each in values.items()}
+
+    def mask(self, recording: Recording, states: tuple[int, ...] = (S1, S2)) -> NDArray[np.bool_]:
+        """Return which samples of a recording lie in one of the states."""
+        inside = np.zeros(recording.samples.size, bool)
+        rows = self.intervals[np.isin(self.intervals[:, 2], states), :2]
+        for first, stop in np.round(rows * recording.fs).astype(int).clip(0):
+            inside[first:stop] = True
+        return inside
 
     def excerpt(self, start: float, duration: float) -> Segmentation:
         """Return the labels of `Recording.excerpt`. An interval that the cut splits becomes unlabelled."""

@@ -56,6 +56,13 @@ class Case:
     group: str
     simulated: bool
 
+    @property
+    def truth(self) -> Segmentation:
+        """The annotation, for work that cannot do without it."""
+        if self.reference is None:
+            raise PcgError(f"{self.name} has no annotation")
+        return self.reference
+
     def excerpt(self, start: float, duration: float) -> "Case":
         """Cut the recording and its annotation alike."""
         recording = self.recording.excerpt(start, duration)
@@ -89,6 +96,16 @@ class Corpus:
     def simulated(self) -> bool:
         """Whether the simulator stands in for the recordings."""
         return self.folder is None
+
+    def find(self, name_or_path: str) -> Recording:
+        """Return a listed recording by its name, or else read a file."""
+        if name_or_path in _listing().index:
+            return self.load(name_or_path).recording
+        if not Path(name_or_path).expanduser().is_file():
+            raise PcgError(
+                f"{name_or_path} is neither a listed recording nor a file here; give the file's path"
+            )
+        return io.read(Path(name_or_path).expanduser())
 
     def load(self, name: str) -> Case:
         """Return a recording by its name in `records`, such as ``"challenge-2016/a0288"``."""

@@ -1,6 +1,6 @@
 """Murmur extraction by CEEMDAN and Pearson distance.
 
-Jusak, Puspasari and Susanto, ICTS 2016, doi 10.1109/ICTS.2016.7910288. See `notebooks/jusak2016.ipynb`.
+Jusak, Puspasari and Susanto, ICTS 2016, doi 10.1109/ICTS.2016.7910288. See `notebooks/2_jusak2016.ipynb`.
 """
 
 from dataclasses import dataclass

@@ -57,3 +57,9 @@ def bootstrap(
     redrawn = [statistic(table[np.concatenate([members[i] for i in pick])]) for pick in picks]
     low, high = np.nanpercentile(redrawn, [2.5, 97.5])
     return Estimate(value, float(low), float(high))
+
+
+def percentage(rows: Floats) -> float:
+    """Return the pooled share in per cent of rows of (part, whole)."""
+    part, whole = np.sum(rows, axis=0)
+    return float(100 * part / whole) if whole else np.nan

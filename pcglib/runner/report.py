@@ -27,15 +27,21 @@ from pcglib.types import PcgError
 T = TypeVar("T")
 
 PROFILES = ("quick", "full")
-_KINDS = {"own": "the paper's own", "stand-in": "stand-in", "simulated": "simulated", "none": "none"}
+_KINDS = {
+    "own": "the paper's own",
+    "stand-in": "stand-in",
+    "simulated": "simulated",
+    "none": "none",
+    "user": "your recording",
+}
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "pandas", "matplotlib")
 
 
 class Report:
     """One run of one notebook.
 
-    Every output names its `data`: "own" (the paper's), "stand-in", "simulated", or several joined by " + ".
-    When the simulator replaces the recordings, every output is stamped "simulated", whatever it names.
+    Every output names its `data`: "own" (the paper's), "stand-in", "simulated", "user", or several joined by " + ".
+    When the simulator replaces the recordings, all that rests on them is stamped "simulated" instead.
     Without `out`, outputs are shown and nothing is written.
     """
 
@@ -46,7 +52,10 @@ class Report:
             raise PcgError(f"profile must be 'quick' or 'full', not {profile!r}")
         self.paper, self.profile, self.corpus = paper, profile, Corpus(data)
         self._out = Path(out) if out else None
-        self._settings = settings
+        # Of a path, only the file's name: results get shared, and folders say who and where.
+        self._settings = {
+            key: Path(value).name if isinstance(value, str) else value for key, value in settings.items()
+        }
         self._files: set[str] = set()
         self._measured: dict[str, tuple[Estimate, str]] = {}
         self._started, self._commit = time.monotonic(), _commit()
@@ -135,7 +144,7 @@ class Report:
     def _kind(self, data: str) -> str:
         if not set(data.split(" + ")) <= set(_KINDS):
             raise PcgError(f"data must be among {', '.join(_KINDS)}, not {data!r}")
-        return "simulated" if self.corpus.simulated and data != "none" else data
+        return "simulated" if self.corpus.simulated and data not in ("none", "user") else data
 
     def _path(self, name: str) -> Path | None:
         self._files.add(name)

@@ -1,5 +1,6 @@
 """Live controls. Each is a thin wrapper on ordinary functions."""
 
 from pcglib.widgets.live import choice, is_headless, live, slider
+from pcglib.widgets.selector import select_modes
 
-__all__ = ["choice", "is_headless", "live", "slider"]
+__all__ = ["choice", "is_headless", "live", "select_modes", "slider"]

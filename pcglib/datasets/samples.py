@@ -1,0 +1,47 @@
+"""Fixed choices of records and excerpts, shared by the experiments."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pcglib import dsp
+from pcglib.datasets.corpus import Case, Corpus, records
+from pcglib.types import UNLABELLED
+
+
+def annotated(split: str) -> pd.DataFrame:
+    """Return the records with annotated states, each with its `source`: circor, or a letter of the Challenge."""
+    table = records(split=split)
+    table = table[table.dataset.isin(["circor", "challenge-2016"])]
+    return table.assign(source=np.where(table.dataset == "circor", "circor", table.record.str[0]))
+
+
+def spread(table: pd.DataFrame, count: int | None, by: str | list[str] = "source") -> list[str]:
+    """Return `count` names (None for all), taking from each group in turn, in a fixed shuffled order."""
+    shuffled = table.sample(frac=1, random_state=0)
+    return list(shuffled.groupby(by).cumcount().sort_values(kind="stable").index[:count])
+
+
+def labelled_excerpt(case: Case, duration: float = np.inf) -> Case | None:
+    """Return up to `duration` seconds of the longest annotated stretch; None if that has under four sounds."""
+    if case.reference is None:
+        return None
+    rows = case.reference.intervals
+    stretches = dsp.runs(rows[:, 2] != UNLABELLED)
+    if not len(stretches):
+        return None
+    first, stop = max(stretches, key=lambda run: rows[run[1] - 1, 1] - rows[run[0], 0])
+    excerpt = case.excerpt(rows[first, 0], min(duration, rows[stop - 1, 1] - rows[first, 0]))
+    return excerpt if len(excerpt.truth.sounds) >= 4 else None
+
+
+def labelled_excerpts(corpus: Corpus, names: Iterable[str], duration: float = np.inf) -> list[Case]:
+    """Return `labelled_excerpt` of each record that has one."""
+    return list(filter(None, (labelled_excerpt(corpus.load(name), duration) for name in names)))
+
+
+def tuning_cases(corpus: Corpus, count: int = 60, duration: float = 8.0) -> list[Case]:
+    """Return the train excerpts on which the classical methods are tuned: every source, rich in murmurs."""
+    train = annotated("train")
+    return labelled_excerpts(corpus, spread(train[~train.group.str.startswith("murmur-")], count), duration)

@@ -1,0 +1,133 @@
+"""LiHSD with nobody at the keyboard: Table IV, the murmur's phase, and the best that any choice could do."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pcglib import simulate
+from pcglib.datasets import Case, Corpus, samples
+from pcglib.experiments.cache import cached
+from pcglib.experiments.parallel import starmap
+from pcglib.methods import jusak2021 as method
+from pcglib.metrics import events
+from pcglib.types import Recording, Segmentation
+
+EXCERPT = 5.0  # s
+DEPTHS = (0.5, 0.6, 0.7, 0.8, 0.9)
+_LONG_CYCLE = 1.1  # s: under 55 beats a minute
+_NO_MURMUR = ("Normal", "Controls", "murmur-absent")
+_VALVE_DISEASES = ("AS", "MR")  # both make a systolic murmur
+
+
+def murmur_phase(group: str) -> str | None:
+    """Return "none", "systole", "diastole" or "both" for a group of records; None when its name does not say."""
+    systolic, diastolic = "systolic" in group or group in _VALVE_DISEASES, "diastolic" in group
+    if systolic or diastolic:
+        return _phase_name(systolic, diastolic)
+    return "none" if group in _NO_MURMUR else None
+
+
+def recorded_cases(corpus: Corpus, count: int | None = None) -> list[Case]:
+    """Return an annotated excerpt of each test record whose murmur, or lack of one, is known."""
+    listing = samples.annotated("test")
+    listing = listing.assign(phase=listing.group.map(murmur_phase)).dropna(subset="phase")
+    return samples.labelled_excerpts(corpus, samples.spread(listing, count, ["phase", "dataset"]), EXCERPT)
+
+
+def simulated_cases(count: int, seed: int = 0) -> list[Case]:
+    """Return `count` hearts each with an S3, an S4, no murmur, a systolic and a diastolic murmur."""
+    rng, cases = np.random.default_rng(seed), []
+    for index in range(count):
+        timings = list(simulate.TIMINGS)[index % 4 :: 4]
+        kinds: dict[str, dict] = {"S3": {"s3_level": 0.3}, "S4": {"s4_level": 0.3}, "Normal": {}}
+        kinds |= {
+            timing: {"murmur": simulate.Murmur(timing, level=rng.uniform(0.15, 0.5))} for timing in timings
+        }
+        for group, options in kinds.items():
+            made = simulate.heart(
+                EXCERPT,
+                fs=method.RATE,
+                heart_rate=rng.uniform(60, 90),
+                seed=int(rng.integers(2**32)),
+                **options,
+            )
+            name = f"simulated/{group}/{index}"
+            cases.append(Case(name, made.recording, made.segmentation, name, group, simulated=True))
+    return cases
+
+
+def evaluate(cases: Sequence[Case], *, trials: int = 100, seed: int = 0) -> xr.Dataset:
+    """Run each automatic rule on each case: dimensions record and rule.
+
+    `right` counts the cycles with S1 and S2 both within 60 ms, and `best_right` the most that any run of
+    modes and any threshold reaches. `row` is the case's row of Table IV, or empty.
+    """
+    tables = starmap(_evaluate, [(case.recording, case.truth, trials, seed) for case in cases], "Table IV")
+    names = [case.name for case in cases]
+    result = pd.concat(dict(zip(names, tables)), names=["record"]).to_xarray().reindex(record=names)
+    facts = {
+        "subject": [case.subject for case in cases],
+        "row": [_row(case) for case in cases],
+        "true_phase": [murmur_phase(case.group) or "none" for case in cases],
+    }
+    result["phase"] = result.phase.astype(str)
+    return result.assign_coords({name: ("record", values) for name, values in facts.items()}).assign_attrs(
+        trials=trials, seed=seed
+    )
+
+
+def best_choice(signal: Recording, modes: xr.DataArray, truth: Segmentation) -> tuple[int, list[str], float]:
+    """Return the most right cycles that a run of modes and a threshold give, with those roles and that a."""
+    best: tuple[int, list[str], float] = (-1, [], method.A)
+    count = len(modes) - 1
+    for first, stop in combinations(range(min(count, 7) + 1), 2):
+        roles = [method.HEART if first <= k < stop else method.DISCARD for k in range(count)]
+        envelope = method.spline_envelope(signal.with_samples(modes.values[first:stop].sum(axis=0)))
+        for a in DEPTHS:
+            spans = method.crossings(envelope, method.level(envelope, signal.fs, a), signal.fs)
+            right, _ = events.whole_cycles(method.name_sounds(spans, signal.duration), truth)
+            best = max(best, (right, roles, a), key=lambda choice: choice[0])
+    return best
+
+
+def _phase_name(systolic: bool, diastolic: bool) -> str:
+    return ("none", "systole", "diastole", "both")[systolic + 2 * diastolic]
+
+
+def _row(case: Case) -> str:
+    phase = murmur_phase(case.group)
+    if case.group in ("S3", "S4"):
+        return case.group
+    if phase == "none":
+        return "longer cycle" if case.truth.timings()["cycle"] > _LONG_CYCLE else "normal"
+    return "systolic murmur" if phase == "systole" else ""
+
+
+@cached
+def _evaluate(recording: Recording, truth: Segmentation, trials: int, seed: int) -> pd.DataFrame:
+    signal = method.preprocess(recording)
+    modes = method.decompose(signal, trials=trials, seed=seed, n_jobs=1)
+    best_right, rows = best_choice(signal, modes, truth)[0], []
+    for rule in method.RULES:
+        analysis = method.analyse(signal, modes, method.assign(signal, modes, rule=rule))
+        right, cycles = events.whole_cycles(analysis.segmentation, truth)
+        timings = analysis.segmentation.timings()
+        phase = _phase_name("systole" in analysis.murmur_phases, "diastole" in analysis.murmur_phases)
+        rows.append(
+            (
+                rule,
+                right,
+                max(best_right, right),
+                cycles,
+                timings["s1"],
+                timings["s2"],
+                timings["cycle"],
+                phase,
+            )
+        )
+    return pd.DataFrame(
+        rows, columns=["rule", "right", "best_right", "cycles", "t1", "t2", "t11", "phase"]
+    ).set_index("rule")

@@ -1,0 +1,132 @@
+"""One search, on one set of train excerpts, for HSS-EEMD/K and each of its rivals.
+
+``python -m pcglib.experiments.tuning [METHOD ...]`` prints the best settings, which are the defaults.
+"""
+
+import inspect
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pcglib.datasets import Case, Corpus, samples
+from pcglib.experiments.cache import cached
+from pcglib.experiments.parallel import starmap
+from pcglib.methods import ari2008, chebil2007, naseri2013, papadaniil2014, vepa2008
+from pcglib.metrics import peaks
+from pcglib.types import Floats, Recording, Segmentation
+
+Options = dict[str, Any]
+
+_ENVELOPE: Options = {
+    "low": (10, 25, 40, 60),
+    "window": (0.02, 0.035, 0.05, 0.08),
+    "level": (0.1, 0.2, 0.3, 0.4, 0.55, 0.7),
+    "separation": (0.15, 0.18, 0.21, 0.24),
+}
+_EDGE = (0.1, 0.3, 0.5)
+_LONG_GAP = (0.5, 0.65, 0.8, 1.0)
+GRIDS: dict[str, Options] = {
+    "papadaniil2014": {
+        "beta": (0.2, 0.4, 0.8, 1.6),
+        "windows": tuple(papadaniil2014.WINDOWS),
+        "picker": ("product", "logarithm"),
+        "level": (0.02, 0.1, 0.2, 0.3, 0.4, 0.55),
+        "separation": _ENVELOPE["separation"],
+    },
+    "naseri2013": _ENVELOPE | {"headroom": (1, 2), "flat": (0.02, 0.1, 0.3)},
+    "vepa2008": _ENVELOPE | {"high": (150, 400), "dimension": (5, 10), "long_gap": _LONG_GAP, "edge": _EDGE},
+    "ari2008": _ENVELOPE
+    | {
+        "high": (100, 150, 250),
+        "lower_level": (0.05, 0.1, 0.2),
+        "widest": (0.15, 0.25, 0.4),
+        "long_gap": _LONG_GAP,
+    },
+    "chebil2007": _ENVELOPE
+    | {
+        "wavelet": ("db2", "db6"),
+        "approximation": (2, 3, 4),
+        "details": ((2, 3), (3, 4), (4,), (3, 4, 5), (4, 5)),
+        "beat_share": (0.6, 0.7, 0.8),
+        "edge": _EDGE,
+    },
+}
+_MODULES = {
+    m.__name__.rpartition(".")[2]: m for m in (papadaniil2014, naseri2013, vepa2008, ari2008, chebil2007)
+}
+
+
+def defaults(method: str) -> Options:
+    """Return the values that a method's tuned parameters have now."""
+    module = _MODULES[method]
+    functions = [module.segment, getattr(module, "detect", module.segment)]
+    known = {name: p.default for f in functions for name, p in inspect.signature(f).parameters.items()}
+    return {name: known[name] for name in GRIDS[method]}
+
+
+def mean_qp(method: str, cases: Sequence[Case], candidates: Sequence[Options]) -> Floats:
+    """Return the mean Qp over the cases for each set of options."""
+    return np.mean(starmap(_qp, [(method, case, candidates) for case in cases], f"tuning {method}"), axis=0)
+
+
+def neighbours(method: str, cases: Sequence[Case]) -> pd.DataFrame:
+    """Return the mean Qp when one parameter at a time leaves its default."""
+    chosen = defaults(method)
+    moves = [
+        (name, value) for name, values in GRIDS[method].items() for value in values if value != chosen[name]
+    ]
+    scores = mean_qp(method, cases, [chosen, *(chosen | {name: value} for name, value in moves)])
+    qp = dict(zip(moves, scores[1:]))
+    rows = [
+        (method, name, str(value), value == chosen[name], qp.get((name, value), scores[0]))
+        for name, values in GRIDS[method].items()
+        for value in values
+    ]
+    return pd.DataFrame(rows, columns=["method", "parameter", "value", "chosen", "qp"])
+
+
+def search(method: str, cases: Sequence[Case]) -> tuple[Options, float]:
+    """Improve one parameter at a time, from the defaults, until none helps. Return the options and their Qp."""
+    best = defaults(method)
+    score, improved = float(mean_qp(method, cases, [best])[0]), True
+    while improved:
+        improved = False
+        for name, values in GRIDS[method].items():
+            candidates = [best | {name: value} for value in values if value != best[name]]
+            scores = mean_qp(method, cases, candidates)
+            if scores.max() > score:
+                best, score, improved = candidates[scores.argmax()], float(scores.max()), True
+    return best, score
+
+
+@cached
+def _qp(method: str, case: Case, candidates: Sequence[Options]) -> list[float]:
+    marks = peaks.mark_peaks(case.recording, case.truth)
+    return [
+        peaks.score(_segment(method, case.recording, **each), case.truth, marks).qp for each in candidates
+    ]
+
+
+def _segment(method: str, recording: Recording, **options: Any) -> Segmentation:
+    if method != "papadaniil2014":
+        return _MODULES[method].segment(recording, **options)
+    imfs, q = _selected_imfs(recording, options.pop("beta"))
+    return papadaniil2014.detect(imfs, q=q, **options)
+
+
+@cached
+def _selected_imfs(recording: Recording, beta: float) -> tuple[Floats, float]:
+    filtered = papadaniil2014.preprocess(recording)
+    imfs = papadaniil2014.decompose(filtered, beta=beta, n_jobs=1)
+    selection = papadaniil2014.select(papadaniil2014.measure(filtered, imfs))
+    return imfs.values[selection.chosen], selection.q
+
+
+if __name__ == "__main__":
+    tuning = import_module("pcglib.experiments.tuning")  # workers and the cache need its real name
+    for each_method in sys.argv[1:] or GRIDS:
+        print(each_method, *tuning.search(each_method, samples.tuning_cases(Corpus())), flush=True)

@@ -1,0 +1,39 @@
+"""HSS-ET, after Ari, Kumar and Saha 2008: energy and the topology of the cycle. It gives peaks only.
+
+Built from its description in Papadaniil 2014. The rules' values are our choices, and the defaults are the
+best on the train split (`pcglib.experiments.tuning`).
+"""
+
+import numpy as np
+from scipy.signal import peak_widths
+
+from pcglib import dsp
+from pcglib.methods import _sounds
+from pcglib.types import Recording, Segmentation
+
+RATE = 2000.0
+
+
+def segment(
+    recording: Recording,
+    *,
+    low: float = 25.0,
+    high: float = 100.0,
+    window: float = 0.035,
+    level: float = 0.55,
+    lower_level: float = 0.1,
+    separation: float = 0.21,
+    widest: float = 0.25,
+    long_gap: float = 0.8,
+) -> Segmentation:
+    """Take energy peaks up to `widest` seconds wide, and lower the threshold in gaps over `long_gap` cycles."""
+    x = _sounds.band_limited(recording, RATE, low, high).samples
+    envelope = dsp.smooth(np.sqrt(dsp.smooth(x**2, RATE, window).clip(0)), RATE, window / 2)
+
+    def sounds_above(height: float) -> _sounds.Indices:
+        peaks = _sounds.pick_peaks(envelope, RATE, height, separation)
+        return peaks[peak_widths(envelope, peaks, wlen=RATE)[0] <= widest * RATE]
+
+    gap = long_gap * dsp.cycle_length(envelope, RATE) * RATE
+    times = _sounds.search_long_gaps(sounds_above(level), sounds_above(lower_level), envelope, gap) / RATE
+    return _sounds.by_timing(times, times, recording.duration)

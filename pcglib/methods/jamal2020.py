@@ -1,0 +1,114 @@
+"""Heart sounds named by their loudness in a squared-energy envelope.
+
+Jamal, Ibrahim, Sha'abani and Taat, IJEECS 17(3), 2020, doi 10.11591/ijeecs.v17.i3.pp1330-1337.
+See `notebooks/3_jamal2020.ipynb`.
+"""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.signal import find_peaks
+from scipy.signal.windows import hann
+
+from pcglib import dsp
+from pcglib.methods import _sounds
+from pcglib.transforms.fsst import fsst
+from pcglib.types import S1, S2, Floats, PcgError, Recording, Segmentation
+
+Names = NDArray[np.str_]
+
+RATE = 2000.0
+BAND = (25.0, 250.0)
+# Table 1: (up, lo) as shares of the highest peak.
+THRESHOLDS = {"normal": (0.7, 0.0), "systolic": (0.7, 0.3), "diastolic": (0.9, 0.1)}
+# The paper's floor has lost a digit, and it describes neither the smoothing nor the peak picker.
+FLOOR, SMOOTHING, SEPARATION = 0.05, 0.05, 0.1
+WINDOW = hann(258)[1:-1]  # 0.128 s; MATLAB's hanning leaves out the two zeros
+ENERGY_SHARE = 0.95
+_EDGE = 0.1  # a sound ends where its energy has fallen to this share of its peak
+
+
+def preprocess(recording: Recording) -> Recording:
+    """Resample to 2 kHz, keep 25 to 250 Hz with a fifth-order filter, and divide by the peak (eq. 1)."""
+    signal = dsp.resample(dsp.normalise(recording), RATE)
+    return dsp.normalise(dsp.butterworth(signal, low=BAND[0], high=BAND[1], order=5))
+
+
+def envelope(
+    signal: Recording, energy: str = "squared", *, floor: float = FLOOR, smoothing: float = SMOOTHING
+) -> Floats:
+    """Square (eq. 2) or take the Shannon energy, smooth, scale to a peak of 1, and zero what is under the floor."""
+    if energy not in ("squared", "shannon"):
+        raise PcgError(f"energy must be 'squared' or 'shannon', not {energy!r}")
+    values = signal.samples**2 if energy == "squared" else dsp.shannon(signal.samples**2)
+    smoothed = dsp.smooth(dsp.smooth(values, signal.fs, smoothing), signal.fs, smoothing / 2)
+    smoothed /= smoothed.max() or 1.0
+    return np.where(smoothed >= floor, smoothed, 0.0)
+
+
+def energy_peaks(energy: Floats, separation: float = SEPARATION) -> _sounds.Indices:
+    """Find the envelope's peaks; of two within `separation` seconds, the higher."""
+    return find_peaks(energy, distance=separation * RATE)[0]
+
+
+def classify(heights: Floats, up: float, lo: float) -> Names:
+    """Name each peak by its height: S1 above `up` times the highest, murmur below `lo` times, else S2.
+
+    Examples
+    --------
+    >>> classify(np.array([2.0, 1.0, 0.2]), 0.7, 0.3).tolist()
+    ['S1', 'S2', 'murmur']
+    """
+    if not 0 <= lo <= up <= 1:
+        raise PcgError(f"the thresholds need 0 <= lo <= up <= 1, not lo = {lo:g} and up = {up:g}")
+    highest = heights.max(initial=0)
+    return np.select([heights > up * highest, heights > lo * highest], ["S1", "S2"], "murmur")
+
+
+def rename_by_timing(peaks: _sounds.Indices, names: Names) -> Names:
+    """Keep the murmurs, but tell S1 from S2 by the gaps between them. This is not in the paper."""
+    renamed, sounds = names.copy(), names != "murmur"
+    if sounds.sum() >= 3:
+        renamed[sounds] = np.where(_sounds.name_by_gaps(np.diff(peaks[sounds]) / RATE) == S1, "S1", "S2")
+    return renamed
+
+
+def extents(energy: Floats, peaks: _sounds.Indices) -> Floats:
+    """Return a (start, end) row in seconds for each peak."""
+    return np.column_stack(_sounds.edges_at_level(energy, RATE, peaks, _EDGE))
+
+
+def as_segmentation(energy: Floats, peaks: _sounds.Indices, names: Names) -> Segmentation:
+    """Return the peaks named S1 and S2 as sounds, with systole and diastole between them."""
+    sounds = names != "murmur"
+    if not sounds.any():
+        return Segmentation.empty("the energy envelope has no peak")
+    starts, ends = extents(energy, peaks[sounds]).T
+    return Segmentation.from_sounds(
+        starts, ends, np.where(names[sounds] == "S1", S1, S2), duration=energy.size / RATE
+    )
+
+
+def segment(recording: Recording, *, up: float = 0.7, lo: float = 0.0) -> Segmentation:
+    """Run the detector, by default with Table 1's thresholds for a normal heart."""
+    energy = envelope(preprocess(recording))
+    peaks = energy_peaks(energy)
+    return as_segmentation(energy, peaks, classify(energy[peaks], up, lo))
+
+
+def transform(signal: Recording) -> xr.DataArray:
+    """Take the Fourier synchrosqueezed transform with a Hann window of 0.13 s (eq. 3)."""
+    return fsst(signal, WINDOW)
+
+
+def frequency_range(
+    squeezed: xr.DataArray, spans: Floats, share: float = ENERGY_SHARE
+) -> tuple[float, float]:
+    """Return the band in hertz that holds the central 95 % of the energy inside the spans; NaN without any."""
+    power = np.zeros(squeezed.sizes["frequency"])
+    for first, stop in np.searchsorted(squeezed.time.values, spans):
+        power += (np.abs(squeezed.values[:, first:stop]) ** 2).sum(axis=1)
+    if not power.any():
+        return np.nan, np.nan
+    low, high = np.searchsorted(power.cumsum() / power.sum(), [(1 - share) / 2, (1 + share) / 2])
+    return float(squeezed.frequency[low]), float(squeezed.frequency[high])

@@ -1,0 +1,45 @@
+"""HSS-FEM, after Naseri and Homaeinezhad 2013: a frequency-energy metric.
+
+Built from its description in Papadaniil 2014. The frames, the peak picker and the slope test are our
+choices, and the defaults are the best on the train split (`pcglib.experiments.tuning`).
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pcglib import dsp
+from pcglib.methods import _sounds
+from pcglib.types import Floats, Recording, Segmentation
+
+RATE = 2000.0
+
+
+def metric(signal: Recording, window: float, headroom: float) -> Floats:
+    """Return short-time Shannon energy times the energy from 25 to 150 Hz, on the scale of an amplitude.
+
+    Shannon energy falls again above 0.6 of full scale, so the signal is first divided by `headroom`.
+    """
+    shannon = dsp.smooth(dsp.shannon((signal.samples / headroom) ** 2), signal.fs, window)
+    in_band = dsp.smooth(dsp.butterworth(signal, low=25, high=150).samples ** 2, signal.fs, window)
+    return dsp.smooth((shannon * in_band).clip(0) ** 0.25, signal.fs, window / 2)
+
+
+def segment(
+    recording: Recording,
+    *,
+    low: float = 10.0,
+    window: float = 0.05,
+    headroom: float = 1.0,
+    level: float = 0.4,
+    separation: float = 0.18,
+    flat: float = 0.02,
+) -> Segmentation:
+    """Take the metric's peaks as sounds, each ending where the slope dies to `flat` times its steepest."""
+    envelope = metric(_sounds.band_limited(recording, RATE, low, 700), window, headroom)
+    peaks = _sounds.pick_peaks(envelope, RATE, level, separation)
+
+    def slope_has_died(side: Floats) -> NDArray[np.bool_]:
+        fall = -np.diff(side, append=side[-1])
+        return (np.arange(side.size) > fall.argmax()) & (fall < flat * fall.max())
+
+    return _sounds.by_timing(*_sounds.edges_where(slope_has_died, envelope, RATE, peaks), recording.duration)

@@ -1,0 +1,55 @@
+"""HSS-ETS, after Vepa, Tolay and Jain 2008: energy, timing and simplicity.
+
+Built from its description in Papadaniil 2014. The embedding and the timing rules are our choices, and the
+defaults are the best on the train split (`pcglib.experiments.tuning`).
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pcglib import dsp
+from pcglib.methods import _sounds
+from pcglib.types import Floats, Recording, Segmentation
+
+RATE = 2000.0
+_HOP = 10  # samples between two values of simplicity
+_FRAMES_AT_ONCE = 2000
+
+
+def simplicity(x: Floats, length: int, dimension: int) -> Floats:
+    """Return 2^-H at each sample, H being the entropy of the eigenvalues of a window's delay embedding.
+
+    A tone fills two dimensions and scores about a half or more; white noise scores near 1 / dimension.
+    """
+    frames = sliding_window_view(np.pad(x, length // 2), length)[: x.size : _HOP]
+    entropy = []
+    for first in range(0, len(frames), _FRAMES_AT_ONCE):
+        delays = sliding_window_view(frames[first : first + _FRAMES_AT_ONCE], dimension, axis=1).copy()
+        eigenvalues = np.linalg.eigvalsh(delays.transpose(0, 2, 1) @ delays).clip(1e-300)
+        entropy.append(dsp.shannon(eigenvalues / eigenvalues.sum(axis=1, keepdims=True)).sum(axis=1))
+    return np.interp(np.arange(x.size), np.arange(len(frames)) * _HOP, np.exp(-np.concatenate(entropy)))
+
+
+def segment(
+    recording: Recording,
+    *,
+    low: float = 25.0,
+    high: float = 150.0,
+    window: float = 0.02,
+    dimension: int = 10,
+    level: float = 0.4,
+    separation: float = 0.18,
+    long_gap: float = 0.8,
+    edge: float = 0.1,
+) -> Segmentation:
+    """Take the peaks of simplicity times energy, then look again in gaps over `long_gap` cycles."""
+    x = _sounds.band_limited(recording, RATE, low, high).samples
+    product = simplicity(x, round(window * RATE), dimension) * dsp.smooth(x**2, RATE, window)
+    envelope = dsp.smooth(np.sqrt(product.clip(0)), RATE, window / 2)
+    peaks = _sounds.search_long_gaps(
+        _sounds.pick_peaks(envelope, RATE, level, separation),
+        _sounds.pick_peaks(envelope, RATE, level / 5, separation),
+        envelope,
+        long_gap * dsp.cycle_length(envelope, RATE) * RATE,
+    )
+    return _sounds.by_timing(*_sounds.edges_at_level(envelope, RATE, peaks, edge), recording.duration)

@@ -1,0 +1,60 @@
+"""Sounds as events: right when the centre lies within 60 ms of an annotated sound of the same kind."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pcglib.metrics.peaks import in_annotated
+from pcglib.types import S1, S2, Floats, Segmentation
+
+TOLERANCE = 0.06  # s
+
+
+def match(truth: Floats, found: Floats, tolerance: float = TOLERANCE) -> NDArray[np.int64]:
+    """Give each true time, in order, the index of the nearest free found time within tolerance, or -1."""
+    partners, free = np.full(truth.size, -1), np.ones(found.size, bool)
+    for index, time in enumerate(truth):
+        distance = np.where(free, np.abs(found - time), np.inf)
+        if free.any() and distance.min() <= tolerance + 1e-9:
+            partners[index] = distance.argmin()
+            free[partners[index]] = False
+    return partners
+
+
+def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = True) -> tuple[int, int, int]:
+    """Return the right, wrong and missed sounds. Without `named`, S1 and S2 are not told apart.
+
+    A prediction without a partner is wrong only inside an annotated stretch.
+    """
+    right = wrong = 0
+    for states in ([S1], [S2]) if named else ([S1, S2],):
+        truth, found = (
+            s.sounds[np.isin(s.sounds[:, 2], states), :2].mean(axis=1) for s in (reference, predicted)
+        )
+        partners = match(truth, found)
+        right += int((partners >= 0).sum())
+        wrong += int(in_annotated(np.delete(found, partners[partners >= 0]), reference).sum())
+    return right, wrong, len(reference.sounds) - right
+
+
+def f1(counts: ArrayLike) -> float:
+    """Return F1 in per cent, pooled over rows of (right, wrong, missed).
+
+    Examples
+    --------
+    >>> f1([(3, 1, 0), (5, 1, 2)])
+    80.0
+    """
+    right, wrong, missed = np.reshape(counts, (-1, 3)).sum(axis=0)
+    return float(200 * right / (2 * right + wrong + missed)) if right + wrong + missed else np.nan
+
+
+def whole_cycles(predicted: Segmentation, reference: Segmentation) -> tuple[int, int]:
+    """Return how many annotated cycles have both S1 and S2 right, and how many there are."""
+    sounds = reference.sounds
+    right = np.zeros(len(sounds), bool)
+    for state in (S1, S2):
+        right[sounds[:, 2] == state] = (
+            match(reference.of(state).mean(axis=1), predicted.of(state).mean(axis=1)) >= 0
+        )
+    firsts = np.flatnonzero((sounds[:-1, 2] == S1) & (sounds[1:, 2] == S2))
+    return int((right[firsts] & right[firsts + 1]).sum()), firsts.size

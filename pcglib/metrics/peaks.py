@@ -1,0 +1,111 @@
+"""Scores against a marked peak for each sound (Papadaniil 2014, eqs. 22-24)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pcglib import dsp
+from pcglib.types import S1, S2, UNLABELLED, Floats, Recording, Segmentation
+
+
+def mark_peaks(recording: Recording, reference: Segmentation) -> Floats:
+    """Return the time of the envelope's peak inside each annotated sound, in place of a physician's mark."""
+    envelope = dsp.hilbert_envelope(dsp.butterworth(recording, low=20, order=2).samples)
+    envelope = dsp.smooth(envelope, recording.fs, 0.01)
+    bounds = np.round(reference.sounds[:, :2] * recording.fs).astype(int).clip(0, envelope.size - 1)
+    return (
+        np.array([first + envelope[first : max(last, first + 1)].argmax() for first, last in bounds])
+        / recording.fs
+    )
+
+
+def in_annotated(times: Floats, reference: Segmentation) -> NDArray[np.bool_]:
+    """Return which times lie in a labelled stretch. A prediction elsewhere is neither right nor wrong."""
+    labelled = reference.intervals[reference.intervals[:, 2] != UNLABELLED]
+    begun = np.searchsorted(labelled[:, 0], times, side="right")
+    return times < np.r_[-np.inf, np.maximum.accumulate(labelled[:, 1])][begun]
+
+
+@dataclass(frozen=True, eq=False)
+class PeakScore:
+    """The counts behind Qp and Cp, and the errors of the edges.
+
+    `start_errors` (B) and `end_errors` (E) have a value in seconds for each reference sound: positive when
+    the predicted edge lies outside the sound, and NaN when the sound was missed or given no length.
+    """
+
+    observed: int
+    predicted: int
+    correct: int
+    named: int  # the correct sounds that were also called S1 or S2 rightly
+    cycles: int
+    correct_cycles: int
+    states: Floats
+    start_errors: Floats
+    end_errors: Floats
+
+    @property
+    def qp(self) -> float:
+        """Prediction power in per cent: the geometric mean of recall and precision (eq. 22)."""
+        if not self.observed:
+            return np.nan
+        return 100 * self.correct / float(np.sqrt(self.observed * self.predicted)) if self.correct else 0.0
+
+    @property
+    def cp(self) -> float:
+        """The share of correctly segmented cycles in per cent (eq. 23)."""
+        return 100 * self.correct_cycles / self.cycles if self.cycles else np.nan
+
+    def termini(self, state: int) -> float:
+        """The mean of |B| + |E| in seconds over the S1 or S2 that were found (eq. 24)."""
+        scores = (np.abs(self.start_errors) + np.abs(self.end_errors))[self.states == state]
+        return float(np.nanmean(scores)) if np.isfinite(scores).any() else np.nan
+
+
+def score(predicted: Segmentation, reference: Segmentation, peaks: Floats) -> PeakScore:
+    """Score a segmentation. `peaks` has a time for each of the reference's sounds.
+
+    A predicted sound is correct when it encloses a peak, whatever it was called; one without length, when
+    it lies inside a reference sound. Each counts for one sound at most. A cycle is an S1 and the S2 after
+    it. It is correct when these two, the S2 before and the S1 after (where annotated) are all found, with
+    no false sound among them.
+    """
+    truth, found = reference.sounds, predicted.sounds
+    match = np.full(len(truth), -1)
+    for index, (start, end, _) in enumerate(found):
+        hits = (
+            (start <= peaks) & (peaks <= end)
+            if end > start
+            else (truth[:, 0] <= start) & (start <= truth[:, 1])
+        )
+        match[np.flatnonzero(hits & (match < 0))[:1]] = index
+    hit = match >= 0
+    unmatched = np.delete(found[:, :2].mean(axis=1), match[hit])
+    false = unmatched[in_annotated(unmatched, reference)]
+
+    # Two sounds are neighbours when no unlabelled stretch parts them.
+    joined = in_annotated((truth[:-1, 1] + truth[1:, 0]) / 2, reference)
+    cycles = np.flatnonzero((truth[:-1, 2] == S1) & (truth[1:, 2] == S2) & joined)
+    correct_cycles = 0
+    for i in cycles.tolist():
+        first = i - 1 if i > 0 and joined[i - 1] else i
+        last = i + 2 if i + 2 < len(truth) and joined[i + 1] else i + 1
+        correct_cycles += (
+            bool(hit[first : last + 1].all()) and not ((peaks[first] < false) & (false < peaks[last])).any()
+        )
+
+    paired = np.full(truth.shape, np.nan)
+    paired[hit] = found[match[hit]]
+    edges = np.where(paired[:, [1]] > paired[:, [0]], paired[:, :2], np.nan)
+    return PeakScore(
+        observed=len(truth),
+        predicted=int(hit.sum()) + false.size,
+        correct=int(hit.sum()),
+        named=int((paired[:, 2] == truth[:, 2]).sum()),
+        cycles=cycles.size,
+        correct_cycles=int(correct_cycles),
+        states=truth[:, 2],
+        start_errors=truth[:, 0] - edges[:, 0],
+        end_errors=edges[:, 1] - truth[:, 1],
+    )

@@ -1,0 +1,66 @@
+"""The Fourier synchrosqueezed transform, in the conventions of MATLAB's `fsst`."""
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from pcglib.types import Floats, PcgError, Recording, as_signal
+
+MAX_CELLS = 100_000_000  # frequencies x samples: 1.6 GB
+_FRAMES_AT_ONCE = 1024
+
+
+def fsst(recording: Recording, window: ArrayLike, *, squeeze: bool = True) -> xr.DataArray:
+    """Return a complex array over (frequency, time), with a column for every sample.
+
+    The signal is padded with zeros, the DFT is as long as the window, and its phase refers to the window's
+    centre. Each coefficient then moves to the bin nearest its instantaneous frequency, f - Im(V' / V) / 2 pi,
+    where V' uses the derivative of a cubic spline through the window. Without `squeeze`, nothing moves.
+
+    Examples
+    --------
+    >>> tone = Recording(np.cos(2 * np.pi * 250 * np.arange(600) / 2000), 2000)
+    >>> float(abs(fsst(tone, np.hanning(256))[:, 300]).idxmax())
+    250.0
+    """
+    taper = as_signal(window, "the window")
+    length, size = taper.size, recording.samples.size
+    if length < 4 or taper[length // 2] == 0:
+        raise PcgError("the window needs at least 4 samples, and must not be zero at its centre")
+    bins = length // 2 + 1
+    if bins * size > MAX_CELLS:
+        raise PcgError(
+            f"{recording.name} is too long for a transform at every sample; resample it or cut an excerpt"
+        )
+    slope = CubicSpline(np.arange(length), taper)(np.arange(length), 1) * length / (2 * np.pi)
+    frames = sliding_window_view(np.pad(recording.samples, (length // 2, (length - 1) // 2)), length)
+    to_centre = np.exp(2j * np.pi * (length // 2) * np.arange(length) / length)
+    columns = np.empty((size, bins), complex)
+    for first in range(0, size, _FRAMES_AT_ONCE):
+        some = frames[first : first + _FRAMES_AT_ONCE]
+        plain = np.fft.fft(some * taper)
+        values = plain * to_centre
+        if squeeze:
+            with np.errstate(all="ignore"):
+                shift = np.nan_to_num((np.fft.fft(some * slope) / plain).imag, posinf=0, neginf=0)
+            # Rounding the shift, not the sum, treats each bin and its mirror image alike.
+            target = (np.arange(length) - np.round(shift) % length).astype(int) % length
+            cells = (target + length * np.arange(len(some))[:, None]).ravel()
+            real, imaginary = (
+                np.bincount(cells, part.ravel(), values.size) for part in (values.real, values.imag)
+            )
+            values = (real + 1j * imaginary).reshape(values.shape)
+        columns[first : first + _FRAMES_AT_ONCE] = values[:, :bins]
+    coords = {"frequency": np.fft.rfftfreq(length, 1 / recording.fs), "time": recording.times}
+    return xr.DataArray(columns.T, coords, ("frequency", "time"))
+
+
+def ifsst(transform: xr.DataArray, window: ArrayLike) -> Floats:
+    """Return the signal. Squeezing only moves coefficients within a column, so each column's sum is kept."""
+    taper = as_signal(window, "the window")
+    weights = np.full(transform.sizes["frequency"], 2.0)  # every bin but these stands for its mirror too
+    weights[0] = 1
+    weights[-1] = 1 + taper.size % 2
+    return weights @ transform.values.real / (taper.size * taper[taper.size // 2])
