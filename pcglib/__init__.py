@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pcglib.types import PcgError, Recording, Segmentation
+from pcglib.types import PcgError, PcgWarning, Recording, Segmentation
 
 if TYPE_CHECKING:
     from pcglib.io import read
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from pcglib.transforms.emd import ceemdan, eemd, emd
 
 __version__ = "0.1.0"
-__all__ = ["PcgError", "Recording", "Segmentation", "ceemdan", "eemd", "emd", "read", "segment"]
+__all__ = ["PcgError", "PcgWarning", "Recording", "Segmentation", "ceemdan", "eemd", "emd", "read", "segment"]
 
 # Loaded on first use: Numba and xarray would add a second to every command.
 _HOMES = {

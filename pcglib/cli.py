@@ -1,73 +1,236 @@
-"""The `pcglib` command. Each action imports its own code, so that the others start fast."""
+"""The `pcglib` command: its arguments. Each action is imported only when it runs, so that all start fast."""
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import pcglib
-from pcglib.types import PcgError
+from pcglib.methods.registry import DEFAULT, METHODS
+from pcglib.types import PcgError, PcgWarning
+
+_EXTRAS = {
+    "fastapi": "tele",
+    "uvicorn": "tele",
+    "pydantic": "tele",
+    "sounddevice": "tele",
+    "distributed": "cluster",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return 0, 1 when some of the work failed, or 2 for a request that cannot be met."""
-    options = _parser().parse_args(arguments)
+    options = vars(_parser().parse_args(arguments))
+    module, _, function = options.pop("action").partition(":")
     try:
-        return int(options.action(options) > 0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", PcgWarning)
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            return int(bool(getattr(import_module(module), function)(**options)))
     except (PcgError, OSError) as error:
         print(f"pcglib: {error}", file=sys.stderr)
-        return 2
+    except ModuleNotFoundError as error:
+        if error.name not in _EXTRAS:
+            raise
+        print(
+            f'pcglib: this needs {error.name}: run pip install ".[{_EXTRAS[error.name]}]" in a clone',
+            file=sys.stderr,
+        )
     except KeyboardInterrupt:
         print("pcglib: stopped; finished work is kept", file=sys.stderr)
         return 130
+    return 2
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pcglib", description=pcglib.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=pcglib.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for add in (_add_reproduce, _add_segment, _add_data, _add_tele, _add_others):
+        add(commands)
+    return parser
 
-    reproduce = commands.add_parser(
-        "reproduce", help="regenerate the papers' figures and tables", allow_abbrev=False
+
+def _command(commands: Any, name: str, action: str, summary: str) -> argparse.ArgumentParser:
+    command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    command.set_defaults(action=action)
+    return command
+
+
+def _data_option(command: argparse.ArgumentParser, metavar: str = "DIR|simulated") -> None:
+    command.add_argument(
+        "--data", metavar=metavar, help="the recordings; default: PCGLIB_DATA, or your data folder"
     )
-    reproduce.set_defaults(action=_reproduce)
-    reproduce.add_argument(
+
+
+def _reading_options(command: argparse.ArgumentParser, method: str = DEFAULT) -> None:
+    command.add_argument(
+        "--method",
+        choices=METHODS,
+        default=method,
+        metavar="NAME",
+        help=f"{', '.join(METHODS)}; default: {method}",
+    )
+    command.add_argument(
+        "--fs", type=float, metavar="HZ", help="the sampling rate, for files that do not state one"
+    )
+    command.add_argument(
+        "--channel",
+        type=lambda text: int(text) if text.isdigit() else text,
+        help="a number from 0, or a name",
+    )
+
+
+def _add_reproduce(commands: Any) -> None:
+    run = _command(
+        commands,
+        "reproduce",
+        "pcglib.runner.reproduce:reproduce",
+        "regenerate the papers' figures and tables",
+    )
+    run.add_argument(
         "--profile",
         choices=("quick", "full"),
         default="quick",
         help="quick (the default) uses fewer records and draws; full uses the papers' settings",
     )
-    reproduce.add_argument(
-        "--only", action="append", default=[], metavar="NAME", help="one notebook; repeatable"
-    )
-    reproduce.add_argument(
-        "--data", metavar="DIR|simulated", help="default: PCGLIB_DATA, or else the simulator"
-    )
-    reproduce.add_argument(
+    run.add_argument(
         "--out",
         type=Path,
         metavar="DIR",
         help="default: here for a full run on real data, or else under build/",
     )
-    reproduce.add_argument(
+    run.add_argument(
         "-p",
         dest="overrides",
         nargs=2,
         action="append",
         default=[],
         metavar=("NAME", "VALUE"),
-        help="a parameter",
+        help="set a parameter of the notebooks",
     )
-    return parser
-
-
-def _reproduce(options: argparse.Namespace) -> int:
-    from pcglib.runner.reproduce import reproduce
-
-    return reproduce(
-        profile=options.profile,
-        only=options.only,
-        data=options.data,
-        out=options.out,
-        overrides=dict(options.overrides),
+    verify = _command(
+        commands, "verify", "pcglib.runner.verify:verify", "compare a new run with the committed results"
     )
+    verify.add_argument(
+        "run", nargs="?", type=Path, help="a finished run; by default a full one is made in build/verify"
+    )
+    verify.add_argument("--against", type=Path, default=Path(), metavar="DIR", help="default: this folder")
+    for command in (run, verify):
+        command.add_argument(
+            "--only", action="append", default=[], metavar="NAME", help="one notebook; repeatable"
+        )
+        command.add_argument("--scheduler", metavar="ADDRESS", help="run the sweeps on this Dask cluster")
+        _data_option(command)
+
+
+def _add_segment(commands: Any) -> None:
+    segment = _command(
+        commands,
+        "segment",
+        "pcglib.commands.segment:segment",
+        "find S1, systole, S2 and diastole in recordings",
+    )
+    segment.add_argument("inputs", nargs="+", type=Path, metavar="FILE", help="files, or folders to search")
+    segment.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="gets <stem>.tsv for each, and summary.csv"
+    )
+    for name, what in (
+        ("plot", "<stem>.png"),
+        ("audacity", "<stem>.labels.txt"),
+        ("textgrid", "<stem>.TextGrid, for Praat"),
+        ("confidence", "<stem>.sounds.csv, with each sound's confidence"),
+    ):
+        segment.add_argument(
+            f"--{name}",
+            dest="extras",
+            action="append_const",
+            const=name,
+            default=[],
+            help=f"also write {what}",
+        )
+    score = _command(
+        commands, "score", "pcglib.commands.score:score", "score a method on a folder of labelled recordings"
+    )
+    score.add_argument("folder", type=Path)
+    for command in (segment, score):
+        _reading_options(command)
+
+
+def _add_data(commands: Any) -> None:
+    actions = commands.add_parser("data", help="get and check the public recordings").add_subparsers(
+        required=True, metavar="ACTION"
+    )
+    fetch = _command(
+        actions, "fetch", "pcglib.commands.data:fetch", "download the listed records from their publishers"
+    )
+    fetch.add_argument("sets", nargs="*", metavar="SET", help="default: every set that can be downloaded")
+    fetch.add_argument(
+        "--all", dest="everything", action="store_true", help="the whole of Challenge 2016 and CirCor"
+    )
+    fetch.add_argument(
+        "--mirror", metavar="URL", help="a server with a folder for each set, in place of the publishers"
+    )
+    add = _command(actions, "add", "pcglib.commands.data:add", "take recordings from an archive or a folder")
+    add.add_argument("sources", nargs="+", type=Path, metavar="PATH")
+    status = _command(
+        actions, "status", "pcglib.commands.data:status", "show what is present and verified, and its licence"
+    )
+    for command in (fetch, add, status):
+        _data_option(command, "DIR")
+
+
+def _add_tele(commands: Any) -> None:
+    serve = _command(
+        commands, "serve", "pcglib.tele.server:serve", "store what nodes send, and show it to a doctor"
+    )
+    serve.add_argument("--port", type=int, default=8750, metavar="N", help="default: 8750")
+    serve.add_argument("--host", default="127.0.0.1", help="default: this machine only")
+    serve.add_argument(
+        "--store", type=Path, default=Path("pcglib-store"), metavar="DIR", help="default: pcglib-store"
+    )
+    node = _command(
+        commands, "node", "pcglib.tele.node:run", "analyse recordings as they come, and upload them"
+    )
+    source = node.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "--watch", type=Path, metavar="DIR", help="take each file that appears in this folder"
+    )
+    source.add_argument(
+        "--record", type=float, metavar="SECONDS", help="take recordings of this length from a sound card"
+    )
+    node.add_argument("--device", help="the sound card's name or number; default: the system's")
+    node.add_argument(
+        "--server", default="http://127.0.0.1:8750", metavar="URL", help="default: http://127.0.0.1:8750"
+    )
+    node.add_argument(
+        "--token-file", type=Path, required=True, metavar="FILE", help="a copy of the server's node.token"
+    )
+    node.add_argument(
+        "--spool", type=Path, default=Path("pcglib-spool"), metavar="DIR", help="default: pcglib-spool"
+    )
+    node.add_argument("--once", action="store_true", help="deal with what is there, and stop")
+    _reading_options(node, "jusak2021")
+
+
+def _add_others(commands: Any) -> None:
+    init = _command(
+        commands, "init", "pcglib.classroom.handout:init", "give a class its own copy of the notebooks"
+    )
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--solutions", action="store_true", help="include the solutions of the exercises")
+    train = _command(
+        commands, "train", "pcglib.commands.train:train", "regenerate a shipped model from the train split"
+    )
+    train.add_argument("model", choices=("cyclenet", "babu2020", "springer2016"))
+    train.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="pcglib/weights replaces the shipped file"
+    )
+    train.add_argument("--steps", type=int, help="default: as for the shipped file")
+    train.add_argument(
+        "--validate", action="store_true", help="cyclenet: hold out the validation subjects, and score them"
+    )
+    _data_option(train)

@@ -1,14 +1,13 @@
 """Filters, levels and small measures that several methods share."""
 
 import numpy as np
+import scipy  # its parts load on first use, which spares the default segmenter a second
 import soxr
 from numpy.typing import ArrayLike, NDArray
-from scipy import signal
-from scipy.fft import next_fast_len
-from scipy.ndimage import uniform_filter1d
-from scipy.special import entr
 
 from pcglib.types import Floats, PcgError, Recording, as_rate
+
+_BLOCK = 2**18
 
 
 def resample(recording: Recording, fs: float) -> Recording:
@@ -29,6 +28,21 @@ def normalise(recording: Recording) -> Recording:
     return recording.with_samples(centred / np.abs(centred).max())
 
 
+def standardise(recording: Recording, fs: float) -> Recording:
+    """Resample and normalise, so that neither gain nor offset matters, without a copy at the old rate.
+
+    Both are removed first, since a resampler rings at the ends of a signal with an offset.
+    """
+    x = recording.samples
+    offset, scale = x.mean(), np.ptp(x) or 1.0
+    stream = soxr.ResampleStream(recording.fs, fs, 1, dtype="float64", quality="VHQ")
+    blocks = ((x[first : first + _BLOCK] - offset) / scale for first in range(0, x.size, _BLOCK))
+    resampled = np.concatenate(
+        [*map(stream.resample_chunk, blocks), stream.resample_chunk(np.empty(0), last=True)]
+    )
+    return normalise(Recording(resampled, fs, recording.name))
+
+
 def butterworth(
     recording: Recording, *, low: float | None = None, high: float | None = None, order: int = 4
 ) -> Recording:
@@ -39,9 +53,9 @@ def butterworth(
             f"{recording.name} is sampled at {recording.fs:g} Hz, too low for a filter at {max(edges):g} Hz"
         )
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
-    sections = signal.butter(order, np.squeeze(edges), kind, fs=recording.fs, output="sos")
+    sections = scipy.signal.butter(order, np.squeeze(edges), kind, fs=recording.fs, output="sos")
     padding = min(recording.samples.size - 1, round(3 * recording.fs / min(edges)))
-    return recording.with_samples(signal.sosfiltfilt(sections, recording.samples, padlen=padding))
+    return recording.with_samples(scipy.signal.sosfiltfilt(sections, recording.samples, padlen=padding))
 
 
 def gain_for_snr(clean: Floats, noise: Floats, snr_db: float) -> float:
@@ -54,7 +68,7 @@ def gain_for_snr(clean: Floats, noise: Floats, snr_db: float) -> float:
 def spectrum(recording: Recording, resolution: float = 8.0) -> tuple[Floats, Floats]:
     """Return frequencies in hertz and Welch's power density, in steps of about `resolution` hertz."""
     length = min(round(recording.fs / resolution), recording.samples.size)
-    return signal.welch(recording.samples, recording.fs, nperseg=length)
+    return scipy.signal.welch(recording.samples, recording.fs, nperseg=length)
 
 
 def pearson_distance(x: ArrayLike, modes: ArrayLike) -> Floats:
@@ -83,17 +97,17 @@ def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
 
 def smooth(values: Floats, fs: float, window: float) -> Floats:
     """Return the centred moving average over `window` seconds."""
-    return uniform_filter1d(values, round(window * fs) // 2 * 2 + 1, mode="reflect")
+    return scipy.ndimage.uniform_filter1d(values, round(window * fs) // 2 * 2 + 1, mode="reflect")
 
 
 def hilbert_envelope(x: Floats) -> Floats:
     """Return the magnitude of the analytic signal."""
-    return np.abs(signal.hilbert(x, next_fast_len(x.size))[: x.size])
+    return np.abs(scipy.signal.hilbert(x, scipy.fft.next_fast_len(x.size))[: x.size])
 
 
 def shannon(values: Floats) -> Floats:
     """Return -v log v, which lifts middling values above loud ones: of x², Shannon energy; of |x|, entropy."""
-    return entr(values)
+    return scipy.special.entr(values)
 
 
 def cycle_length(envelope: Floats, fs: float) -> float:
@@ -102,7 +116,7 @@ def cycle_length(envelope: Floats, fs: float) -> float:
     The search covers 30 to 220 beats a minute. A recording too short for it gives its own length.
     """
     centred = envelope - envelope.mean()
-    match = signal.correlate(centred, centred, method="fft")[centred.size - 1 :][: round(2.0 * fs)]
-    lags = signal.find_peaks(match)[0]
+    match = scipy.signal.correlate(centred, centred, method="fft")[centred.size - 1 :][: round(2.0 * fs)]
+    lags = scipy.signal.find_peaks(match)[0]
     lags = lags[lags >= 60 / 220 * fs]
     return float(lags[match[lags].argmax()] / fs) if lags.size else envelope.size / fs

@@ -19,6 +19,10 @@ class PcgError(ValueError):
     """Bad input or a request that cannot be met. The message names the cause."""
 
 
+class PcgWarning(UserWarning):
+    """Input that was used, but that may not be what its owner thinks it is."""
+
+
 def as_signal(x: ArrayLike | Recording, name: str = "the signal") -> Floats:
     """Return `x` as a finite, non-empty, 1-D float64 array: the library's one input validator."""
     if isinstance(x, Recording):
@@ -73,7 +77,11 @@ class Recording:
     name: str = "the recording"
 
     def __post_init__(self) -> None:
-        samples = as_signal(self.samples, self.name).copy()
+        samples = as_signal(self.samples, self.name)
+        if (
+            samples.flags.writeable or not samples.flags.owndata
+        ):  # else nobody can change it: spare the memory
+            samples = samples.copy()
         samples.flags.writeable = False
         object.__setattr__(self, "samples", samples)
         object.__setattr__(self, "fs", as_rate(self.fs, self.name))
@@ -114,6 +122,8 @@ class Segmentation:
         0 unlabelled, 1 S1, 2 systole, 3 S2, 4 diastole. A sound known only by its peak has no length.
     reason
         Why nothing was found, when nothing was.
+    confidence
+        From 0 to 1 for each row of `sounds`, or None from a method that gives none.
 
     Examples
     --------
@@ -123,6 +133,7 @@ class Segmentation:
 
     intervals: Floats
     reason: str = ""
+    confidence: Floats | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         rows = np.array(self.intervals, dtype=np.float64)
@@ -136,6 +147,8 @@ class Segmentation:
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         rows.flags.writeable = False
         object.__setattr__(self, "intervals", rows)
+        if self.confidence is not None and len(self.confidence) != len(self.sounds):
+            raise PcgError("a segmentation needs one confidence for each S1 and S2")
 
     @classmethod
     def empty(cls, reason: str) -> Segmentation:
@@ -190,6 +203,12 @@ class Segmentation:
         }
         values |= {"s1_to_s2": across(S1, SYSTOLE, S2), "cycle": across(S1, SYSTOLE, S2, DIASTOLE, S1)}
         return {name: float(each.mean()) if each.size else np.nan for name, each in values.items()}
+
+    def at(self, times: ArrayLike) -> NDArray[np.int64]:
+        """Return the state at each time in seconds; 0 where no interval lies."""
+        rows = np.vstack([[-np.inf, -np.inf, UNLABELLED], self.intervals])
+        begun = rows[np.searchsorted(rows[:, 0], times, side="right") - 1]
+        return np.where(np.less(times, begun[:, 1]), begun[:, 2], UNLABELLED).astype(np.int64)
 
     def mask(self, recording: Recording, states: tuple[int, ...] = (S1, S2)) -> NDArray[np.bool_]:
         """Return which samples of a recording lie in one of the states."""

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,11 +33,13 @@ def test_each_rule_can_pass_and_fail(rule, passes, fails):
 def test_a_ledger_needs_every_value_and_judges_none_when_void(path):
     listed = pd.read_csv(path)
     measured = {key: (Estimate(-1e9), "own") for key in listed.id[~listed.rule.str.startswith("untestable")]}
-    assert "not reproduced" in set(claims.ledger(path.stem, measured).verdict)
-    assert set(claims.ledger(path.stem, measured, void_because="simulated").verdict) == {"not testable"}
+    assert "not reproduced" in set(claims.ledger(path.stem, measured, {}).verdict)
+    assert set(claims.ledger(path.stem, measured, dict.fromkeys(measured, "simulated")).verdict) == {
+        "not testable"
+    }
     dropped, _ = measured.popitem()
-    with pytest.raises(PcgError, match=dropped):
-        claims.ledger(path.stem, measured)
+    with pytest.raises(PcgError, match=re.escape(dropped)):
+        claims.ledger(path.stem, measured, {})
 
 
 def test_student_interval_against_a_table():

@@ -7,11 +7,12 @@ LAYERS = [
     {"types", "_files"},
     {"dsp"},
     {"io", "datasets", "simulate"},
-    {"transforms"},
+    {"transforms", "weights"},
     {"methods", "metrics"},
-    {"experiments"},
+    {"experiments", "training"},
     {"plots", "widgets"},
-    {"runner", "cli", "__main__"},
+    {"runner", "commands", "classroom", "cli", "__main__"},
+    {"tele"},  # on top, so that nothing imports it
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 

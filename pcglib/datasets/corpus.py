@@ -1,7 +1,6 @@
 """Find a listed recording in a data folder."""
 
 import difflib
-import hashlib
 import os
 import warnings
 from dataclasses import dataclass, replace
@@ -11,14 +10,14 @@ from pathlib import Path
 import pandas as pd
 
 from pcglib import io
-from pcglib._files import bundled
+from pcglib._files import bundled, sha256
 from pcglib.datasets import _twins
-from pcglib.types import PcgError, Recording, Segmentation
+from pcglib.datasets.sources import SOURCES, default_folder, layout
+from pcglib.types import PcgError, PcgWarning, Recording, Segmentation
 
 SIMULATED = "simulated"
 HOW_TO_GET_DATA = (
-    "For the real recordings, download the public sets listed in docs/data.md into one folder, "
-    "then set PCGLIB_DATA to that folder or pass --data."
+    "For the real recordings run `make data` (or `pcglib data fetch`), or set PCGLIB_DATA to a copy."
 )
 
 
@@ -76,8 +75,9 @@ class Corpus:
     Parameters
     ----------
     folder
-        A folder in the layout of `docs/data.md`, or ``"simulated"``. By default `PCGLIB_DATA`; when that
-        is not set, each name gives a simulated recording of the same kind, marked as such.
+        A folder in the layout of `docs/data.md`, or ``"simulated"``. By default `PCGLIB_DATA`, or else where
+        `pcglib data fetch` puts the files. For a data set that is not there, each name gives a simulated
+        recording of the same kind, marked as such; `missing` names those sets.
 
     Examples
     --------
@@ -87,56 +87,77 @@ class Corpus:
     """
 
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
-        given = folder or os.environ.get("PCGLIB_DATA") or SIMULATED
-        self.folder = None if given == SIMULATED else Path(given).expanduser().resolve()
-        if self.folder and not self.folder.is_dir():
-            raise PcgError(f"the data folder {given} does not exist. {HOW_TO_GET_DATA}")
+        given = folder or os.environ.get("PCGLIB_DATA")
+        root = Path(given).expanduser().resolve() if given else default_folder()
+        present = {name for name, source in SOURCES.items() if given != SIMULATED and source.is_in(root)}
+        if given and given != SIMULATED and not present:
+            cause = "holds none of the data sets" if root.is_dir() else "does not exist"
+            raise PcgError(f"the data folder {given} {cause}. {HOW_TO_GET_DATA}")
+        self.folder = root if present else None
+        self.missing = frozenset(SOURCES) - present
 
     @property
     def simulated(self) -> bool:
-        """Whether the simulator stands in for the recordings."""
+        """Whether the simulator stands in for every data set."""
         return self.folder is None
 
-    def find(self, name_or_path: str) -> Recording:
-        """Return a listed recording by its name, or else read a file."""
+    def find(self, name_or_path: str, fs: float | None = None) -> Recording:
+        """Return a listed recording by its name, or else read a file, at `fs` hertz if it states no rate."""
         if name_or_path in _listing().index:
             return self.load(name_or_path).recording
         if not Path(name_or_path).expanduser().is_file():
             raise PcgError(
                 f"{name_or_path} is neither a listed recording nor a file here; give the file's path"
             )
-        return io.read(Path(name_or_path).expanduser())
+        return io.read(Path(name_or_path).expanduser(), fs or None)
 
     def load(self, name: str) -> Case:
-        """Return a recording by its name in `records`, such as ``"challenge-2016/a0288"``."""
+        """Return a recording by its name in `records`, such as ``"challenge-2016/a0288"``.
+
+        After `pcglib data fetch --all`, every other record of Challenge 2016 and CirCor loads the same way.
+        """
+        row = _listing().loc[name] if name in _listing().index else self._unlisted(name)
+        if self.folder is None or row.dataset in self.missing:
+            recording, reference = _twins.twin(name, row)
+            return Case(
+                name, replace(recording, name=f"simulated {name}"), reference, row.subject, row.group, True
+            )
+        recording, reference = _read(self.folder, row)
+        return Case(name, replace(recording, name=name), reference, row.subject, row.group, False)
+
+    def _unlisted(self, name: str) -> pd.Series:
+        dataset, _, record = name.partition("/")
+        audio, annotation = layout(dataset, record)
+        if self.folder and audio and (self.folder / audio).is_file():
+            subject = f"circor-{record.partition('_')[0]}" if dataset == "circor" else record
+            annotation = annotation if (self.folder / annotation).is_file() else ""
+            values = (dataset, record, subject, "unlisted", audio, annotation, "")
+            return pd.Series(
+                values, ["dataset", "record", "subject", "group", "audio", "annotation", "sha256"]
+            )
         listing = _listing()
-        if name not in listing.index:
-            close = [
-                *listing.index[listing.record == name],
-                *difflib.get_close_matches(name, listing.index, 1),
-            ]
-            hint = f"did you mean {close[0]!r}?" if close else "pcglib.datasets.records() lists them"
-            raise PcgError(f"no recording is named {name!r}: {hint}")
-        row = listing.loc[name]
-        recording, reference = _read(self.folder, row) if self.folder else _twins.twin(name, row)
-        title = f"simulated {name}" if self.simulated else name
-        return Case(name, replace(recording, name=title), reference, row.subject, row.group, self.simulated)
+        close = [*listing.index[listing.record == name], *difflib.get_close_matches(name, listing.index, 1)]
+        hint = f"did you mean {close[0]!r}?" if close else "pcglib.datasets.records() lists them"
+        raise PcgError(f"no recording is named {name!r}: {hint}")
+
+
+def locate(folder: Path, row: pd.Series) -> Path:
+    """Return where a listed record's sound is, or should be."""
+    path = folder / row.audio
+    if row.dataset == "michigan" and not path.exists():  # its file names vary, their leading numbers do not
+        return min(path.parent.glob(f"{row.record}*.mp3"), default=path)
+    return path
 
 
 def _read(folder: Path, row: pd.Series) -> tuple[Recording, Segmentation | None]:
-    path = folder / row.audio
-    if row.dataset == "michigan" and not path.exists():  # its file names vary, their leading numbers do not
-        path = min(path.parent.glob(f"{row.record}*.mp3"), default=path)
+    path = locate(folder, row)
     if not path.is_file():
         raise PcgError(f"{path} is missing. {HOW_TO_GET_DATA}")
-    recording = io.read(path)
-    if hashlib.sha256(path.read_bytes()).hexdigest() != row.sha256:
-        warnings.warn(f"{path} differs from the listed file, so results may differ too", stacklevel=3)
-    if not row.annotation:
-        return recording, None
-    annotation = folder / row.annotation
-    if row.dataset == "pascal":
-        return recording, io.read_pascal_marks(annotation, row.record, recording.fs)
-    if row.dataset == "circor":
-        return recording, io.read_circor_states(annotation)
-    return recording, io.read_challenge_states(annotation, recording)
+    as_listed = sha256(path) == row.sha256
+    if row.sha256 and not as_listed:
+        warnings.warn(f"{path} differs from the listed file, so results may differ too", PcgWarning, 3)
+    with warnings.catch_warnings():
+        if as_listed:  # many published recordings are clipped, and no user can mend that
+            warnings.simplefilter("ignore", PcgWarning)
+        recording = io.read(path)
+    return recording, io.read_labels(folder / row.annotation, recording) if row.annotation else None

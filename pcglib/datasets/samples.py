@@ -45,3 +45,11 @@ def tuning_cases(corpus: Corpus, count: int = 60, duration: float = 8.0) -> list
     """Return the train excerpts on which the classical methods are tuned: every source, rich in murmurs."""
     train = annotated("train")
     return labelled_excerpts(corpus, spread(train[~train.group.str.startswith("murmur-")], count), duration)
+
+
+def fold_of(table: pd.DataFrame, folds: int) -> pd.Series:
+    """Return a fold for each record, the same for all of one subject's, and balanced within each source."""
+    subjects = (
+        table.drop_duplicates("subject").sample(frac=1, random_state=0).sort_values("source", kind="stable")
+    )
+    return table.subject.map(dict(zip(subjects.subject, np.arange(len(subjects)) % folds)))

@@ -12,11 +12,24 @@ from typing import Any, ParamSpec, TypeVar
 import joblib
 import platformdirs
 
+from pcglib._files import sha256
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _SOURCE_ROOT = Path(__file__).parents[2]
-_NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "soxr", "EMD-signal", "PyWavelets")
+_NUMERICAL_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "xarray",
+    "soxr",
+    "EMD-signal",
+    "PyWavelets",
+    "ewtpy",
+    "onnxruntime",
+)
 _SIZE_LIMIT = "2G"
 
 
@@ -46,14 +59,17 @@ def trim() -> None:
     joblib.Memory(folder(), verbose=0).reduce_size(bytes_limit=_SIZE_LIMIT)
 
 
-def fingerprint(module: str) -> str:
-    """Return a hash of a module's source, of all that it imports here, and of the libraries' versions."""
+def fingerprint(module: str, *, weights: bool = True) -> str:
+    """Return a hash of a module's source, of the code and weights it uses here, and of the libraries' versions."""
     sources: dict[str, bytes] = {}
     waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in sources and (found := _source(name)):
             sources[name], imported = found
             waiting += imported
+    if weights and "pcglib.weights" in sources:
+        trained = (path for path in (_SOURCE_ROOT / "pcglib" / "weights").iterdir() if path.is_file())
+        sources |= {path.name: sha256(path).encode() for path in trained}
     return hashlib.sha256(repr((sorted(sources.items()), _library_versions())).encode()).hexdigest()
 
 

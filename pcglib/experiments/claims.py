@@ -42,13 +42,11 @@ def holds(rule: str, ours: Estimate, published_value: float) -> bool:
     raise PcgError(f"unknown rule for a claim: {rule!r}")
 
 
-def ledger(
-    paper: str, measured: Mapping[str, tuple[Estimate, str]], *, void_because: str = ""
-) -> pd.DataFrame:
+def ledger(paper: str, measured: Mapping[str, tuple[Estimate, str]], void: Mapping[str, str]) -> pd.DataFrame:
     """Return a paper's claims with our values and the verdicts.
 
     `measured` maps each testable claim's id to our estimate and the kind of data behind it.
-    With `void_because`, the values are listed but nothing is judged.
+    `void` gives the reason for each claim whose value is listed but cannot be judged.
     """
     claims = pd.read_csv(bundled("data") / "claims" / f"{paper}.csv", index_col="id")
     testable = set(claims.index[~claims.rule.str.startswith(_UNTESTABLE)])
@@ -59,8 +57,8 @@ def ledger(
         ours, data = measured.get(key, (Estimate(np.nan), "none"))
         if key not in testable:
             verdict, note = NOT_TESTABLE, claim.rule.removeprefix(_UNTESTABLE)
-        elif void_because:
-            verdict, note = NOT_TESTABLE, void_because
+        elif key in void:
+            verdict, note = NOT_TESTABLE, void[key]
         else:
             verdict = REPRODUCED if holds(claim.rule, ours, claim.published) else NOT_REPRODUCED
             note = "the method gave no value" if np.isnan(ours.value) else ""

@@ -23,6 +23,7 @@ from pcglib.types import S1, S2, Floats, PcgError, Recording, Segmentation
 
 OURS = "HSS-EEMD/K"
 RIVALS = {"HSS-FEM": naseri2013, "HSS-ETS": vepa2008, "HSS-ET": ari2008, "HSS-DWT": chebil2007}
+# Their dimension is called scheme, since `method` is an argument of xarray's sel.
 METHODS = (OURS, *RIVALS)
 GROUPS = {"Controls": "controls", "AS": "aortic stenosis", "MR": "mitral regurgitation"}
 LSNRS = (-15, -10, -5, 0, 5, 10, 20, 30)
@@ -32,7 +33,7 @@ LUNG_FILTERS = ((0.8, 0.9, 1.1, 1.2), (0.1, 0.7, 0.7, 1.6))  # section V-B.2
 
 
 def evaluate(cases: Sequence[Case], *, trials: int = 100, seed: int = 0) -> dict[str, xr.Dataset]:
-    """Score every record. Returns a dataset for each of method, ablation, energy and q, by record."""
+    """Score every record. Returns a dataset for each of scheme, ablation, energy and q, by record."""
     tables = starmap(_evaluate, [(case, trials, seed) for case in cases], "recordings")
     table = pd.concat(dict(zip((case.name for case in cases), tables)), names=["record"])
     groups = ("record", [GROUPS.get(case.group, case.group) for case in cases])
@@ -40,7 +41,7 @@ def evaluate(cases: Sequence[Case], *, trials: int = 100, seed: int = 0) -> dict
         study: _dataset(table.xs(study, level="study").rename_axis(["record", study]))
         .assign_coords(group=groups)
         .assign_attrs(trials=trials, seed=seed)
-        for study in ("method", "ablation", "energy", "q")
+        for study in ("scheme", "ablation", "energy", "q")
     }
 
 
@@ -49,11 +50,9 @@ def clean_cycles(
 ) -> tuple[Recording, Segmentation]:
     """Return the stress test's signal: the method's own output for the first three cycles that it gets right."""
     for case in filter(None, (samples.labelled_excerpt(each, 10) for each in cases)):
-        filtered = method.preprocess(case.recording)
-        imfs = method.decompose(filtered, trials=trials, seed=seed)
-        selection = method.select(method.measure(filtered, imfs, seed=seed))
-        found = method.detect(imfs.values[selection.chosen], q=selection.q)
-        clean, sounds = method.extract(filtered, imfs.values[selection.chosen], found), found.sounds
+        imfs, q = method.selected_imfs(case.recording, trials=trials, seed=seed)
+        found = method.detect(imfs, q=q)
+        clean, sounds = method.extract(method.preprocess(case.recording), imfs, found), found.sounds
         for i in np.flatnonzero(sounds[1:-6, 2] == S1) + 1:
             start, end = (sounds[i - 1, 1] + sounds[i, 0]) / 2, (sounds[i + 5, 1] + sounds[i + 6, 0]) / 2
             part, labels = case.excerpt(start, end - start), found.excerpt(start, end - start)
@@ -67,7 +66,7 @@ def clean_cycles(
 def stress_test(
     signals: Mapping[str, tuple[Recording, Segmentation]], draws: int, *, trials: int = 100, seed: int = 0
 ) -> xr.Dataset:
-    """Run the five methods on clean signals in Gaussian noise: dimensions signal, lsnr, draw, method."""
+    """Run the five methods on clean signals in Gaussian noise: dimensions signal, lsnr, draw, scheme."""
     cells = list(product(signals, LSNRS, range(draws)))
     jobs = []
     for name, lsnr, draw in cells:
@@ -88,7 +87,7 @@ def lung_mixture(heart: Recording, lung: Recording) -> Recording:
 def lung_test(
     heart: Recording, truth: Segmentation, lungs: Sequence[Recording], *, trials: int = 100, seed: int = 0
 ) -> xr.Dataset:
-    """Run the five methods on a heart mixed with each lung sound: dimensions lung, method."""
+    """Run the five methods on a heart mixed with each lung sound: dimensions lung, scheme."""
     jobs = [(heart, truth, lung_mixture(heart, lung), trials, seed) for lung in lungs]
     tables = dict(zip((lung.name for lung in lungs), starmap(_compare, jobs, "lung sounds")))
     return _dataset(pd.concat(tables, names=["lung"])).assign_attrs(trials=trials, seed=seed)
@@ -102,11 +101,12 @@ def costs(recording: Recording, *, trials: int = 100) -> xr.Dataset:
     work["its EEMD alone"] = partial(method.decompose, method.preprocess(recording), trials=trials, n_jobs=1)
     work |= {name: partial(rival.segment, recording) for name, rival in RIVALS.items()}
     seconds = [min(timeit.repeat(each, number=1, repeat=2)) / recording.duration for each in work.values()]
-    return xr.Dataset({"seconds_per_second": ("method", seconds)}, {"method": list(work)})
+    return xr.Dataset({"seconds_per_second": ("scheme", seconds)}, {"scheme": list(work)})
 
 
 def _dataset(table: pd.DataFrame) -> xr.Dataset:
-    return table.to_xarray().reindex({name: list(table.index.unique(name)) for name in table.index.names})
+    order = {name: list(table.index.unique(name)) for name in table.index.names}
+    return table.to_xarray().reindex(order).assign_coords(order)
 
 
 def _counts(result: peaks.PeakScore) -> dict[str, float]:
@@ -116,7 +116,8 @@ def _counts(result: peaks.PeakScore) -> dict[str, float]:
 
 @cached
 def _compare(clean: Recording, truth: Segmentation, noisy: Recording, trials: int, seed: int) -> pd.DataFrame:
-    found = {OURS: method.segment(noisy, trials=trials, seed=seed, n_jobs=1)}
+    imfs, q = method.selected_imfs(noisy, trials=trials, seed=seed, n_jobs=1)
+    found = {OURS: method.detect(imfs, q=q)}
     found |= {name: rival.segment(noisy) for name, rival in RIVALS.items()}
     marks, rows = peaks.mark_peaks(clean, truth), {}
     for name, segmentation in found.items():
@@ -128,7 +129,10 @@ def _compare(clean: Recording, truth: Segmentation, noisy: Recording, trials: in
             row[f"start{number}"] = truth.sounds[second, 0] - result.start_errors[second]
             row[f"end{number}"] = truth.sounds[second, 1] + result.end_errors[second]
         rows[name] = row
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+    rows[OURS]["qp_ungated"] = peaks.score(
+        method.detect(imfs, q=0), truth, marks
+    ).qp  # at q = 0 every vector passes
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scheme")
 
 
 @cached
@@ -161,8 +165,8 @@ def _evaluate(case: Case, trials: int, seed: int) -> pd.DataFrame:
         "oracle: best run of IMFs": max([ours, *runs], key=lambda found: score(found).qp),
         **_with_oracles(ours, imfs.values[selection.chosen], selection.q, truth, marks, duration),
     }
-    found: dict[tuple[str, str | float], Segmentation] = {("method", OURS): ours}
-    found |= {("method", name): rival.segment(case.recording) for name, rival in RIVALS.items()}
+    found: dict[tuple[str, str | float], Segmentation] = {("scheme", OURS): ours}
+    found |= {("scheme", name): rival.segment(case.recording) for name, rival in RIVALS.items()}
     found |= {("ablation", name): each for name, each in ablations.items()}
     found |= {("energy", level): using(method.select(criteria, energy=level).chosen) for level in ENERGIES}
     found |= {("q", q): using(method.select(criteria, q=q, lower_q=False).chosen, q) for q in QS}

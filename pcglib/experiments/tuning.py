@@ -62,10 +62,8 @@ _MODULES = {
 
 def defaults(method: str) -> Options:
     """Return the values that a method's tuned parameters have now."""
-    module = _MODULES[method]
-    functions = [module.segment, getattr(module, "detect", module.segment)]
-    known = {name: p.default for f in functions for name, p in inspect.signature(f).parameters.items()}
-    return {name: known[name] for name in GRIDS[method]}
+    parameters = inspect.signature(_MODULES[method].segment).parameters
+    return {name: parameters[name].default for name in GRIDS[method]}
 
 
 def mean_qp(method: str, cases: Sequence[Case], candidates: Sequence[Options]) -> Floats:
@@ -120,10 +118,7 @@ def _segment(method: str, recording: Recording, **options: Any) -> Segmentation:
 
 @cached
 def _selected_imfs(recording: Recording, beta: float) -> tuple[Floats, float]:
-    filtered = papadaniil2014.preprocess(recording)
-    imfs = papadaniil2014.decompose(filtered, beta=beta, n_jobs=1)
-    selection = papadaniil2014.select(papadaniil2014.measure(filtered, imfs))
-    return imfs.values[selection.chosen], selection.q
+    return papadaniil2014.selected_imfs(recording, beta=beta, n_jobs=1)
 
 
 if __name__ == "__main__":

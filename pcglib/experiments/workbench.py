@@ -61,14 +61,19 @@ class Workbench:
 
     @classmethod
     def replay(
-        cls, paper: str, path: str | PathLike[str], corpus: Corpus, recording: str = ""
+        cls,
+        paper: str,
+        path: str | PathLike[str],
+        corpus: Corpus,
+        recording: str = "",
+        fs: float | None = None,
     ) -> "Workbench":
         """Restore a saved selection, on the recording that it names or on `recording` (a name or a file)."""
         saved = Selection.load(path)
         try:
             if saved.paper != paper:
                 raise PcgError(f"the selection was made for {saved.paper}, not {paper}")
-            whole = corpus.find(recording or saved.recording.removeprefix("simulated "))
+            whole = corpus.find(recording or saved.recording.removeprefix("simulated "), fs)
             saved.check_signal(_prepare(paper, whole, saved.start, saved.duration))
             bench = cls.open(paper, whole, saved.start, saved.duration, **saved.decomposition)
             bench.roles = saved.roles_for(bench.signal, bench.modes)
@@ -131,17 +136,19 @@ def shipped(name: str, corpus: Corpus) -> Workbench:
     """Restore a selection of `data/selections/`. It cannot fit a simulated twin, which gets the paper's rule."""
     path = bundled("data") / "selections" / f"{name}.json"
     saved = Selection.load(path)
-    if corpus.simulated:
+    if saved.recording.partition("/")[0] in corpus.missing:
         return Workbench.open(saved.paper, corpus.find(saved.recording), saved.start, saved.duration)
     return Workbench.replay(saved.paper, path, corpus)
 
 
-def resume(paper: str, corpus: Corpus, selection: str, recording: str, *, otherwise: str) -> Workbench:
+def resume(
+    paper: str, corpus: Corpus, selection: str, recording: str, fs: float | None, *, otherwise: str
+) -> Workbench:
     """Open what a notebook's parameters ask for: a saved selection, a recording, or else a shipped selection."""
     if selection:
-        return Workbench.replay(paper, selection, corpus, recording)
+        return Workbench.replay(paper, selection, corpus, recording, fs)
     if recording:
-        return Workbench.open(paper, corpus.find(recording), 0.0, _FIRST_EXCERPT[paper])
+        return Workbench.open(paper, corpus.find(recording, fs), 0.0, _FIRST_EXCERPT[paper])
     return shipped(otherwise, corpus)
 
 

@@ -1,6 +1,6 @@
-"""Recordings and their annotations, from files."""
+"""Recordings and their labels, from and to files. `docs/formats.md` lists what is read."""
 
-from pcglib.io.annotations import read_challenge_states, read_circor_states, read_pascal_marks
-from pcglib.io.audio import read
+from pcglib.io.labels import read_labels
+from pcglib.io.recordings import read
 
-__all__ = ["read", "read_challenge_states", "read_circor_states", "read_pascal_marks"]
+__all__ = ["read", "read_labels"]

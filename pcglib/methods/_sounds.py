@@ -17,7 +17,7 @@ _ONE_BEAT = 1.5  # s: nearly every stretch of this length holds a beat
 
 def band_limited(recording: Recording, fs: float, low: float, high: float) -> Recording:
     """Resample, filter and normalise."""
-    return dsp.normalise(dsp.butterworth(dsp.resample(dsp.normalise(recording), fs), low=low, high=high))
+    return dsp.normalise(dsp.butterworth(dsp.standardise(recording, fs), low=low, high=high))
 
 
 def typical_peak(envelope: Floats, fs: float) -> float:

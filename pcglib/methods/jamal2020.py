@@ -30,7 +30,7 @@ _EDGE = 0.1  # a sound ends where its energy has fallen to this share of its pea
 
 def preprocess(recording: Recording) -> Recording:
     """Resample to 2 kHz, keep 25 to 250 Hz with a fifth-order filter, and divide by the peak (eq. 1)."""
-    signal = dsp.resample(dsp.normalise(recording), RATE)
+    signal = dsp.standardise(recording, RATE)
     return dsp.normalise(dsp.butterworth(signal, low=BAND[0], high=BAND[1], order=5))
 
 

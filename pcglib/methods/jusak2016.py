@@ -11,8 +11,9 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from pcglib import dsp
+from pcglib.methods import jusak2021
 from pcglib.transforms.emd import ceemdan, eemd
-from pcglib.types import Floats, PcgError, Recording
+from pcglib.types import Floats, PcgError, Recording, Segmentation
 
 ALGORITHMS = ("CEEMD", "EEMD")  # the paper's "CEEMD" is the CEEMDAN of Torres 2011
 THRESHOLD = 0.2
@@ -87,3 +88,17 @@ def separate(recording: Recording, modes: xr.DataArray, *, threshold: float = TH
     k_mur = int(distances.argmin()) if by_rule is None else by_rule
     heart, murmur = (recording.with_samples(part.sum(axis=0)) for part in (imfs[k_mur:], imfs[:k_mur]))
     return Separation(heart, murmur, distances, k_mur, by_rule is not None, delta_snr(recording, heart))
+
+
+def segment(recording: Recording, **options: Any) -> Segmentation:
+    """Remove the murmur, then find the sounds as the same authors did in 2021: this paper does not segment.
+
+    To be quick enough for whole recordings it works at 2 kHz, with ten sifts and ten modes.
+    """
+    signal = dsp.butterworth(dsp.standardise(recording, jusak2021.RATE), low=25)
+    modes = decompose(signal, **{"beta": 0.5, "sifts": 10, "max_imfs": 10, **options})
+    if len(modes) == 1:
+        return Segmentation.empty("the recording does not oscillate")
+    k_mur = separate(signal, modes).k_mur
+    roles = [jusak2021.HEART if k >= k_mur else jusak2021.DISCARD for k in range(len(modes) - 1)]
+    return jusak2021.analyse(signal, modes, roles).segmentation

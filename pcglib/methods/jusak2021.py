@@ -91,7 +91,7 @@ def assign(
 
     With the rule "later", modes within the threshold are heart sounds (eq. 5), and the murmur is the modes
     after them (eq. 9). With "closest", the paper's hint for murmurs, the heart sounds end just before the
-    closest mode. With "faster", which is Jusak 2016's order, the murmur is the modes before them.
+    closest mode. With "faster", which is Jusak 2016's order, the murmur is the modes before it.
     """
     if rule not in RULES:
         raise PcgError(f"rule must be one of {', '.join(RULES)}, not {rule!r}")
@@ -101,7 +101,8 @@ def assign(
     distances, number = dsp.pearson_distance(signal.samples, imfs), np.arange(len(imfs))
     heart = number < max(int(distances.argmin()), 1) if rule == "closest" else distances <= threshold
     if rule == "faster":
-        murmur = number < heart.argmax()
+        murmur = number < distances.argmin()
+        heart &= ~murmur
     else:
         later = number > number[heart].max(initial=-1)
         murmur = later & (dsp.mean_frequency(imfs, signal.fs) >= _LOWEST_MURMUR)

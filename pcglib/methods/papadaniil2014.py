@@ -70,7 +70,7 @@ class Products:
 
 def preprocess(recording: Recording) -> Recording:
     """Resample to 4 kHz, normalise, take a 3-point median, and low-pass at 150 Hz (section III-A)."""
-    signal = dsp.normalise(dsp.resample(dsp.normalise(recording), RATE))
+    signal = dsp.standardise(recording, RATE)
     return dsp.butterworth(signal.with_samples(median_filter(signal.samples, 3)), high=CUTOFF, order=10)
 
 
@@ -192,25 +192,37 @@ def detect(
     return name_sounds(starts, find_ends(products, starts, picker=picker), imfs.shape[1] / RATE)
 
 
-def segment(
+def selected_imfs(
     recording: Recording,
     *,
-    beta: float = BETA,
-    trials: int = 100,
     energy: float = ENERGY,
     q: float = Q,
     draws: int = DRAWS,
     seed: int = 0,
-    n_jobs: int | None = None,
-    **detection: Any,
-) -> Segmentation:
-    """Run the whole scheme. Further options are those of `detect`."""
+    **eemd_options: Any,
+) -> tuple[Floats, float]:
+    """Run every step up to the choice of IMFs. Returns those chosen, and the q that chose them."""
     filtered = preprocess(recording)
-    imfs = decompose(filtered, beta=beta, trials=trials, seed=seed, n_jobs=n_jobs)
+    imfs = decompose(filtered, seed=seed, **eemd_options)
     if len(imfs) == 0:
-        return Segmentation.empty("nothing oscillates below 150 Hz")
+        return imfs.values, q
     selection = select(measure(filtered, imfs, draws=draws, seed=seed), energy=energy, q=q)
-    return detect(imfs.values[selection.chosen], q=selection.q, **detection)
+    return imfs.values[selection.chosen], selection.q
+
+
+def segment(
+    recording: Recording,
+    *,
+    beta: float = BETA,
+    windows: str | Sequence[float] = DEFAULT_WINDOWS,
+    picker: str = PICKER,
+    level: float = LEVEL,
+    separation: float = SEPARATION,
+    **options: Any,
+) -> Segmentation:
+    """Run the whole scheme. Further options are those of `selected_imfs` and of `pcglib.eemd`."""
+    imfs, q = selected_imfs(recording, beta=beta, **options)
+    return detect(imfs, q=q, windows=windows, picker=picker, level=level, separation=separation)
 
 
 def phases(imf: Floats, start: float, end: float, window: float = 0.035) -> tuple[Floats, Floats]:

@@ -9,15 +9,19 @@ from pcglib.types import PcgError, Recording, Segmentation
 
 # Imported on first use, so that one method never waits for another's libraries.
 METHODS = {
+    "cyclenet": "pcglib.methods.cyclenet",
     "papadaniil2014": "pcglib.methods.papadaniil2014",
+    "jusak2016": "pcglib.methods.jusak2016",
     "jamal2020": "pcglib.methods.jamal2020",
+    "babu2020": "pcglib.methods.babu2020",
     "jusak2021": "pcglib.methods.jusak2021",
+    "springer2016": "pcglib.methods.springer2016",
     "naseri2013": "pcglib.methods.naseri2013",
     "vepa2008": "pcglib.methods.vepa2008",
     "ari2008": "pcglib.methods.ari2008",
     "chebil2007": "pcglib.methods.chebil2007",
 }
-DEFAULT = "papadaniil2014"
+DEFAULT = "cyclenet"
 SHORTEST_RECORDING = 0.5  # s
 LOWEST_RATE = 500.0  # Hz
 
@@ -47,6 +51,11 @@ def segment(recording: Recording, method: str = DEFAULT, **options: Any) -> Segm
     """
     if method not in METHODS:
         raise PcgError(f"no method is named {method!r}; there are {', '.join(METHODS)}")
+    return refusal(recording) or import_module(METHODS[method]).segment(recording, **options)
+
+
+def refusal(recording: Recording) -> Segmentation | None:
+    """Raise for what no method can take, return an empty segmentation for silence, and otherwise None."""
     if not isinstance(recording, Recording):
         raise PcgError("segment needs a Recording: use pcglib.read(path) or pcglib.Recording(samples, fs)")
     if recording.duration < SHORTEST_RECORDING:
@@ -57,4 +66,4 @@ def segment(recording: Recording, method: str = DEFAULT, **options: Any) -> Segm
         )
     if np.ptp(recording.samples) == 0:
         return Segmentation.empty("the recording is silent")
-    return import_module(METHODS[method]).segment(recording, **options)
+    return None

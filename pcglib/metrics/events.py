@@ -58,3 +58,19 @@ def whole_cycles(predicted: Segmentation, reference: Segmentation) -> tuple[int,
         )
     firsts = np.flatnonzero((sounds[:-1, 2] == S1) & (sounds[1:, 2] == S2))
     return int((right[firsts] & right[firsts + 1]).sum()), firsts.size
+
+
+def rates(counts: ArrayLike) -> tuple[float, float, float]:
+    """Return sensitivity, positive predictivity and overall accuracy in per cent (Babu 2020, eqs. 16-18).
+
+    Examples
+    --------
+    >>> rates([(6, 2, 4)])
+    (60.0, 75.0, 50.0)
+    """
+    right, wrong, missed = np.reshape(counts, (-1, 3)).sum(axis=0).tolist()
+    return (
+        100 * right / max(right + missed, 1),
+        100 * right / max(right + wrong, 1),
+        100 * right / max(right + wrong + missed, 1),
+    )

@@ -1,7 +1,7 @@
 """Everything that draws. No analysis happens here."""
 
 from pcglib.plots.diagrams import flow
-from pcglib.plots.signals import mark_sounds, mode_stack, pearson, spectra, waveform
+from pcglib.plots.signals import mark_sounds, mode_stack, overview, pearson, side_by_side, spectra, waveform
 from pcglib.plots.sound import listen
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, png, use_style
 
@@ -13,9 +13,11 @@ __all__ = [
     "listen",
     "mark_sounds",
     "mode_stack",
+    "overview",
     "panels",
     "pearson",
     "png",
+    "side_by_side",
     "spectra",
     "use_style",
     "waveform",

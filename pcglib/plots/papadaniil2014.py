@@ -41,8 +41,8 @@ def result(ax: Axes, recording: Recording, found: Segmentation, marks: Floats, t
 
 def against_noise(ax: Axes, values: xr.DataArray, ylabel: str) -> None:
     """Draw each method's mean and standard deviation over the draws, against the LSNR."""
-    for index, name in enumerate(values.method.values):
-        draws = values.sel(method=name).to_pandas()
+    for index, name in enumerate(values.scheme.values):
+        draws = values.sel(scheme=name).to_pandas()
         if draws.notna().any(axis=None):
             shifted = draws.index + 0.35 * (index - 2)  # so that the bars do not hide each other
             ax.errorbar(

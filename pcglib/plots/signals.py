@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from pcglib import dsp
 from pcglib.plots.style import COLOURS, panels
-from pcglib.types import S1, S2, Floats, Recording, Segmentation
+from pcglib.types import S1, S2, UNLABELLED, Floats, Recording, Segmentation
 
 
 def waveform(
@@ -87,3 +87,42 @@ def spectra(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]], colours: Sequ
     ax.xaxis.set_major_formatter(ScalarFormatter())
     ax.set(xlabel="frequency (Hz)", ylabel="power (dB)")
     ax.legend()
+
+
+def overview(recording: Recording, found: Segmentation, row: float = 10.0, most_rows: int = 12) -> Figure:
+    """Draw a segmented recording, `row` seconds to a line. Unlabelled stretches are grey."""
+    rows = min(int(np.ceil(recording.duration / row - 0.05)) or 1, most_rows)
+    shown = recording.excerpt(0, rows * row)
+    shown = dsp.standardise(shown, min(shown.fs, 2000))
+    figure, axes = panels(rows, height=1.2, sharey=True, squeeze=False)
+    for index, ax in enumerate(axes[:, 0]):
+        first, last = index * row, min((index + 1) * row, shown.duration) if rows == 1 else (index + 1) * row
+        near = (first <= shown.times) & (shown.times <= last)
+        ax.plot(shown.times[near], shown.samples[near], color=COLOURS["signal"], linewidth=0.6)
+        part = Segmentation(found.intervals[(found.intervals[:, 1] > first) & (found.intervals[:, 0] < last)])
+        mark_sounds(ax, part, legend=index == 0)
+        for start, end in part.of(UNLABELLED):
+            ax.axvspan(start, end, color=COLOURS["rest"], alpha=0.2, linewidth=0)
+        ax.set(xlim=(first, last), ylabel="amplitude (a.u.)")
+    cut = (
+        f" (the first {shown.duration:.0f} s of {recording.duration:.0f})"
+        if recording.duration > rows * row + 1
+        else ""
+    )
+    axes[0, 0].set_title(": ".join(filter(None, [recording.name + cut, found.reason])), parse_math=False)
+    axes[-1, 0].set_xlabel("time (s)")
+    return figure
+
+
+def side_by_side(
+    recording: Recording, found: Mapping[str, Segmentation], truth: Segmentation | None = None
+) -> Figure:
+    """Draw a recording once under each segmentation, with the reference as a bar along the top."""
+    figure, axes = panels(len(found), height=1.4, sharex=True, squeeze=False)
+    shown = dsp.standardise(recording, min(recording.fs, 2000))
+    for ax, (title, segmentation) in zip(axes[:, 0], found.items()):
+        waveform(ax, shown, ": ".join(filter(None, [title, segmentation.reason])))
+        mark_sounds(ax, segmentation, legend=ax is axes[0, 0])
+        if truth:
+            mark_sounds(ax, truth, strip=True)
+    return figure

@@ -54,7 +54,7 @@ def legend_above(figure: Figure, ax: Axes) -> None:
     """Put the legend of one panel in a row above them all."""
     handles, labels = ax.get_legend_handles_labels()
     anchor: Any = {"bbox_to_anchor": (1, 1), "bbox_transform": figure.transFigure}
-    figure.legend(handles, labels, loc="outside upper right", ncols=min(len(labels), 7), **anchor)
+    figure.legend(handles, labels, loc="lower right", ncols=len(labels), borderaxespad=0, **anchor)
 
 
 def png(figure: Figure, dpi: int = 110) -> bytes:

@@ -28,6 +28,11 @@ def parameters(path: Path) -> dict[str, Any]:
     }
 
 
+def needs_torch(path: Path) -> bool:
+    """Return whether a notebook trains networks."""
+    return "pcglib.training" in path.read_text("utf-8")
+
+
 def parse_value(name: str, text: str, default: Any) -> Any:
     """Read a value from the command line as the kind of thing that the default is."""
     if isinstance(default, str):
@@ -43,12 +48,12 @@ def parse_value(name: str, text: str, default: Any) -> Any:
     return value
 
 
-def execute(path: Path, executed: Path, values: dict[str, Any]) -> None:
+def execute(path: Path, executed: Path, values: dict[str, Any], environment: dict[str, str]) -> None:
     """Run a notebook with progress shown. A failure is a PcgError that names the cell."""
     cells = nbformat.read(path, 4).cells
     code = [cell for cell in cells if cell.cell_type == "code" and cell.source.strip()]
     started: list[Any] = []
-    layout = "{desc:15} {bar:20} {n}/{total} cells, {elapsed}{postfix}"
+    layout = "{desc:17} {bar:20} {n}/{total} cells, {elapsed}{postfix}"
     with tqdm(total=len(code), desc=path.stem, bar_format=layout, miniters=0, mininterval=1) as bar:
 
         def on_start(cell: Any, **_: Any) -> None:
@@ -66,7 +71,7 @@ def execute(path: Path, executed: Path, values: dict[str, Any]) -> None:
                 language="python",
                 progress_bar=False,
                 stderr_file=_Status(bar),
-                kernel_manager_class=_ThisPython,
+                kernel_manager_class=type("Manager", (_ThisPython,), {"environment": environment}),
                 on_cell_execute=on_start,
             )
         except (papermill.PapermillExecutionError, DeadKernelError) as error:
@@ -83,6 +88,8 @@ def execute(path: Path, executed: Path, values: dict[str, Any]) -> None:
 class _ThisPython(AsyncKernelManager):
     """Starts the running interpreter, whatever kernels the user has registered."""
 
+    environment: dict[str, str]
+
     @property
     def kernel_spec(self) -> KernelSpec:
         launcher = [
@@ -93,7 +100,7 @@ class _ThisPython(AsyncKernelManager):
             "{connection_file}",
             "--log-level=ERROR",
         ]
-        return KernelSpec(argv=launcher, language="python", display_name="pcglib")
+        return KernelSpec(argv=launcher, language="python", display_name="pcglib", env=self.environment)
 
 
 class _Status(TextIOBase):

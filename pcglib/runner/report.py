@@ -20,6 +20,7 @@ from pcglib import plots
 from pcglib._files import bundled, replacing, write_text
 from pcglib.datasets import HOW_TO_GET_DATA, Corpus
 from pcglib.experiments import claims
+from pcglib.io.export import as_text_cell
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.runner import store
 from pcglib.types import PcgError
@@ -59,8 +60,13 @@ class Report:
         self._files: set[str] = set()
         self._measured: dict[str, tuple[Estimate, str]] = {}
         self._started, self._commit = time.monotonic(), _commit()
+        self._captions: dict[str, str] = {}
+        self._void: dict[str, str] = {}
+        self._sets: set[str] = set()
+        self._recorded: set[str] = set()
+        self._stood_in: set[str] = set()
         if self._out:
-            store.protect_real_results(self._out, paper, simulated=self.corpus.simulated)
+            store.protect_real_results(self._out, paper, self.corpus.missing)
         plots.use_style()
         if self.corpus.simulated:
             print(f"Every recording below is SIMULATED, so no result speaks of the paper. {HOW_TO_GET_DATA}")
@@ -69,6 +75,16 @@ class Report:
                 "Quick profile: fewer records and draws than the paper used, so verdicts are only a preview."
             )
 
+    def rests_on(self, *datasets: str) -> None:
+        """Name the data sets behind the outputs and claims that follow, so that a missing one is stamped."""
+        self._sets = set(datasets)
+        if (new := self._lacking - self._stood_in) and not self.corpus.simulated:
+            print(
+                f"The SIMULATOR stands in for {', '.join(sorted(new))}. `pcglib data status` says how to get the rest."
+            )
+        self._stood_in |= self._lacking
+        self._recorded |= self._sets - self._lacking
+
     def pick(self, *, quick: T, full: T) -> T:
         """Return the setting for this run's profile."""
         return quick if self.profile == "quick" else full
@@ -76,9 +92,13 @@ class Report:
     def figure(self, figure: Figure, name: str, caption: str, *, data: str) -> None:
         """Stamp a figure with its caption and its data, show it, and save it as `<name>.png`."""
         kinds = " and ".join(_KINDS[kind] for kind in self._kind(data).split(" + "))
+        above = 1 + (0.3 if figure.legends else 0.04) / figure.get_figheight()
         figure.text(
-            0.005, 1.01, textwrap.fill(caption, 125), va="bottom", weight="bold", size=9.5, parse_math=False
+            0.005, above, textwrap.fill(caption, 125), va="bottom", weight="bold", size=9.5, parse_math=False
         )
+        if self._is_affected(data) and not self.corpus.simulated:
+            kinds += f" (in place of {', '.join(sorted(self._lacking))})"
+        self._captions[f"{name}.png"] = caption
         stamp = f"{self.paper}  ·  data: {kinds}  ·  {self.profile} profile"
         figure.text(0.995, -0.005, stamp, ha="right", va="top", size=8, color="#555555")
         image = plots.png(figure)
@@ -95,6 +115,7 @@ class Report:
         flat["data"] = self._kind(data) if data else flat.pop("data").map(self._kind)
         self._write_table(flat, name)
         if show:
+            self._captions[f"{name}.csv"] = caption
             body = flat.to_html(index=False, float_format="{:.4g}".format, na_rep="–", border=0)
             display(HTML(f'<p><b>{escape(caption)}</b></p><div style="overflow-x:auto">{body}</div>'))
 
@@ -116,12 +137,13 @@ class Report:
             ours if isinstance(ours, Estimate) else Estimate(float(ours)),
             self._kind(data),
         )
+        if self._is_affected(data) or self.corpus.simulated:
+            self._void[key] = f"the simulator stood in for {', '.join(sorted(self._lacking))}"
 
     def finish(self) -> None:
         """Judge the claims, show the ledger, and record the run."""
         if self._measured:
-            void = "the simulator replaced the recordings" if self.corpus.simulated else ""
-            ledger = claims.ledger(self.paper, self._measured, void_because=void)
+            ledger = claims.ledger(self.paper, self._measured, self._void)
             self._write_table(ledger, "claims")
             print(", ".join(f"{count} {verdict}" for verdict, count in ledger.verdict.value_counts().items()))
             shown = ledger.drop(columns=["paper", "id"])
@@ -130,13 +152,15 @@ class Report:
             manifest = {
                 "format_version": store.FORMAT_VERSION,
                 "profile": self.profile,
-                "simulated": self.corpus.simulated,
+                "recorded_sets": sorted(self._recorded),
+                "simulated_sets": sorted(self._stood_in),
                 "settings": self._settings,
                 "commit": self._commit,
                 "versions": {"pcglib": pcglib.__version__, "python": platform.python_version()}
                 | {library: version(library) for library in _LIBRARIES},
                 "seconds": round(time.monotonic() - self._started),
                 "files": sorted(self._files),
+                "captions": self._captions,
             }
             write_text(store.manifest_path(self._out, self.paper), json.dumps(manifest, indent=2) + "\n")
             store.gather_claims(self._out)
@@ -144,7 +168,18 @@ class Report:
     def _kind(self, data: str) -> str:
         if not set(data.split(" + ")) <= set(_KINDS):
             raise PcgError(f"data must be among {', '.join(_KINDS)}, not {data!r}")
-        return "simulated" if self.corpus.simulated and data not in ("none", "user") else data
+        if not self._is_affected(data):
+            return data
+        return (
+            "simulated" if self._lacking == self._sets else data.removesuffix(" + simulated") + " + simulated"
+        )
+
+    @property
+    def _lacking(self) -> set[str]:
+        return self._sets & self.corpus.missing
+
+    def _is_affected(self, data: str) -> bool:
+        return (bool(self._lacking) or self.corpus.simulated) and data not in ("none", "user", "simulated")
 
     def _path(self, name: str) -> Path | None:
         self._files.add(name)
@@ -152,6 +187,7 @@ class Report:
 
     def _write_table(self, table: pd.DataFrame, name: str) -> None:
         if path := self._path(f"reports/{self.paper}/{name}.csv"):
+            table = table.map(lambda cell: as_text_cell(cell) if isinstance(cell, str) else cell)
             text = table.assign(profile=self.profile).to_csv(
                 index=False, float_format="%.6g", lineterminator="\n"
             )

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pcglib import training
 from pcglib._files import bundled
 from pcglib.datasets import HOW_TO_GET_DATA, Corpus
-from pcglib.experiments import cache
-from pcglib.runner import notebook, store
+from pcglib.experiments import cache, parallel
+from pcglib.runner import notebook, site, store, summary
 from pcglib.types import PcgError
 
 _FLAGS = ("profile", "data", "out")
@@ -34,19 +35,34 @@ def reproduce(
     only: Sequence[str] = (),
     data: str | None = None,
     out: Path | None = None,
-    overrides: Mapping[str, str] | None = None,
+    overrides: Sequence[tuple[str, str]] = (),
+    scheduler: str | None = None,
 ) -> int:
     """Run the notebooks, and return how many failed. One that fails changes none of the results."""
     available, corpus = notebooks(), Corpus(data)
     if unknown := set(only) - set(available):
         raise PcgError(f"no notebook is named {min(unknown)!r}; there are {', '.join(available)}")
     chosen = {name: path for name, path in available.items() if not only or name in only}
-    values = _share_out(overrides or {}, chosen)
-    out = out or default_out(profile, simulated=corpus.simulated, customised=bool(overrides))
+    values = _share_out(dict(overrides), chosen)
+    out = out or default_out(profile, simulated=bool(corpus.missing), customised=bool(overrides))
     for name in chosen:
-        store.protect_real_results(out, name, simulated=corpus.simulated)
+        store.protect_real_results(out, name, corpus.missing)
     if corpus.simulated:
         print(f"Running on the SIMULATOR: every output is stamped so. {HOW_TO_GET_DATA}", flush=True)
+    elif corpus.missing:
+        print(
+            f"The SIMULATOR stands in for {', '.join(sorted(corpus.missing))}; see `pcglib data status`.",
+            flush=True,
+        )
+    for name in [
+        name for name, path in chosen.items() if notebook.needs_torch(path) and not training.has_torch()
+    ]:
+        if only:
+            training.need_torch(name)
+        print(f"Leaving out {name}, which trains networks: install PyTorch to run it (see docs/install.md).")
+        del chosen[name]
+    if scheduler:
+        parallel.connect(scheduler).close()
     logging.getLogger("papermill").setLevel(logging.ERROR)
 
     failures = 0
@@ -58,7 +74,12 @@ def reproduce(
             staging = Path(folder).resolve()
             fixed = {"profile": profile, "data": str(corpus.folder or "simulated"), "out": str(staging)}
             try:
-                notebook.execute(path, unfinished, values[name] | fixed)
+                notebook.execute(
+                    path,
+                    unfinished,
+                    values[name] | fixed,
+                    {parallel.SCHEDULER: scheduler} if scheduler else {},
+                )
                 store.publish(staging, out, name)
             except PcgError as error:
                 failures += 1
@@ -69,8 +90,10 @@ def reproduce(
             else:
                 unfinished.replace(executed / f"{name}.ipynb")
     cache.trim()
-    if failures < len(chosen):
-        print(f"Figures: {out / 'figures'}\nTables and claims: {out / 'reports'}\nNotebooks: {executed}")
+    if runs := {name: run for name in available if (run := store.read_manifest(out, name))}:
+        summary.write(out, runs)
+        print(f"Figures: {out / 'figures'}\nTables and claims: {out / 'reports'}")
+        print(f"The book: {site.write(out, runs).resolve()}")
     return failures
 
 

@@ -31,13 +31,13 @@ def read_manifest(out: Path, paper: str) -> dict[str, Any] | None:
     return manifest
 
 
-def protect_real_results(out: Path, paper: str, *, simulated: bool) -> None:
-    """Refuse to let a simulated run replace results that came from real recordings."""
+def protect_real_results(out: Path, paper: str, missing: frozenset[str]) -> None:
+    """Refuse to let the simulator replace results that came from data sets which are now missing."""
     earlier = read_manifest(out, paper)
-    if simulated and earlier and not earlier["simulated"]:
+    if earlier and (lost := missing & set(earlier["recorded_sets"])):
         raise PcgError(
-            f"{out} holds results of {paper} from real recordings, and this run is simulated; "
-            "choose another --out, or give the recordings with --data"
+            f"{out} holds results of {paper} from real recordings, and this run would simulate "
+            f"{', '.join(sorted(lost))}; choose another --out, or give the recordings with --data"
         )
 
 

@@ -26,6 +26,12 @@ def fitted(interference: Recording, clean: Recording, start: float = 0.0) -> Rec
     return Recording(looped, clean.fs, interference.name)
 
 
+def add(clean: Recording, interference: Recording, snr: float) -> Recording:
+    """Add interference, `snr` decibels under the recording by their variances."""
+    noise = fitted(interference, clean).samples
+    return clean.with_samples(clean.samples + dsp.gain_for_snr(clean.samples, noise, snr) * noise)
+
+
 def convolutive(sources: Sequence[Recording], filters: Sequence[Sequence[float]]) -> Recording:
     """Return the normalised sum of the sources, each normalised and passed through its own FIR filter."""
     paths = [lfilter(taps, 1, dsp.normalise(source).samples) for source, taps in zip(sources, filters)]

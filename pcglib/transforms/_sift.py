@@ -264,6 +264,14 @@ def fit_envelope(signal: Floats, extrema: Ints, kind: int, spline: Floats) -> in
 
 
 @_kernel
+def envelope(signal: Floats, extrema: Ints, kind: int, spline: Floats) -> Floats:
+    """Return the whole envelope through extrema[kind::2], which sifting itself never holds at once."""
+    out = np.empty(signal.size + _LANES)
+    _evaluate(spline, fit_envelope(signal, extrema, kind, spline), 0, signal.size, out)
+    return out[: signal.size]
+
+
+@_kernel
 def _sift_once(signal: Floats, extrema: Ints, splines: Floats, blocks: Floats, judge: bool) -> bool:
     """Subtract the mean envelope in place. With `judge`, return whether the signal already was an IMF."""
     spline_a, spline_b, a, b = splines[0], splines[1], blocks[0], blocks[1]

@@ -58,7 +58,7 @@ def as_html(views: Iterable[View]) -> str:
     return f'<div class="jp-RenderedHTMLCommon tex2jax_ignore">{"".join(parts)}</div>'
 
 
-def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.ValueWidget) -> None:
+def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget) -> None:
     """Show controls above the views that `function` returns for their values.
 
     A headless run shows the views for the starting values alone, since a saved widget would be empty.
@@ -68,7 +68,8 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.ValueWi
         return as_html(function(**{name: control.value for name, control in controls.items()}))
 
     if is_headless():
-        settings = ", ".join(f"{control.description} = {control.value}" for control in controls.values())
+        plain = (control for control in controls.values() if control.has_trait("value"))
+        settings = ", ".join(f"{control.description} = {control.value}" for control in plain)
         display(HTML(as_html([f"These controls are live in JupyterLab. Here: {settings}."]) + render()))
         return
     output = ipywidgets.HTML()
@@ -84,7 +85,7 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.ValueWi
 
     status = ipywidgets.HTML()
     for control in controls.values():
-        control.observe(update, "value")
+        control.observe(update, "changes" if control.has_trait("changes") else "value")
     update()
     row = ipywidgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
     display(ipywidgets.VBox([row, status, output]))

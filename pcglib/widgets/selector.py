@@ -55,7 +55,7 @@ class Selector(w.VBox):
         self._following = True
         self._may_replace: Path | None = None
         self.source = SourcePicker(corpus, bench.whole, bench.start, bench.duration)
-        self.source.upload.observe(self._guarded(self._take_upload), "value")
+        self.source.upload.observe(self._guarded(self._decompose), "value")
         self.a, self.b = (
             w.FloatSlider(
                 min=0.05,
@@ -119,19 +119,15 @@ class Selector(w.VBox):
 
         return run
 
-    def _take_upload(self) -> None:
-        if self.source.upload.value:
-            self.source.take_upload()
-            self._decompose()
-
     def _decompose(self) -> None:
         self.status.value = "<i>decomposing…</i>"
-        excerpt = (self.source.recording(), self.source.start.value, self.source.duration.value)
+        source = self.source.value
+        excerpt = (source.whole, self.source.start.value, self.source.duration.value)
         vars(self.bench).update(
             vars(Workbench.open(self.bench.paper, *excerpt, **settings_of(self.bench.modes)))
         )
         self._rebuild()
-        self.status.value = f"{escape(self.bench.whole.name)} lasts {self.bench.whole.duration:.1f} s."
+        self.status.value = escape(f"{source.whole.name} lasts {source.whole.duration:.1f} s. {source.note}")
 
     def _reset(self) -> None:
         self.bench.reset()

@@ -1,51 +1,102 @@
 """Choose a listed recording, name a file or upload one, and then an excerpt."""
 
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import ipywidgets as w
+from traitlets import Int
 
 from pcglib import io
 from pcglib.datasets import Corpus, records
-from pcglib.types import PcgError, Recording
+from pcglib.io._common import noting_warnings
+from pcglib.types import PcgError, Recording, Segmentation
+
+LONGEST = 30.0  # s: what a figure can show, and the slowest method can follow
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """An excerpt, the recording that it is from, its labels if it has any, and the reader's warnings."""
+
+    recording: Recording
+    whole: Recording
+    truth: Segmentation | None
+    note: str
 
 
 class SourcePicker(w.Box):
-    """The controls. Call `take_upload` when `upload` changes, and `recording` for the current choice."""
+    """`changes` counts the user's edits, and `value` reads what is chosen now, or raises a PcgError."""
 
-    def __init__(self, corpus: Corpus, whole: Recording, start: float, duration: float) -> None:
-        hearts = records().query("dataset not in ['fsdd', 'hls-cmds']")
-        self.corpus, self.held = corpus, whole
+    changes = Int(0)
+    description = "recording"
+
+    def __init__(
+        self,
+        corpus: Corpus,
+        recording: str | Recording,
+        start: float,
+        duration: float,
+        fs: float | None = None,
+    ) -> None:
+        self.corpus = corpus
+        self._held = {recording.name: recording} if isinstance(recording, Recording) else {}
+        self._uploads: dict[str, bytes] = {}
         self.name = w.Combobox(
-            whole.name,
-            options=list(hearts.index),
+            recording.name if isinstance(recording, Recording) else recording,
+            options=list(records().query("dataset not in ['fsdd', 'hls-cmds']").index),
             placeholder="a listed name, or a file's path",
             description="recording",
-            layout={"width": "360px"},
+            continuous_update=False,
+            layout={"width": "330px"},
         )
-        self.upload = w.FileUpload(description="Upload", layout={"width": "110px"})
-        narrow = {"layout": {"width": "150px"}, "style": {"description_width": "65px"}}
+        self.upload = w.FileUpload(description="Upload", layout={"width": "105px"})
+        narrow = {"layout": {"width": "135px"}, "style": {"description_width": "60px"}}
         self.start = w.FloatText(start, step=0.1, description="from (s)", **narrow)
         self.duration = w.FloatText(duration, step=0.5, description="for (s)", **narrow)
-        super().__init__(
-            [self.name, self.upload, self.start, self.duration], layout={"flex_flow": "row wrap"}
+        self.fs = w.FloatText(
+            fs or 0, description="rate (Hz)", tooltip="only for a file that states none", **narrow
         )
+        fields = [self.name, self.start, self.duration, self.fs]
+        super().__init__([self.name, self.upload, *fields[1:]], layout={"flex_flow": "row wrap"})
+        self.upload.observe(self._take_upload, "value")
+        for field in fields:
+            field.observe(lambda _: setattr(self, "changes", self.changes + 1), "value")
 
-    def take_upload(self) -> None:
-        """Make the uploaded file the current choice, from its start."""
-        file = self.upload.value[0]
-        name = Path(file["name"]).name
+    @property
+    def value(self) -> Source:
+        name, truth = self.name.value.strip(), None
+        with noting_warnings() as notes:
+            if name in self._uploads:
+                whole = self._read_upload(name)
+            elif name in records().index:
+                case = self.corpus.load(name)
+                whole, truth = case.recording, case.reference
+            else:
+                whole = self._held.get(name) or self.corpus.find(name, self.fs.value)
+        if self.duration.value > LONGEST:
+            raise PcgError(
+                f"an excerpt lasts at most {LONGEST:g} s here; `pcglib segment` takes whole recordings"
+            )
+        excerpt = whole.excerpt(self.start.value, self.duration.value)
+        note = " ".join(text[max(text.rfind(whole.name), 0) :] + "." for text in notes)
+        return Source(excerpt, whole, truth and truth.excerpt(self.start.value, excerpt.duration), note)
+
+    def _take_upload(self, _change: object) -> None:
+        for file in self.upload.value:
+            self._uploads = {Path(file["name"]).name: bytes(file["content"])}
+            with self.hold_trait_notifications():
+                self.name.value, self.start.value = next(iter(self._uploads)), 0.0
+                self.changes += 1
+
+    def _read_upload(self, name: str) -> Recording:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, name)
-            path.write_bytes(file["content"])
+            path.write_bytes(self._uploads[name])
             try:
-                self.held = io.read(path)
+                return io.read(path, self.fs.value or None)
             except PcgError as error:
-                raise PcgError(str(error).replace(str(path), name)) from error
-        self.name.value, self.start.value = self.held.name, 0.0
-
-    def recording(self) -> Recording:
-        """Return the whole of the chosen recording."""
-        if self.name.value != self.held.name:
-            self.held = self.corpus.find(self.name.value.strip())
-        return self.held
+                message = str(error).replace(str(path), name)
+                raise PcgError(
+                    message.replace("with --fs, or fs= in Python", "in the field “rate”")
+                ) from error

@@ -1,0 +1,36 @@
+"""`pcglib score`: how well a method agrees with your own labels."""
+
+from pathlib import Path
+
+from pcglib.commands._each import say, segment_each
+from pcglib.io import folders, read_labels
+from pcglib.io._common import Channel
+from pcglib.metrics import events
+from pcglib.types import PcgError
+
+
+def score(folder: Path, method: str, fs: float | None, channel: Channel) -> int:
+    """Print right, wrong and missed sounds and F1, for each labelled recording and pooled."""
+    if not folder.is_dir():
+        raise PcgError(f"{folder} is not a folder")
+    contents = folders.scan(folder)
+    for orphan in contents.orphans:
+        say(f"warning: the labels {orphan} have no recording")
+    for path in sorted(set(contents.recordings) - set(contents.labels)):
+        say(f"warning: {path} has no labels")
+    if not contents.labels:
+        raise PcgError(f"{folder} holds no recording with labels; docs/formats.md lists what is read")
+    counts = {}
+    for path, result, _ in segment_each(sorted(contents.labels), method, fs, channel):
+        if result:
+            try:
+                counts[str(path.relative_to(folder))] = events.tally(
+                    result[1], read_labels(contents.labels[path], result[0])
+                )
+            except PcgError as error:
+                say(f"pcglib: {error}")
+    print(" right  wrong missed     F1")
+    total = tuple(map(sum, zip((0, 0, 0), *counts.values())))
+    for name, (right, wrong, missed) in [*counts.items(), (f"all, by {method}", total)]:
+        print(f"{right:6d} {wrong:6d} {missed:6d} {events.f1([right, wrong, missed]):6.2f}  {name}")
+    return len(contents.labels) - len(counts)

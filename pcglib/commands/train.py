@@ -1,0 +1,29 @@
+"""`pcglib train`: regenerate a shipped model."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from pcglib import training
+from pcglib.datasets import HOW_TO_GET_DATA, Corpus
+from pcglib.types import PcgError
+
+
+def train(model: str, out: Path, steps: int | None, validate: bool, data: str | None) -> int:
+    """Train on the train split. Missing recordings are an error unless the simulator is asked for by name."""
+    corpus, is_network = Corpus(data), model != "springer2016"
+    needed = {"challenge-2016", "circor"} | ({"hls-cmds", "fsdd"} if is_network else set())
+    if data != "simulated" and (lacking := needed & corpus.missing):
+        raise PcgError(f"training {model} needs {', '.join(sorted(lacking))}. {HOW_TO_GET_DATA}")
+    if (validate and model != "cyclenet") or (steps is not None and not (is_network and steps > 0)):
+        raise PcgError("--validate is for cyclenet, and --steps takes a positive number for a network")
+    if is_network:
+        training.need_torch(f"training {model}")
+    out.mkdir(parents=True, exist_ok=True)
+    path = out / f"{model}.{'onnx' if is_network else 'json'}"
+    options: dict[str, Any] = {
+        name: value for name, value in (("steps", steps), ("validate", validate)) if value
+    }
+    import_module(f"pcglib.training.{model}").train(corpus, path, **options)
+    print(f"Wrote {path}")
+    return 0

@@ -1,0 +1,57 @@
+"""Seeded mixtures with the lung sounds and the speech of one split, or with white noise."""
+
+import zlib
+
+import numpy as np
+
+from pcglib import dsp
+from pcglib.datasets.corpus import Corpus, records
+from pcglib.simulate import mixing
+from pcglib.types import PcgError, Recording
+
+KINDS = ("white noise", "lung sounds", "speech", "lung sounds and speech")
+_PAUSE = 0.2  # s between words, at most
+
+
+class Interference:
+    """Draws only on its own split, so that nothing heard in training is heard again in a test."""
+
+    def __init__(self, corpus: Corpus, split: str, seed: int = 0) -> None:
+        self.lungs = [corpus.load(name).recording for name in records("hls-cmds", split=split).index]
+        speakers = records("fsdd", split=split).groupby("subject").groups.values()
+        self.speakers = [[corpus.load(name).recording for name in names] for names in speakers]
+        self.seed = seed
+
+    def draw(self, kind: str, clean: Recording) -> Recording:
+        """Return interference as long as `clean`, the same every time for a recording of that name."""
+        if kind not in KINDS:
+            raise PcgError(f"interference is one of {', '.join(KINDS)}, not {kind!r}")
+        rng = np.random.default_rng([self.seed, zlib.crc32(clean.name.encode()), KINDS.index(kind)])
+        if kind == "white noise":
+            return Recording(rng.standard_normal(clean.samples.size), clean.fs, kind)
+        if kind == "lung sounds":
+            return mixing.fitted(self.lungs[rng.integers(len(self.lungs))], clean, rng.random())
+        if kind == "speech":
+            return mixing.fitted(
+                sentence(self.speakers[rng.integers(len(self.speakers))], clean.duration, rng), clean
+            )
+        parts = [self.draw(each, clean).samples for each in KINDS[1:3]]
+        return Recording(np.sum([part / part.std() for part in parts], axis=0), clean.fs, kind)
+
+    def mix(self, clean: Recording, kind: str | None, snr: float) -> Recording:
+        """Return `clean` with interference `snr` decibels under it; with no kind, as it is."""
+        return clean if kind is None else mixing.add(clean, self.draw(kind, clean), snr)
+
+
+def sentence(
+    words: list[Recording], duration: float, rng: np.random.Generator, pause: float = _PAUSE
+) -> Recording:
+    """String randomly chosen words together, with pauses, for at least `duration` seconds."""
+    fs, parts, length = words[0].fs, [], 0
+    while length <= duration * fs:
+        parts += [
+            dsp.normalise(words[rng.integers(len(words))]).samples,
+            np.zeros(round(rng.uniform(0, pause) * fs)),
+        ]
+        length += parts[-2].size + parts[-1].size
+    return Recording(np.concatenate(parts), fs, "speech")

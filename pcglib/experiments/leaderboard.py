@@ -1,0 +1,160 @@
+"""Every segmenter on the same recordings, by the same metric."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pcglib import dsp, simulate
+from pcglib.datasets import Case
+from pcglib.datasets.interference import Interference
+from pcglib.experiments.cache import cached
+from pcglib.experiments.parallel import starmap
+from pcglib.methods import jusak2016, jusak2021, registry
+from pcglib.metrics import events
+from pcglib.metrics.reconstruction import snr
+from pcglib.metrics.uncertainty import bootstrap
+from pcglib.types import Recording, Segmentation
+
+Segmenter = Callable[[Recording], Segmentation]
+ENSEMBLES = ("papadaniil2014", "jusak2016", "jusak2021")  # the methods that decompose many noisy copies
+COUNTS = ["right", "wrong", "missed"]
+_PATHOLOGIES = {
+    "normal": ("Normal", "Controls", "murmur-absent"),
+    "aortic disease": ("AS", "AD"),
+    "mitral disease": ("MR", "MVP"),
+    "coronary disease": ("CAD",),
+}
+
+
+def pathology(group: str) -> str:
+    """Return the leaderboard's class for a group of the record list."""
+    named = (name for name, groups in _PATHOLOGIES.items() if group in groups)
+    return next(named, "murmur in a child" if "stolic" in group else "other")
+
+
+def run(name: str, recording: Recording, trials: int = 100) -> Segmentation:
+    """Run one of the library's methods on one thread."""
+    return registry.segment(recording, name, **({"trials": trials, "n_jobs": 1} if name in ENSEMBLES else {}))
+
+
+def score(
+    cases: Sequence[Case], names: Sequence[str] = tuple(registry.METHODS), *, trials: int = 100
+) -> xr.Dataset:
+    """Count each method's right, wrong and missed sounds: dimensions record and segmenter."""
+    jobs = [(name, case.recording, case.truth, trials) for case, name in product(cases, names)]
+    return _dataset(cases, names, starmap(_score, jobs, "leaderboard")).assign_attrs(trials=trials)
+
+
+def score_functions(cases: Sequence[Case], functions: Mapping[str, Segmenter]) -> xr.Dataset:
+    """Do as `score` does for functions of your own, here and uncached."""
+    rows = [
+        _measure(function, case.recording, case.truth)
+        for case, function in product(cases, functions.values())
+    ]
+    return _dataset(cases, list(functions), rows)
+
+
+def under_noise(
+    cases: Sequence[Case],
+    interference: Interference,
+    kinds: Sequence[str],
+    snrs: Sequence[float],
+    names: Sequence[str] = tuple(registry.METHODS),
+    *,
+    trials: int = 100,
+) -> xr.Dataset:
+    """Do as `score` does on mixtures, with the further dimensions interference and snr."""
+
+    def mixed(kind: str, level: float) -> xr.Dataset:
+        noisy = [replace(case, recording=interference.mix(case.recording, kind, level)) for case in cases]
+        return score(noisy, names, trials=trials)
+
+    by_kind = [
+        xr.concat([mixed(kind, level) for level in snrs], pd.Index(snrs, name="snr")) for kind in kinds
+    ]
+    return xr.concat(by_kind, "interference").assign_coords(interference=list(kinds))
+
+
+def f1_table(result: xr.Dataset, by: Sequence[str], draws: int = 1000) -> pd.DataFrame:
+    """Pool the counts within groups, and return F1 with its 95 % interval over subjects."""
+    rows = result.to_dataframe().reset_index().groupby(list(by), sort=False)
+    table = rows.apply(
+        lambda some: pd.Series(bootstrap(some[COUNTS], events.f1, units=some.subject, draws=draws))
+    )
+    return table.set_axis(["f1", "low95", "high95"], axis=1)
+
+
+def separations(levels: Sequence[float], hearts: int, *, trials: int = 100, seed: int = 0) -> xr.Dataset:
+    """Separate simulated murmurs by both of Jusak's methods, and by a fixed filter: level, heart, separation."""
+    cells = list(product(levels, range(hearts)))
+    timings = list(simulate.TIMINGS)
+    jobs = [
+        (simulate.Murmur(timings[3 * heart % len(timings)], level=level), trials, seed + heart)
+        for level, heart in cells
+    ]
+    return pd.concat(
+        dict(zip(cells, starmap(_separate, jobs, "separations"))), names=["level", "heart"]
+    ).to_xarray()
+
+
+def _dataset(cases: Sequence[Case], names: Sequence[str], rows: Sequence[dict[str, float]]) -> xr.Dataset:
+    shape = (len(cases), len(names))
+    values = {
+        key: (("record", "segmenter"), np.reshape([row[key] for row in rows], shape)) for key in rows[0]
+    }
+    facts = {
+        "record": [case.name for case in cases],
+        "subject": [case.subject for case in cases],
+        "dataset": [case.name.partition("/")[0] for case in cases],
+        "pathology": [pathology(case.group) for case in cases],
+    }
+    return xr.Dataset(
+        values, {name: ("record", column) for name, column in facts.items()} | {"segmenter": list(names)}
+    )
+
+
+def _measure(function: Segmenter, recording: Recording, truth: Segmentation) -> dict[str, float]:
+    started = time.perf_counter()
+    found = function(recording)
+    speed = recording.duration / (time.perf_counter() - started)
+    located = events.tally(found, truth, named=False)[0]
+    return dict(zip(COUNTS, events.tally(found, truth)), located=located, times_real_time=speed)
+
+
+@cached
+def _score(name: str, recording: Recording, truth: Segmentation, trials: int) -> dict[str, float]:
+    return _measure(partial(run, name, trials=trials), recording, truth)
+
+
+@cached
+def _separate(murmur: simulate.Murmur, trials: int, seed: int) -> pd.DataFrame:
+    """Each method is judged against the truth as it stands after that method's own resampling and filter."""
+    made = simulate.heart(1.1, fs=8000, murmur=murmur, background_snr=None, seed=seed)
+    wide = (made.recording, made.only("s1", "s2"), made.only("murmur"))
+    narrow = tuple(dsp.butterworth(dsp.resample(part, jusak2021.RATE), low=50, high=400) for part in wide)
+    options: dict[str, Any] = {"trials": trials, "seed": seed, "n_jobs": 1}
+    first = jusak2016.separate(wide[0], jusak2016.decompose(wide[0], beta=0.5, **options))
+    modes = jusak2021.decompose(narrow[0], **options)
+    second = jusak2021.separate(narrow[0], modes, jusak2021.assign(narrow[0], modes))
+    found = {
+        "jusak2016": (wide, first.heart, first.murmur),
+        "jusak2021": (narrow, second[jusak2021.HEART], second[jusak2021.MURMUR]),
+        "a filter at 120 Hz": (wide, dsp.butterworth(wide[0], high=120), dsp.butterworth(wide[0], low=120)),
+    }
+    rows = {
+        name: (
+            snr(sounds.samples, heart.samples) - snr(sounds.samples, both.samples),
+            snr(true.samples, rest.samples),
+        )
+        for name, ((both, sounds, true), heart, rest) in found.items()
+    }
+    return pd.DataFrame.from_dict(rows, "index", columns=["heart_gain", "murmur_snr"]).rename_axis(
+        "separation"
+    )

@@ -1,0 +1,79 @@
+"""Check a sound file's framing, since libsndfile reads a broken one short without a word."""
+
+import struct
+from os import SEEK_END
+from typing import BinaryIO
+
+from pcglib.io._common import MAX_VALUES
+
+_STREAMED = (0x7FFFFFFF, 0xFFFFFFFF, 0x7FFFF000)  # sizes written by programs that cannot go back
+_MP3_KILOBITS = {
+    True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
+    False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
+}
+
+
+def breaks_off(file: BinaryIO) -> bool:
+    """Return whether a WAV, AIFF, OGG or MP3 file ends before its own framing says that it should."""
+    size, start = file.seek(0, SEEK_END), _at(file, 0, 12)
+    if chunk := _wav_data(file):
+        offset, declared = chunk
+        return declared not in _STREAMED and offset + declared > size
+    if start[:4] == b"FORM":
+        return int.from_bytes(start[4:8], "big") + 8 > size + 1
+    if start[:4] == b"OggS":
+        tail = _at(file, max(size - 70_000, 0), 70_000)
+        page = tail[tail.rfind(b"OggS") :]
+        return len(page) < 27 or not page[5] & 4 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
+    offset = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(start[6:10])) if start[:3] == b"ID3" else 0
+    while length := _mp3_frame(_at(file, offset, 4)):
+        offset += length
+    return offset > size
+
+
+def mend_wav_size(file: BinaryIO) -> bytearray | None:
+    """Return the file with true sizes if sound goes on past its data chunk, as when a recorder is cut off."""
+    size, chunk = file.seek(0, SEEK_END), _wav_data(file)
+    if chunk is None or size > min(2 * MAX_VALUES, 2**32):
+        return None
+    offset, declared = chunk
+    following = _at(file, offset + declared, 9)
+    if len(following) < 9 or following[:3] in (b"ID3", b"TAG"):
+        return None
+    for padding in {0, declared % 2}:
+        name, length = struct.unpack("<4sI", following[padding : padding + 8])
+        if name.rstrip().replace(b"_", b"").isalnum() and offset + declared + length <= size:
+            return None
+    content = bytearray(_at(file, 0, size))
+    content[4:8], content[offset - 4 : offset] = struct.pack("<I", size - 8), struct.pack("<I", size - offset)
+    return content
+
+
+def _at(file: BinaryIO, offset: int, count: int) -> bytes:
+    file.seek(offset)
+    return file.read(count)
+
+
+def _wav_data(file: BinaryIO) -> tuple[int, int] | None:
+    """Return where a WAV file's samples begin, and how many bytes of them it declares."""
+    if _at(file, 0, 4) != b"RIFF":
+        return None
+    offset = 12
+    while len(header := _at(file, offset, 8)) == 8 and any(header):
+        name, length = struct.unpack("<4sI", header)
+        if name == b"data":
+            return offset + 8, length
+        offset += 8 + length + length % 2
+    return None
+
+
+def _mp3_frame(header: bytes) -> int:
+    """Return the length in bytes of the layer III frame that starts so, or 0 if none does."""
+    if len(header) < 4 or header[0] != 0xFF or header[1] & 0xE6 != 0xE2:
+        return 0
+    version, rate_index = header[1] >> 3 & 3, header[2] >> 2 & 3
+    if version == 1 or rate_index == 3:
+        return 0
+    fs = (44100, 48000, 32000)[rate_index] >> {3: 0, 2: 1, 0: 2}[version]
+    kilobits = _MP3_KILOBITS[version == 3][header[2] >> 4]
+    return kilobits and (144_000 if version == 3 else 72_000) * kilobits // fs + (header[2] >> 1 & 1)

@@ -1,0 +1,70 @@
+"""The logistic-regression hidden semi-Markov model, after Springer, Tarassenko and Clifford (2016).
+
+This is the field's standard baseline, written from its published outline. The original looks for a cycle
+of 0.5 to 2 s, which misses children. Ours tries the best two cycles from 30 to 220 beats a minute, keeps
+the one that decodes best, and shortens the sounds at high rates.
+"""
+
+import json
+
+import numpy as np
+from scipy.signal import correlate, find_peaks
+from scipy.special import log_expit
+
+from pcglib.methods import _hsmm, _sounds
+from pcglib.transforms.envelograms import FRAME_RATE, RATE, envelograms
+from pcglib.types import Floats, Recording, Segmentation
+from pcglib.weights import FOLDER
+
+_S1, _S2, _SOUND_SPREAD, _SYSTOLE_SPREAD = 0.122, 0.092, 0.022, 0.025  # s (Schmidt et al. 2010)
+_CANDIDATES = 2
+_LENGTHS = np.arange(1, 2 * FRAME_RATE + 1) / FRAME_RATE
+
+
+def features(recording: Recording) -> Floats:
+    """Return the envelograms of the band from 25 to 400 Hz, with spikes cut down to three typical peaks."""
+    signal = _sounds.band_limited(recording, RATE, 25, 400)
+    limit = 3 * _sounds.typical_peak(np.abs(signal.samples), RATE) or 1.0
+    return envelograms(signal.with_samples(signal.samples.clip(-limit, limit)))
+
+
+def rhythms(envelope: Floats) -> list[tuple[float, float]]:
+    """Return the likeliest pairs of cycle and systolic interval in seconds, from the autocorrelation."""
+    match = correlate(envelope, envelope)[envelope.size - 1 :][: _LENGTHS.size + 2]
+    lags = find_peaks(match)[0]
+    lags = lags[lags >= 60 / 220 * FRAME_RATE]
+    pairs = []
+    for lag in lags[np.argsort(-match[lags])[:_CANDIDATES]]:
+        shortest = round(min(0.2 * FRAME_RATE, 0.4 * lag))
+        interval = shortest + match[shortest : max(lag // 2, shortest) + 1].argmax()
+        pairs.append((lag / FRAME_RATE, interval / FRAME_RATE))
+    return pairs
+
+
+def log_durations(cycle: float, interval: float) -> Floats:
+    """Return Gaussian log probabilities of the lengths of S1, systole, S2 and diastole."""
+    s1, s2 = np.array([_S1, _S2]) * min(1, interval / 0.22)
+    diastole = cycle - interval - s2
+    means = np.array([[s1], [interval - s1], [s2], [diastole]])
+    spreads = np.array([[_SOUND_SPREAD], [_SYSTOLE_SPREAD], [_SOUND_SPREAD], [0.07 * diastole + 0.006]]).clip(
+        0.02
+    )
+    scores = -0.5 * ((_LENGTHS - means) / spreads) ** 2
+    return np.where(scores > -0.5 * 6**2, scores - np.log(np.exp(scores).sum(axis=1, keepdims=True)), -np.inf)
+
+
+def segment(recording: Recording) -> Segmentation:
+    """Decode the four states, whose likelihoods come from one logistic regression each."""
+    envelopes = features(recording)
+    model = json.loads((FOLDER / "springer2016.json").read_bytes())
+    likelihood = np.pad(
+        log_expit(envelopes.T @ np.transpose(model["weights"]) + model["offsets"]), [(0, 0), (1, 0)]
+    )
+    best, best_score = None, -np.inf
+    for rhythm in rhythms(envelopes[0]):
+        states = _hsmm.decode(likelihood, log_durations(*rhythm))
+        if (score := likelihood[np.arange(states.size), states].sum()) > best_score:
+            best, best_score = states, score
+    if best is None:
+        return Segmentation.empty("the envelope does not repeat, so there is no heart rate")
+    return _hsmm.as_segmentation(best, FRAME_RATE, recording.duration)

@@ -1,0 +1,123 @@
+"""What a node sends: one recording with its analysis, as JSON."""
+
+import base64
+import hashlib
+import json
+from datetime import UTC, datetime
+from io import BytesIO
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+from scipy.io import wavfile
+
+from pcglib import dsp
+from pcglib.methods import jusak2021, registry
+from pcglib.types import PcgError, Recording, Segmentation
+
+MAX_BYTES = 48_000_000  # of one upload: three minutes at 48 kHz
+MAX_SECONDS = 300.0
+ENVELOPE_RATE = 100.0
+Text = Annotated[str, Field(max_length=500)]
+
+
+class Results(BaseModel):
+    """Times are in seconds, and the envelope has 100 values a second."""
+
+    model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
+    intervals: list[tuple[float, float, Literal[0, 1, 2, 3, 4]]] = Field(max_length=20_000)
+    murmurs: list[tuple[float, float]] = Field(max_length=10_000)
+    murmur_phases: list[Literal["systole", "diastole"]] = Field(max_length=2)
+    envelope: list[Annotated[float, Field(ge=0, le=1)]] = Field(min_length=1, max_length=40_000)
+    measurements: dict[Text, float | None] = Field(max_length=50)
+    note: Text = ""
+
+
+class Message(BaseModel):
+    """`audio` is a mono WAV file of 32-bit floats, in base64."""
+
+    model_config = ConfigDict(extra="forbid")
+    format_version: Literal[1]
+    name: Text
+    recorded_at: AwareDatetime
+    method: Text
+    results: Results
+    audio: str = Field(repr=False)
+
+    @model_validator(mode="after")
+    def _can_be_shown(self) -> Self:
+        """Whatever is stored must open later, so it is opened now."""
+        recording = self.recording()
+        if recording.duration > MAX_SECONDS or recording.fs > 384_000 or recording.samples.size < 100:
+            raise ValueError(
+                f"a recording has from 100 samples to {MAX_SECONDS:g} s, at no more than 384 kHz"
+            )
+        Segmentation(np.array(self.results.intervals))
+        return self
+
+    @property
+    def id(self) -> str:
+        """A hash of the name, the method and the sound: the same recording, sent twice, has the same one."""
+        return hashlib.sha256(json.dumps([self.name, self.method, self.audio]).encode()).hexdigest()
+
+    def recording(self) -> Recording:
+        """Return the sound."""
+        try:
+            fs, samples = wavfile.read(BytesIO(base64.b64decode(self.audio, validate=True)))
+        except Exception as error:  # SciPy raises many kinds at a damaged file
+            raise PcgError("the audio is not a WAV file in base64") from error
+        return Recording(samples, fs, self.name)
+
+
+def analyse(
+    recording: Recording, method: str, recorded_at: datetime | None = None, note: str = ""
+) -> Message:
+    """Run a method and pack the outcome. A recording that the method refuses is still sent, with the reason."""
+    if recording.duration > MAX_SECONDS or recording.samples.size < 100:
+        raise PcgError(
+            f"{recording.name} lasts {recording.duration:.3g} s; a node takes a few beats to {MAX_SECONDS:g} s"
+        )
+    lihsd = None
+    try:
+        found = registry.refusal(recording)
+        if found is None and method == "jusak2021":
+            found = (lihsd := jusak2021.run(recording)).segmentation
+        found = found or registry.segment(recording, method)
+    except PcgError as error:
+        found = Segmentation.empty(str(error))
+    timings = found.timings()
+    measured = {"heart rate (per minute)": 60 / timings["cycle"] if timings["cycle"] > 0 else np.nan}
+    if lihsd:
+        measured |= lihsd.measurements()
+        envelope = lihsd.envelopes[jusak2021.HEART]
+    else:
+        measured |= {
+            f"{name} (ms)": 1000 * timings[name.lower()] for name in ("S1", "systole", "S2", "diastole")
+        }
+        envelope = dsp.hilbert_envelope(dsp.normalise(recording).samples)
+    steps = np.linspace(0, envelope.size, max(round(recording.duration * ENVELOPE_RATE), 1), endpoint=False)
+    phases = lihsd.murmur_phases if lihsd else []
+    results = {
+        "intervals": [(start, end, int(state)) for start, end, state in found.intervals.round(4).tolist()],
+        "murmurs": lihsd.murmurs.query("phase in @phases and duration > 0")[["start", "end"]].values.tolist()
+        if lihsd
+        else [],
+        "murmur_phases": phases,
+        "envelope": (np.maximum.reduceat(envelope, steps.astype(int)) / (envelope.max() or 1))
+        .round(3)
+        .tolist(),
+        "measurements": {
+            name: None if np.isnan(value) else round(float(value), 3) for name, value in measured.items()
+        },
+        "note": "; ".join(filter(None, [found.reason, note]))[:500],
+    }
+    file = BytesIO()
+    wavfile.write(file, round(recording.fs), recording.samples.astype("f4"))
+    return Message(
+        format_version=1,
+        name=recording.name.encode(errors="backslashreplace").decode()[:500],
+        recorded_at=recorded_at or datetime.now(UTC),
+        method=method,
+        results=Results.model_validate(results),
+        audio=base64.b64encode(file.getvalue()).decode(),
+    )

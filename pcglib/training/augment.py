@@ -1,0 +1,238 @@
+"""Endless variants of the train recordings: other rhythms, murmurs, interference and stethoscopes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pcglib import dsp, simulate
+from pcglib.datasets import Case
+from pcglib.datasets.interference import sentence
+from pcglib.methods.cyclenet import BANDS, FRAME_RATE, HOP, RATE, STRIDE, band_powers, features
+from pcglib.simulate._noise import band, shaped
+from pcglib.simulate.interference import LUNG_KINDS
+from pcglib.training.loop import IGNORED, Batch
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, Recording, Segmentation
+from pcglib.weights import Frames
+
+Generator = np.random.Generator
+FRAMES = 320  # in one example: 6.4 s
+_SAMPLES = FRAMES * HOP
+_FINE = 4 * RATE  # sources are held oversampled, so that a straight line between samples serves at any speed
+_TIMES = np.arange(_SAMPLES) / RATE
+
+
+@dataclass
+class Heart:
+    samples: Frames
+    truth: Floats  # labelled intervals only
+
+    @classmethod
+    def of(cls, recording: Recording, truth: Segmentation) -> "Heart":
+        return cls(_oversampled(recording), truth.intervals[truth.intervals[:, 2] != UNLABELLED])
+
+
+class Examples:
+    """Draws batches. `hearts` maps a share of the examples to the cases that they come from."""
+
+    def __init__(
+        self,
+        hearts: Sequence[tuple[float, Sequence[Case]]],
+        lungs: Sequence[Recording],
+        words: list[Recording],
+        seed: int,
+    ) -> None:
+        rng = np.random.default_rng(seed)
+        groups = [
+            [Heart.of(case.recording, case.truth) for case in cases if len(case.truth.sounds) >= 4]
+            for _, cases in hearts
+        ]
+        self.hearts = [heart for group in groups for heart in group]
+        # A longer annotation is drawn more often, but not in proportion: subjects matter more than beats.
+        roots = [np.sqrt([np.diff(heart.truth[:, :2]).sum() for heart in group]) for group in groups]
+        weights = np.concatenate([share * root / root.sum() for (share, _), root in zip(hearts, roots)])
+        self.cumulative = weights.cumsum() / weights.sum()
+
+        def seeds(count: int) -> list[int]:
+            return rng.integers(2**31, size=count).tolist()
+
+        simulated_lungs = [simulate.lung(15, fs=2000, kind=LUNG_KINDS[s % 6], seed=s) for s in seeds(24)]
+        spoken = [sentence(words, 15, rng, rng.choice([0.0, 0.15, 0.6])) for _ in range(40)] + [
+            simulate.speech(15, fs=2000, seed=s) for s in seeds(10)
+        ]
+        self.interference = [
+            [_oversampled(each) for each in kind]
+            for kind in (
+                lungs,
+                simulated_lungs,
+                spoken,
+                spoken,
+                [_noise(rng) for _ in range(60)],
+                [_knocks(rng) for _ in range(60)],
+            )
+        ]
+        self.hisses = [_oversampled(Recording(rng.standard_normal(30_000), RATE)) for _ in range(2)]
+        self.turbulence = [
+            shaped(
+                rng.standard_normal(2 * _SAMPLES),
+                RATE,
+                partial(band, low=low, high=low * rng.uniform(1.5, 5), rise=3, fall=3),
+            ).astype("f4")
+            for low in rng.uniform(30, 160, 100)
+        ]
+
+    def batch(self, rng: Generator, size: int = 24) -> Batch:
+        """Return features and a label for each frame."""
+        samples, labels = map(np.array, zip(*(self._example(rng) for _ in range(size))))
+        if rng.random() < 0.12:  # a short clip
+            frames = STRIDE * rng.integers(6, 26)
+            samples, labels = samples[:, : frames * HOP], labels[:, :frames].copy()
+        # Another stethoscope: a smooth random response, a tilt, and then the hiss of its electronics.
+        response = rng.normal(0, 0.45, (size, BANDS, 1)).cumsum(axis=1)
+        response += rng.normal(0, 2, (size, 1, 1)) * np.linspace(-1, 1, BANDS)[:, None]
+        powers = band_powers(samples) * np.exp(response).astype("f4")
+        hiss = np.median(powers[:, :, ::8].mean(axis=1), axis=1) * 10 ** rng.uniform(-7, -0.7, size)
+        powers += hiss[:, None, None].astype("f4") * rng.standard_exponential(powers.shape, "f4")
+        return features(powers), labels
+
+    def _example(self, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
+        if rng.random() < 0.07:
+            return self._no_heart(rng), np.full(FRAMES, UNLABELLED)
+        x, labels = _retimed(self.hearts[np.searchsorted(self.cumulative, rng.random())], rng)
+        if rng.random() < 0.3:  # a faint S1 or S2
+            x *= 1 - rng.uniform(0.3, 0.9) * _gate(labels == (S2 if rng.random() < 0.7 else S1))
+        x /= x.std() or 1.0
+        if rng.random() < 0.3:
+            x += self._murmur(labels, rng) * 10 ** rng.uniform(-0.7, 0.45)
+        if rng.random() < 0.4:  # these recordings rumble and thump in the heart's own band: the hardest case
+            lungs = self.interference[0]
+            x += _played(lungs[rng.integers(len(lungs))], rng, 0.15) * 10 ** (-rng.uniform(-7, 7) / 20)
+        for chance in (0.4, 0.08):
+            if rng.random() < chance:
+                x += self._interference(rng) * x.std() * 10 ** (-rng.uniform(-5, 15) / 20)
+        if rng.random() < 0.06:  # the stethoscope is lifted, or not yet placed
+            length = rng.integers(75, 220)
+            first = (0, FRAMES - length, rng.integers(FRAMES - length))[rng.integers(3)]
+            lifted = self._no_heart(rng) * 10 ** rng.uniform(-2.5, 0.7) * (rng.random() < 0.85)
+            x[first * HOP : (first + length) * HOP] = lifted[: length * HOP]
+            labels[first : first + length] = UNLABELLED
+        if rng.random() < 0.1:
+            x = x.clip(-(limit := np.abs(x).max() * rng.uniform(0.2, 0.8)), limit)
+        return x, labels
+
+    def _interference(self, rng: Generator) -> Frames:
+        kind = self.interference[rng.integers(len(self.interference))]
+        return _played(kind[rng.integers(len(kind))], rng)
+
+    def _no_heart(self, rng: Generator) -> Frames:
+        x = _played(self.hisses[rng.integers(2)], rng) if rng.random() < 0.1 else self._interference(rng)
+        return x + self._interference(rng) * (rng.random() < 0.4) * 10 ** rng.uniform(-2, 0)
+
+    def _murmur(self, labels: NDArray[np.int64], rng: Generator) -> Frames:
+        phase = SYSTOLE if rng.random() < 0.75 else DIASTOLE
+        outline, reach, loudness = rng.uniform(0, 1, 3) ** 0.7, rng.integers(0, 4, 2), np.zeros(FRAMES, "f4")
+        for first, stop in dsp.runs(labels == phase):  # it may run into the sounds on both sides
+            first, stop = max(first - reach[0], 0), min(stop + reach[1], FRAMES)
+            loudness[first:stop] = np.interp(np.arange(stop - first) * 2 / (stop - first), (0, 1, 2), outline)
+        start = rng.integers(_SAMPLES)
+        return self.turbulence[rng.integers(len(self.turbulence))][start : start + _SAMPLES] * _gate(loudness)
+
+
+def simulated_hearts(count: int, seed: int) -> list[Case]:
+    """Return hearts from 33 to 210 beats a minute, regular and not, some with splits, an S3 or an S4."""
+    rng, cases = np.random.default_rng(seed), []
+    for index in range(count):
+        made = simulate.heart(
+            12,
+            fs=RATE,
+            heart_rate=float(np.exp(rng.uniform(np.log(33), np.log(210)))),
+            variability=rng.choice([0.02, 0.05, 0.25]),
+            s1_split=rng.uniform(0, 0.04),
+            s2_split=rng.uniform(0, 0.06),
+            s2_level=10 ** rng.uniform(-0.6, 0.3),
+            s3_level=rng.choice([0, 0, 0, 0.4]),
+            s4_level=rng.choice([0, 0, 0, 0.4]),
+            background_snr=(None, 35, 20, 15, 8)[rng.integers(5)],
+            seed=int(rng.integers(10**6, 2**31)),  # apart from the small seeds that tests and notebooks use
+        )
+        cases.append(Case(f"simulated/{index}", made.recording, made.segmentation, "", "", simulated=True))
+    return cases
+
+
+def _oversampled(recording: Recording) -> Frames:
+    return dsp.resample(dsp.standardise(recording, RATE), _FINE).samples.astype("f4")
+
+
+def _at(samples: Frames, times: Floats) -> Frames:
+    place = times * _FINE
+    index = place.astype(np.intp)
+    before = samples.take(index, mode="wrap")
+    return before + (samples.take(index + 1, mode="wrap") - before) * (place - index).astype("f4")
+
+
+def _played(samples: Frames, rng: Generator, speeds: float = 0.3) -> Frames:
+    x = _at(samples, rng.uniform(0, samples.size / _FINE) + _TIMES * np.exp(rng.uniform(-speeds, speeds)))
+    return x / (x.std() or 1.0)
+
+
+def _gate(frames: NDArray) -> Frames:
+    return np.interp(_TIMES, np.arange(FRAMES) / FRAME_RATE, frames).astype("f4")
+
+
+def _retimed(heart: Heart, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
+    """Play a heart at another speed, and with each diastole longer or shorter.
+
+    A diastole is lengthened by playing its middle forwards, backwards and forwards again, which leaves
+    no join to hear.
+    """
+    speed = np.exp(rng.uniform(-0.28, 0.28))
+    duration, truth = heart.samples.size / _FINE, heart.truth
+    centre = truth[rng.integers(len(truth)), 0]
+    start = np.clip(
+        centre - rng.uniform(0.2, 0.8) * _TIMES[-1] * speed, 0, max(duration - _TIMES[-1] * speed, 0)
+    )
+    source, spent = [start], [0.0]  # knots: where in the source, and how much of its time has been played
+    if rng.random() < 0.4:
+        stretch, irregular = rng.uniform(-0.5, 0.7), rng.choice([0.03, 0.45])
+        for begin, end, _ in truth[
+            (truth[:, 2] == DIASTOLE) & (truth[:, 0] > start) & (truth[:, 0] < start + 14)
+        ].tolist():
+            length = end - begin
+            extra = length * (np.exp(np.clip(stretch + irregular * rng.normal(), -0.7, 1.0)) - 1)
+            if extra <= 0:
+                source += [begin, end]
+                spent += [begin - source[-3], length + extra]
+            else:
+                low, high = begin + 0.3 * length, begin + 0.75 * length
+                turns = int(np.ceil(extra / (2 * (high - low))))
+                spent += [high - source[-1]] + [extra / (2 * turns)] * (2 * turns)
+                source += [high] + [high - extra / (2 * turns), high] * turns
+    times = np.interp(_TIMES * speed, np.cumsum([*spent, 100]), [*source, source[-1] + 100])
+    frame_times = times[::HOP]
+    row = np.searchsorted(truth[:, 0], frame_times, side="right") - 1
+    labels = np.where((row >= 0) & (frame_times < truth[row, 1]), truth[row, 2], IGNORED).astype(np.int64)
+    return _at(heart.samples, duration - np.abs(duration - times) - 1 / _FINE), labels
+
+
+def _noise(rng: Generator) -> Recording:
+    """Coloured noise, steady or swelling, at times with the hum of the mains."""
+    t, low = np.arange(15_000) / RATE, 10 ** rng.uniform(0.5, 2.2)
+    x = shaped(
+        rng.standard_normal(t.size),
+        RATE,
+        partial(band, low=low, high=low * 10 ** rng.uniform(0.2, 2), rise=1, fall=1),
+    )
+    x *= np.exp(np.interp(t, np.linspace(0, 15, 30), rng.normal(0, rng.choice([0, 0.8]), 30)))
+    return Recording(x + rng.choice([0, 0, 0, 2]) * np.sin(2 * np.pi * rng.choice([50, 60]) * t), RATE)
+
+
+def _knocks(rng: Generator) -> Recording:
+    """Rubs and taps at random times."""
+    size, low = 15_000, 10 ** rng.uniform(1.2, 2.2)
+    onsets = (rng.random(size) < rng.uniform(0.5, 4) / RATE) * rng.lognormal(0, 0.7, size)
+    loudness = np.convolve(onsets, np.exp(-np.arange(600) / 10 ** rng.uniform(0.5, 2)), "same") + 0.01
+    return Recording(
+        shaped(rng.standard_normal(size) * loudness, RATE, partial(band, low=low, high=5 * low)), RATE
+    )

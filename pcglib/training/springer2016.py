@@ -1,0 +1,42 @@
+"""Fit the logistic regressions of the Springer baseline on the train split."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit
+
+from pcglib._files import write_text
+from pcglib.datasets import Corpus, samples
+from pcglib.methods import springer2016
+from pcglib.transforms.envelograms import FRAME_RATE
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats
+
+
+def train(corpus: Corpus, path: Path) -> None:
+    """Write a regression for each state against the other three, with the four states weighted equally."""
+    cases = [corpus.load(name) for name in samples.annotated("train").index]
+    envelopes = [springer2016.features(case.recording).T for case in cases]
+    states = np.concatenate(
+        [case.truth.at(np.arange(len(e)) / FRAME_RATE) for case, e in zip(cases, envelopes)]
+    )
+    inputs, states = (
+        np.pad(np.vstack(envelopes), [(0, 0), (0, 1)], constant_values=1)[states > 0],
+        states[states > 0],
+    )
+    balance = 1 / np.bincount(states)[states]
+
+    def fit(state: int) -> Floats:
+        sign = np.where(states == state, 1, -1)
+        weight = balance * np.where(sign > 0, 3, 1)
+
+        def loss(theta: Floats) -> tuple[float, Floats]:
+            margin = sign * (inputs @ theta)
+            return -weight @ log_expit(margin), -(weight * sign * expit(-margin)) @ inputs
+
+        return minimize(loss, np.zeros(inputs.shape[1]), jac=True).x.round(5)
+
+    fitted = np.array([fit(state) for state in (S1, SYSTOLE, S2, DIASTOLE)])
+    model = {"format_version": 1, "weights": fitted[:, :-1].tolist(), "offsets": fitted[:, -1].tolist()}
+    write_text(path, json.dumps(model) + "\n")

@@ -1,0 +1,131 @@
+"""The empirical wavelet transform (Gilles 2013): a tight Meyer frame cut to a signal's own spectrum."""
+
+import ewtpy
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import find_peaks
+
+from pcglib import dsp
+from pcglib.types import Floats, PcgError, Recording
+
+MAX_CELLS = 200_000_000  # bands x samples
+
+
+def magnitude_spectrum(recording: Recording, smoothing: float = 0.0) -> tuple[Floats, Floats]:
+    """Return hertz and the magnitude of the FFT, averaged over `smoothing` hertz."""
+    magnitude = dsp.smooth(np.abs(np.fft.rfft(recording.samples)), recording.duration, smoothing)
+    return np.arange(magnitude.size) / recording.duration, magnitude
+
+
+def maxima(magnitude: Floats, *, count: int | None = None, floor: float = 0.0) -> NDArray[np.intp]:
+    """Return the bins of the `count` highest local maxima that reach `floor` times the highest, in order."""
+    peaks = find_peaks(magnitude)[0]
+    peaks = peaks[magnitude[peaks] >= floor * magnitude[peaks].max(initial=0)]
+    return np.sort(peaks[np.argsort(-magnitude[peaks], kind="stable")[:count]])
+
+
+def midpoints(frequencies: Floats) -> Floats:
+    """Return the boundary under each maximum: half way to the one before, or to zero (Babu 2020, eq. 6)."""
+    return (frequencies + np.r_[0, frequencies[:-1]]) / 2
+
+
+def meyer_filters(boundaries: ArrayLike, size: int, fs: float) -> Floats:
+    """Return a row for each band over the bins of a real FFT. In every bin their squares add up to one."""
+    lower, angle = _transitions(boundaries, size, fs)
+    filters = np.zeros((np.size(boundaries) + 2, lower.size))
+    filters[lower, np.arange(lower.size)], filters[lower + 1, np.arange(lower.size)] = (
+        np.cos(angle),
+        np.sin(angle),
+    )
+    return filters[:-1]
+
+
+def ewt(recording: Recording, bands: int | ArrayLike = 5, *, backend: str = "pcglib") -> xr.DataArray:
+    """Return the coefficients over (band, time), lowest band first (Babu 2020, eqs. 1-2).
+
+    `bands` is how many to cut at the highest maxima of the spectrum, or else the boundaries in hertz. The
+    signal is taken as periodic, which makes `iewt` exact. With ``backend="ewtpy"`` that package finds the
+    boundaries and makes the filters, which are not a tight frame near half the sampling rate.
+
+    Examples
+    --------
+    >>> noise = Recording(np.random.default_rng(0).normal(size=501), 1000)
+    >>> bool(np.allclose(iewt(ewt(noise, [50, 200])), noise.samples))
+    True
+    """
+    if backend not in ("pcglib", "ewtpy"):
+        raise PcgError(f"backend must be 'pcglib' or 'ewtpy', not {backend!r}")
+    size, fs = recording.samples.size, recording.fs
+    if isinstance(bands, int | np.integer):
+        if bands < 2:
+            raise PcgError(f"a transform needs at least 2 bands, not {bands}")
+        frequency, magnitude = magnitude_spectrum(recording)
+        if backend == "ewtpy":  # it counts bins from 1
+            boundaries = (
+                (ewtpy.EWT_Boundaries_Detect(magnitude, 0, "locmax", bands, "none", 0, 0) - 1) * fs / size
+            )
+        else:
+            boundaries = midpoints(frequency[maxima(magnitude, count=int(bands) - 1)])
+    else:
+        boundaries = np.asarray(bands, float).ravel()
+    if (boundaries.size + 1) * size > MAX_CELLS:
+        raise PcgError(
+            f"{recording.name} is too long for {boundaries.size + 1} bands; resample it or cut an excerpt"
+        )
+    filters = _filters(boundaries, size, fs, backend)
+    return xr.DataArray(
+        np.fft.irfft(np.fft.rfft(recording.samples) * filters, size),
+        {
+            "low": ("band", np.r_[0, boundaries]),
+            "high": ("band", np.r_[boundaries, fs / 2]),
+            "time": recording.times,
+        },
+        ("band", "time"),
+        attrs={"fs": fs, "backend": backend},
+    )
+
+
+def iewt(coefficients: xr.DataArray) -> Floats:
+    """Filter each band again and add them up (Babu 2020, eq. 7). To drop a band, set it to zero first."""
+    size = coefficients.sizes["time"]
+    filters = _filters(coefficients.low.values[1:], size, coefficients.fs, coefficients.backend)
+    return np.fft.irfft((np.fft.rfft(coefficients.values) * filters).sum(axis=0), size)
+
+
+def keep_bands(recording: Recording, boundaries: ArrayLike, kept: ArrayLike) -> Recording:
+    """Return what `iewt` gives from some bands alone, with two FFTs however many bands there are."""
+    size = recording.samples.size
+    lower, angle = _transitions(boundaries, size, recording.fs)
+    weights = np.r_[np.asarray(kept, float), 0]
+    response = weights[lower] * np.cos(angle) ** 2 + weights[lower + 1] * np.sin(angle) ** 2
+    return recording.with_samples(np.fft.irfft(np.fft.rfft(recording.samples) * response, size))
+
+
+def transition(x: Floats) -> Floats:
+    """Return Gilles's polynomial, which rises from 0 to 1 so that t(x) + t(1 - x) = 1."""
+    x = x.clip(0, 1)
+    return x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
+
+
+def _checked(boundaries: ArrayLike, fs: float) -> Floats:
+    edges = np.r_[np.asarray(boundaries, float), fs / 2]
+    if not (np.diff(edges, prepend=0) > 0).all():
+        raise PcgError(f"the boundaries must rise, and lie between 0 and {fs / 2:g} Hz")
+    return edges
+
+
+def _transitions(boundaries: ArrayLike, size: int, fs: float) -> tuple[NDArray[np.intp], Floats]:
+    """Return for each bin the band that fades out there or holds it alone, and how far the fade has gone."""
+    edges, frequency = _checked(boundaries, fs), np.arange(size // 2 + 1) * fs / size
+    # Strictly under Gilles's bound, so that no two transitions meet.
+    gamma = (1 - 1 / size) * np.min(np.diff(edges) / (edges[1:] + edges[:-1]), initial=1)
+    lower = np.searchsorted((1 + gamma) * edges[:-1], frequency, side="right")
+    progress = (frequency / edges[lower] - (1 - gamma)) / (2 * gamma)
+    return lower, np.where(lower < edges.size - 1, np.pi / 2 * transition(progress), 0)
+
+
+def _filters(boundaries: Floats, size: int, fs: float, backend: str) -> Floats:
+    if backend == "pcglib" or boundaries.size == 0:
+        return meyer_filters(boundaries, size, fs)
+    return ewtpy.EWT_Meyer_FilterBank(2 * np.pi * _checked(boundaries, fs)[:-1] / fs, size)[: size // 2 + 1].T

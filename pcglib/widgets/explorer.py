@@ -1,0 +1,48 @@
+"""Pick or upload a recording, add noise, and run two methods side by side."""
+
+from collections.abc import Sequence
+
+from pcglib import plots
+from pcglib.datasets import Corpus
+from pcglib.datasets.interference import KINDS, Interference
+from pcglib.methods.registry import METHODS, segment
+from pcglib.metrics import events
+from pcglib.types import Recording
+from pcglib.widgets.live import View, choice, live, slider
+from pcglib.widgets.source import Source, SourcePicker
+
+
+def compare(source: Source, methods: Sequence[str], noise: Recording | None = None) -> list[View]:
+    """Return the views of an excerpt, or of its noisy version, under some methods."""
+    recording, found = noise or source.recording, {}
+    for name in dict.fromkeys(methods):
+        result = segment(recording, name)
+        cycle = result.timings()["cycle"]
+        facts = [f"{name} on {recording.name}", f"{60 / cycle:.0f} beats a minute" * bool(cycle > 0)]
+        if source.truth and len(source.truth.sounds):
+            facts.append(f"F1 {events.f1(events.tally(result, source.truth)):.0f} %")
+        found[", ".join(filter(None, facts))] = result
+    return [
+        plots.side_by_side(recording, found, source.truth),
+        plots.listen({recording.name: recording}),
+        source.note,
+    ]
+
+
+def explorer(corpus: Corpus, recording: str, methods: tuple[str, str], *, fs: float | None = None) -> None:
+    """Show the explorer, starting from a listed name or a file, at `fs` hertz if that states no rate."""
+    interference = Interference(corpus, "test")
+    picker = SourcePicker(corpus, recording, 0.0, 6.0, fs)
+
+    def show(source: Source, kind: str, snr: float, first: str, second: str) -> list[View]:
+        noisy = None if kind == "none" else interference.mix(source.recording, kind, snr)
+        return compare(source, (first, second), noisy)
+
+    live(
+        show,
+        source=picker,
+        first=choice("first method", METHODS, methods[0]),
+        second=choice("second method", METHODS, methods[1]),
+        kind=choice("interference", ("none", *KINDS)),
+        snr=slider("SNR (dB)", 0, -15, 20, 5),
+    )
