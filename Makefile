@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup reproduce test lab bench
+.PHONY: setup reproduce test lab bench data
 
 setup: .venv/ready
 
@@ -10,7 +10,12 @@ setup: .venv/ready
 	@$(PYTHON) -c 'import sys; sys.exit("pcglib needs Python 3.11 or newer: set PYTHON" if sys.version_info < (3, 11) else 0)'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r requirements.txt
+	@# Numba compiles each kernel once and keeps it on disk. Do that now, not in someone's first command.
+	$(BIN)/python -c 'import pcglib.simulate as s, pcglib as p; r = s.heart(2, fs=1000).recording; p.emd(r); p.segment(r)'
 	touch $@
+
+data: setup
+	$(BIN)/pcglib data fetch $(ARGS)
 
 reproduce: setup
 	$(BIN)/pcglib reproduce $(ARGS)

@@ -5,7 +5,6 @@ import pytest
 
 from pcglib import PcgError
 from pcglib.datasets import Corpus, records
-from pcglib.io import read_circor_states
 from pcglib.types import S1, S2
 
 
@@ -30,11 +29,6 @@ def test_known_annotations(corpus):
     assert challenge.of(S1)[0].tolist() == [918 / 2000, 1198 / 2000]
     pascal = corpus.load("pascal/normal__201106141148").reference
     assert pascal.of(S2)[0].tolist() == [31349 / 44100] * 2
-
-
-def test_rows_out_of_order_are_sorted(tmp_path):
-    (tmp_path / "a.tsv").write_text("1\t2\t2\n0\t1\t1\n")
-    assert read_circor_states(tmp_path / "a.tsv").intervals.tolist() == [[0, 1, 1], [1, 2, 2]]
 
 
 def test_a_michigan_file_is_found_by_its_number_and_a_changed_one_is_reported(corpus, tmp_path):

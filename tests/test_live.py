@@ -1,5 +1,8 @@
-import nbformat
-from nbformat.v4 import new_code_cell, new_notebook
+import soundfile
+
+from pcglib import simulate
+
+from driver import notebook_of
 
 CELL = """
 from pcglib import plots, simulate, widgets
@@ -13,14 +16,7 @@ widgets.live(show, name=widgets.choice("name", ["a", "<b>b</b>"]), rate=widgets.
 
 
 def test_controls_redraw_play_and_explain_in_jupyterlab(lab, tmp_path):
-    nbformat.write(
-        new_notebook(
-            cells=[new_code_cell(CELL)],
-            metadata={"kernelspec": {"name": "python3", "display_name": "Python 3"}},
-        ),
-        tmp_path / "n.ipynb",
-    )
-    page = lab(tmp_path / "n.ipynb")
+    page = lab(notebook_of(tmp_path / "n.ipynb", CELL))
     page.get_by_text("a at 60").wait_for()
     page.wait_for_function("[...document.querySelectorAll('audio')].filter(a => a.duration == 1).length == 2")
     page.locator(".widget-dropdown select").select_option(index=1)
@@ -29,3 +25,25 @@ def test_controls_redraw_play_and_explain_in_jupyterlab(lab, tmp_path):
     page.keyboard.press("Enter")
     page.get_by_text("a simulated heart needs 25 to 240 beats").wait_for()
     assert page.locator("audio").count() == 0
+
+
+def test_the_explorer_takes_an_upload_and_asks_for_a_missing_rate(lab, tmp_path):
+    heart = simulate.heart(4, fs=2000).recording
+    (tmp_path / "log.txt").write_text("\n".join(map(str, heart.samples)))
+    soundfile.write(tmp_path / "<i>mine.flac", heart.samples, 2000)
+    cell = "from pcglib import widgets, datasets\nwidgets.explorer(datasets.Corpus('simulated'), 'michigan/01', ('cyclenet', 'jamal2020'))"
+    page = lab(notebook_of(tmp_path / "n.ipynb", cell))
+    page.get_by_role("rowheader", name="simulated michigan/01").wait_for()
+
+    def upload(name):
+        with page.expect_file_chooser() as chooser:
+            page.locator("button.widget-upload").click()
+        chooser.value.set_files(tmp_path / name)
+
+    upload("<i>mine.flac")
+    page.get_by_role("rowheader", name="<i>mine.flac").wait_for()
+    upload("log.txt")
+    page.get_by_text("log.txt does not state its sampling rate").wait_for()
+    page.get_by_label("rate (Hz)").fill("2000")
+    page.keyboard.press("Enter")
+    page.get_by_role("rowheader", name="log.txt").wait_for()

@@ -6,6 +6,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from pcglib.cli import main
+from pcglib.datasets import corpus
 from pcglib.runner import reproduce
 
 PARAMETERS = 'profile = "quick"\ndata = ""\nout = ""\nvalue = 1\nname = "first"\nending = "well"'
@@ -13,6 +14,7 @@ BODY = """
 import pandas as pd
 from pcglib.runner.report import Report
 report = Report("toy", profile=profile, data=data, out=out)
+report.rests_on("michigan")
 report.table(pd.DataFrame({"value": [value]}), name, "A table", data="own")
 """
 END = """
@@ -34,7 +36,8 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "notebooks", lambda: {"toy": tmp_path / "toy.ipynb"})
     monkeypatch.delenv("PCGLIB_DATA", raising=False)
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "recordings").mkdir()
+    (tmp_path / "recordings/michigan/something").mkdir(parents=True)
+    monkeypatch.setattr(corpus, "default_folder", lambda: tmp_path / "nothing")
     return lambda *arguments: main(["reproduce", *arguments])
 
 
@@ -58,7 +61,7 @@ def test_without_data_it_simulates_and_says_so_even_with_a_broken_kernel_registe
 
 
 def test_real_results_survive_a_simulated_run_a_failure_and_a_crash(run, tmp_path, capsys):
-    assert run("--profile", "full", "--data", "recordings") == 0
+    assert run("--profile", "full", "--data", "recordings", "--out", ".") == 0
     before = contents(tmp_path / "reports")
     assert run("--out", ".") == 2
     assert "from real recordings" in capsys.readouterr().err

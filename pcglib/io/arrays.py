@@ -97,7 +97,12 @@ def read_wfdb(header: Path, channel: Channel) -> Raw:
                 f"{header} has no one PCG among its channels {', '.join(names)}; choose with --channel"
             )
         check_size(header, facts.sig_len or 0, 1, facts.fs)
-        samples = wfdb.rdrecord(stem, channels=[names.index(wanted[0])]).p_signal[:, 0]
+        index = names.index(wanted[0])
+        if facts.file_name[index].lower().endswith(".wav"):
+            # WFDB takes the lowest count for a missing sample. In a WAV file it is a clipped one.
+            samples = wfdb.rdrecord(stem, channels=[index], physical=False).d_signal[:, 0] / 2**15
+        else:
+            samples = wfdb.rdrecord(stem, channels=[index]).p_signal[:, 0]
     # The chosen channel fills every column, so that the caller's choice finds it by number or by name.
     if channel is None:
         return Raw(samples, facts.fs)

@@ -3,7 +3,7 @@
 from pcglib.plots.diagrams import flow
 from pcglib.plots.signals import mark_sounds, mode_stack, overview, pearson, side_by_side, spectra, waveform
 from pcglib.plots.sound import listen
-from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, png, use_style
+from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, png, show, use_style
 
 __all__ = [
     "COLOURS",
@@ -17,6 +17,7 @@ __all__ = [
     "panels",
     "pearson",
     "png",
+    "show",
     "side_by_side",
     "spectra",
     "use_style",

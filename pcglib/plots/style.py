@@ -5,6 +5,7 @@ from io import BytesIO
 from typing import Any
 
 import matplotlib as mpl
+from IPython.display import Image, display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -62,6 +63,11 @@ def png(figure: Figure, dpi: int = 110) -> bytes:
     buffer = BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight", metadata={"Software": None})
     return buffer.getvalue()
+
+
+def show(figure: Figure) -> None:
+    """Display a figure in a notebook."""
+    display(Image(png(figure)))
 
 
 def picture(figure: Figure) -> str:

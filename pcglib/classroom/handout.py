@@ -1,0 +1,48 @@
+"""`pcglib init`, and the student's version of a notebook of solutions."""
+
+import copy
+import re
+from pathlib import Path
+
+import nbformat
+
+from pcglib._files import bundled, write_text
+
+# A line that ends in this comment is the answer. It keeps its "name =" or "return", and the rest is blanked.
+_ANSWER = re.compile(r"^( *)(\w+ = |return )?.*?  # solution\n?", re.MULTILINE)
+
+
+def for_students(solutions: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Return the notebook with each answer blanked: of a run of answer lines, only the last leaves a trace."""
+    blank = copy.deepcopy(solutions)
+
+    def trace(match: re.Match[str]) -> str:
+        more = _ANSWER.match(match.string, match.end())
+        return "" if more else f"{match[1]}{match[2] or ''}...\n"
+
+    for cell in blank.cells:
+        if cell.cell_type == "code":
+            cell.source = _ANSWER.sub(trace, cell.source)
+    return blank
+
+
+def handouts(*, solutions: bool = False) -> dict[Path, str]:
+    """Return the text of every notebook that a class gets, by its place in their folder."""
+    root = bundled("notebooks")
+    files = {Path(path.name): path.read_text("utf-8") for path in sorted(root.glob("[0-9]*.ipynb"))}
+    for path in sorted(root.glob("exercises/solutions/*.ipynb")):
+        files[Path("exercises", path.name)] = nbformat.writes(for_students(nbformat.read(path, 4))) + "\n"
+        if solutions:
+            files[path.relative_to(root)] = path.read_text("utf-8")
+    return files
+
+
+def init(folder: Path, solutions: bool = False) -> int:
+    """Write the notebooks that `folder` lacks. One that is there is never touched."""
+    files = handouts(solutions=solutions)
+    new = [name for name in files if not (folder / name).exists()]
+    for name in new:
+        write_text(folder / name, files[name])
+    print(f"Wrote {len(new)} notebooks in {folder}, and left {len(files) - len(new)} as they were.")
+    print("Start JupyterLab there, and open 0_tour.ipynb.")
+    return 0

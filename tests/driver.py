@@ -1,0 +1,80 @@
+"""JupyterLab on loopback, driven through Chromium: shared by the tests and a benchmark."""
+
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+import nbformat
+from nbformat.v4 import new_code_cell, new_notebook
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def notebook_of(path, *sources):
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(
+        new_notebook(cells=list(map(new_code_cell, sources)), metadata={"kernelspec": kernel}), path
+    )
+    return path
+
+
+@contextmanager
+def jupyterlab(browser, tmp_path):
+    """Serve a folder, and give a function that opens a notebook there and runs it all."""
+    port, token = free_port(), secrets.token_hex(8)
+    home = {name: str(tmp_path / ".home") for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR")}
+    options = [
+        f"--ServerApp.port={port}",
+        "--ServerApp.ip=127.0.0.1",
+        f"--IdentityProvider.token={token}",
+        "--LabApp.expose_app_in_browser=True",
+        "--LabApp.news_url=",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", *options]
+    server = subprocess.Popen(command, cwd=tmp_path, env=os.environ | home, stderr=subprocess.DEVNULL)
+    page = browser.new_page(viewport={"width": 1400, "height": 1800})
+    page.set_default_timeout(120_000)
+
+    def run(notebook: Path):
+        for _ in range(300):
+            try:
+                urllib.request.urlopen(f"http://127.0.0.1:{port}/api").close()
+                break
+            except OSError:
+                time.sleep(0.2)
+        page.goto(f"http://127.0.0.1:{port}/doc/tree/{notebook.name}?token={token}")
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+        )
+        page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells')")
+        return page
+
+    try:
+        yield run
+    finally:
+        page.close()
+        server.terminate()
+        server.wait(30)

@@ -1,0 +1,52 @@
+import os
+import signal
+import threading
+import time
+
+import pytest
+from distributed import LocalCluster
+from joblib import parallel_config
+
+from pcglib.datasets import Corpus, samples
+from pcglib.experiments import jusak2016, leaderboard, parallel
+
+
+def experiments():
+    cases = samples.labelled_excerpts(Corpus("simulated"), samples.spread(samples.annotated("test"), 8), 3)
+    board = leaderboard.score(cases, ["cyclenet", "papadaniil2014", "jusak2021"], trials=10).drop_vars(
+        "times_real_time"
+    )
+    return board, jusak2016.beta_sweep(
+        {case.name: case.recording for case in cases[:2]}, [0.1, 0.5], trials=3
+    )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_cluster_gives_the_numbers_of_one_process_even_when_a_worker_is_killed(tmp_path, monkeypatch):
+    monkeypatch.setenv("PCGLIB_CACHE", str(tmp_path / "alone"))
+    with parallel_config(backend="sequential"):
+        alone = experiments()
+
+    monkeypatch.setenv("PCGLIB_CACHE", str(tmp_path / "cluster"))
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(**options) as cluster, cluster.get_client() as client:
+        monkeypatch.setenv(parallel.SCHEDULER, cluster.scheduler_address)
+        pids, killed = client.run(os.getpid), []
+
+        def kill_a_busy_worker():
+            for _ in range(6000):
+                busy = [address for address, tasks in client.processing().items() if tasks]
+                if busy and list(tmp_path.glob("cluster/**/output.pkl")):
+                    os.kill(pids[busy[0]], signal.SIGKILL)
+                    return killed.append(busy[0])
+                time.sleep(0.01)
+
+        (killer := threading.Thread(target=kill_a_busy_worker)).start()
+        spread = experiments()
+        killer.join()
+    assert killed and all(one.identical(other) for one, other in zip(alone, spread))

@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+
+import pcglib
+from pcglib import PcgError, PcgWarning, Recording, Segmentation, simulate
+from pcglib.io import export, folders, read_labels
+from pcglib.types import S1, S2
+
+pytestmark = pytest.mark.filterwarnings("error::pcglib.PcgWarning")
+X = simulate.heart(1, fs=2000).recording.samples.round(4)
+COUNTS = np.round(512 + 700 * X).astype(int)
+SECONDS = "".join(f"{i / 2000:.4f},{x}\n" for i, x in enumerate(X))
+MILLISECONDS = "".join(f"{i / 2},{x}\n" for i, x in enumerate(X))
+COLUMN = "".join(f"{x}\n" for x in X)
+SERIAL = "".join(f"14:03:{7 + i // 500 / 10:06.3f} -> {count}\r\n" for i, count in enumerate(COUNTS))
+
+
+def read(tmp_path, text, fs=None, encoding="utf-8", **options):
+    (tmp_path / "log.csv").write_bytes(text.encode(encoding))
+    return pcglib.read(tmp_path / "log.csv", fs, **options)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        SECONDS,
+        MILLISECONDS,
+        "Time (s),Amplitude\n" + SECONDS,
+        "Cœur, patient 7\n\ntime_ms,value\n" + MILLISECONDS.replace("\n", "\r\n\r\n"),
+        ("t [s],x\n" + SECONDS).replace(",", ";").replace(".", ","),
+        SECONDS.replace(",", "\t").replace(".", ","),
+        "# time value\n" + SECONDS.replace(",", "   "),
+        ",time,pcg,ecg\n" + "".join(f"{i},{line},{i % 7}\n" for i, line in enumerate(SECONDS.split())),
+    ],
+    ids=["s", "ms", "header", "title", "semicolons", "tabs", "spaces", "pandas"],
+)
+def test_time_and_value(tmp_path, text, encoding):
+    recording = read(tmp_path, text, encoding=encoding)
+    assert recording.fs == 2000 and np.array_equal(recording.samples, X)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        COLUMN,
+        "My recording\nvalue\n" + COLUMN + "\n\n",
+        COLUMN.replace(".", ","),
+        COLUMN.replace("\n", "\n\n"),
+    ],
+    ids=range(4),
+)
+def test_one_column_needs_a_rate(tmp_path, text):
+    assert np.array_equal(read(tmp_path, text, 2000).samples, X)
+    with pytest.raises(PcgError, match=r"log\.csv does not state its sampling rate"):
+        read(tmp_path, text)
+
+
+def test_rounded_times_are_no_gap(tmp_path):
+    assert read(tmp_path, "".join(f"{i / 44100:.4f},{i % 9}\n" for i in range(44100))).fs == 44100
+
+
+def test_a_serial_log_with_time_stamps(tmp_path):
+    assert np.array_equal(read(tmp_path, SERIAL, 2000).samples, COUNTS)
+    assert np.array_equal(read(tmp_path, "\x00\xff5\r\n" + SERIAL, 2000).samples, COUNTS)
+    with pytest.raises(PcgError, match="sampling rate"):  # the stamps are times of arrival
+        read(tmp_path, SERIAL)
+
+
+@pytest.mark.parametrize("torn", ["12", "51509"])
+def test_a_torn_first_line_is_dropped_aloud(tmp_path, torn):
+    with pytest.warns(PcgWarning, match="torn count on line 1"):
+        assert np.array_equal(read(tmp_path, f"14:03:06.999 -> {torn}\n{SERIAL}", 2000).samples, COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        (SECONDS, None, "a gap on line 101"),
+        (MILLISECONDS, None, "a gap on line 101"),
+        (SECONDS, "0.0500,", "a missing value on line 101"),
+        (COLUMN, "NaN", "'NaN' where a number should be on line 101"),
+        (COLUMN, '""', "a missing value on line 101"),
+        (COLUMN, "", "blank .* after line 100"),
+    ],
+    ids=range(6),
+)
+def test_nothing_is_closed_up_in_silence(tmp_path, text, line, cause):
+    lines = text.splitlines()
+    lines[100:101] = [] if line is None else [line]
+    with pytest.raises((PcgError, PcgWarning), match=rf"log\.csv has .*{cause}"):
+        read(tmp_path, "\n".join(lines), 2000)
+
+
+RECORDING = Recording(np.zeros(4000), 1000, "a.wav")
+LABELS = Segmentation.from_sounds([0.5, 0.8, 1.5], [0.6, 0.9, 1.6], [S1, S2, S1], duration=1.6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        export.as_tsv(LABELS, 4),
+        "".join(export.as_tsv(LABELS, 4).splitlines(True)[::-1]),
+        export.as_audacity(LABELS, 4),
+        "0,5\t0,6\ts1\r\n\\\t20\t200\r\n0,8\t0,9\tS2\r\n1,5\t1,6\tS1\r\n",
+    ],
+    ids=["circor", "out of order", "audacity", "sounds alone"],
+)
+def test_labels(tmp_path, text):
+    (tmp_path / "a.txt").write_bytes(text.encode("utf-8-sig"))
+    rows = read_labels(tmp_path / "a.txt", RECORDING).intervals
+    np.testing.assert_allclose(rows[rows[:, 2] > 0], LABELS.intervals[1:])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1\t2\t7", "state from 0 to 4"),
+        ("2\t1\tS1", "ends before"),
+        ("500\t600\tS1", "lasts 4.00 s"),
+        ("", "no rows"),
+    ],
+)
+def test_bad_labels_are_named(tmp_path, text, cause):
+    (tmp_path / "a.tsv").write_text(text)
+    with pytest.raises(PcgError, match=rf"a\.tsv .*{cause}"):
+        read_labels(tmp_path / "a.tsv", RECORDING)
+
+
+def test_a_folder_pairs_recordings_with_labels_and_names_the_rest(tmp_path):
+    files = dict.fromkeys(["a.wav", "b.WAV", "c.wav", "a.hea", ".hidden.wav"], "x")
+    files |= {"a.tsv": "0\t1\t1\n", "lost.txt": "0\t1\tS1\n", "log.txt": COLUMN, "LICENSE.txt": "Some terms"}
+    files["timing.csv"] = "fname,cycle,sound,location\nset/c.wav,1,S1,500\nset/d.wav,1,S1,9\n"
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    found = folders.scan(tmp_path)
+    assert [path.name for path in found.recordings] == ["a.wav", "b.WAV", "c.wav", "log.txt"]
+    assert {key.name: value.name for key, value in found.labels.items()} == {
+        "a.wav": "a.tsv",
+        "c.wav": "timing.csv",
+    }
+    assert found.orphans == [str(tmp_path / "lost.txt"), f"d in {tmp_path / 'timing.csv'}"]
+    assert read_labels(tmp_path / "timing.csv", Recording(np.zeros(4000), 1000, "c.wav")).of(S1).tolist() == [
+        [0.5, 0.5]
+    ]

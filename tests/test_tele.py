@@ -1,0 +1,242 @@
+"""The node and the server as real processes on loopback, with a relay between them that can stall an upload."""
+
+import socket
+import sqlite3
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import requests
+import soundfile
+
+from pcglib import PcgError, Recording, simulate
+from pcglib.cli import main
+from pcglib.tele import sources
+from pcglib.tele.message import MAX_BYTES, analyse
+from pcglib.tele.store import Store
+
+from driver import free_port
+
+HEART = simulate.heart(5, fs=2000, murmur=simulate.Murmur()).recording
+HTML_NAME = '<img src=x onerror="document.title=1"><b>&amp;.wav'
+
+
+class Site:
+    def __init__(self, folder):
+        self.folder, self.port, self.processes = folder, free_port(), []
+        self.url, self.tokens = f"http://127.0.0.1:{self.port}", Store(folder / "store").tokens
+        (folder / "in").mkdir()
+
+    def start(self, *arguments):
+        with (self.folder / "log").open("ab") as log:
+            self.processes.append(
+                subprocess.Popen(
+                    [sys.executable, "-m", "pcglib", *arguments], cwd=self.folder, stdout=log, stderr=log
+                )
+            )
+        return self.processes[-1]
+
+    def serve(self):
+        server = self.start("serve", "--port", str(self.port), "--store", "store")
+        until(lambda: self.ask("GET", "/").ok)
+        return server
+
+    def node(self, *more, url=None):
+        return self.start(
+            "node",
+            "--watch",
+            "in",
+            "--server",
+            url or self.url,
+            "--token-file",
+            "store/node.token",
+            "--method",
+            "jamal2020",
+            *more,
+        )
+
+    def ask(self, method, path, role="doctor", **options):
+        headers = {"Authorization": f"Bearer {self.tokens.get(role, role)}"} if role else {}
+        return requests.request(method, self.url + path, headers=headers, timeout=30, **options)
+
+    def send(self, message):
+        return self.ask("PUT", f"/api/recordings/{message.id}", "node", data=message.model_dump_json())
+
+    def stored(self):
+        return self.ask("GET", "/api/recordings").json()
+
+    def waiting(self):
+        return list(self.folder.glob("pcglib-spool/outbox/*.json"))
+
+
+def until(condition):
+    for _ in range(600):
+        with suppress(requests.ConnectionError):
+            if condition():
+                return
+        time.sleep(0.1)
+    pytest.fail("waited in vain")
+
+
+@pytest.fixture
+def site(tmp_path):
+    yield (site := Site(tmp_path))
+    for process in site.processes:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def relay(port, limit):
+    """Pass on the first `limit` bytes of one request, and never an answer."""
+    passed, sockets = threading.Event(), [socket.create_server(("127.0.0.1", 0))]
+
+    def forward():
+        with suppress(OSError):
+            sockets.extend([sockets[0].accept()[0], socket.create_connection(("127.0.0.1", port))])
+            sent = 0
+            while sent < limit and (chunk := sockets[1].recv(4096)):
+                sent += len(chunk)
+                sockets[2].sendall(chunk)
+                if chunk.endswith(b'"}'):
+                    break
+            passed.set()
+
+    threading.Thread(target=forward, daemon=True).start()
+    yield f"http://127.0.0.1:{sockets[0].getsockname()[1]}", passed
+    for each in sockets:
+        each.close()
+
+
+def assert_stored_once_and_whole(site):
+    assert site.node("--once").wait(90) == 0 and site.waiting() == []
+    (row,) = site.stored()
+    kept = Store(site.folder / "store").get(row["id"]).recording()
+    assert np.array_equal(kept.samples, HEART.samples.astype("f4"))
+
+
+def test_with_the_server_down_it_waits_in_the_spool_even_if_its_source_goes(site):
+    soundfile.write(site.folder / "in/a.wav", HEART.samples, 2000, "FLOAT")
+    assert site.node("--once").wait(90) == 1 and len(site.waiting()) == 1
+    (site.folder / "in/a.wav").unlink()
+    node = site.node()
+    site.serve()
+    until(lambda: not site.waiting())
+    node.kill()
+    assert_stored_once_and_whole(site)
+
+
+@pytest.mark.parametrize("victim", ["node", "server"])
+@pytest.mark.parametrize("limit", [20_000, 10**9], ids=["half sent", "stored but not confirmed"])
+def test_a_kill_mid_upload_loses_nothing_and_stores_nothing_twice(site, victim, limit):
+    soundfile.write(site.folder / "in/a.wav", HEART.samples, 2000, "FLOAT")
+    server = site.serve()
+    with relay(site.port, limit) as (url, passed):
+        node = site.node("--once", url=url)
+        assert passed.wait(90)
+        until(lambda: len(site.stored()) == (limit > 20_000))
+        (node if victim == "node" else server).kill()
+    assert node.wait(90) != 0 and len(site.waiting()) == 1
+    if victim == "server":
+        server.wait()
+        site.serve()
+    assert_stored_once_and_whole(site)
+
+
+def test_tokens_limits_and_bad_uploads(site):
+    site.serve()
+    message = analyse(HEART, "jamal2020")
+    assert [site.send(message).status_code for _ in range(2)] == [201, 200]
+    address = f"/api/recordings/{message.id}"
+    for path in (
+        "/",
+        "/api/recordings",
+        address,
+        f"/recordings/{message.id}",
+        "/docs",
+        f"/?token={site.tokens['doctor']}",
+    ):
+        assert [site.ask("GET", path, role).status_code for role in (None, "wrong", "node")] == [
+            401,
+            401,
+            403,
+        ]
+    assert [site.ask("PUT", address, role, data="{}").status_code for role in (None, "doctor", "node")] == [
+        401,
+        403,
+        422,
+    ]
+    for change in ({"audio": "AAAA"}, {"format_version": 2}, {"name": "x" * 600}):
+        assert site.send(message.model_copy(update=change)).status_code == 422
+    assert site.ask("PUT", "/api/recordings/other", "node", data=message.model_dump_json()).status_code == 422
+    for body in (b" " * (MAX_BYTES + 1), (b" " * 10**6 for _ in range(MAX_BYTES // 10**6 + 1))):
+        assert site.ask("PUT", address, "node", data=body).status_code == 413
+    assert len(site.stored()) == 1
+    assert not any(token in (site.folder / "log").read_text() for token in site.tokens.values())
+
+
+def test_the_page_fits_a_phone_and_keeps_a_name_as_text(site, browser):
+    site.serve()
+    message = analyse(Recording(HEART.samples, 2000, HTML_NAME), "jusak2021")
+    message.results.murmurs = [(0.3, 0.4)]
+    site.send(message)
+    phone = browser.new_context(
+        viewport={"width": 375, "height": 667},
+        http_credentials={"username": "x", "password": site.tokens["doctor"]},
+    )
+    page, asked = phone.new_page(), []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(site.url)
+    page.get_by_text(HTML_NAME).click()
+    assert page.inner_text("h1") == page.title() == HTML_NAME and page.locator("img, b").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert set(page.locator("svg title").all_text_contents()) == {"S1", "S2", "murmur"}
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('audio')].every(audio => audio.duration > 4.9)"
+    )
+    assert "T11" in page.inner_text("table") and all(url.startswith((site.url, "data:")) for url in asked)
+
+
+def test_a_file_is_taken_only_once_it_is_complete(tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", HEART.samples, 2000)
+    whole, clock = path.read_bytes(), SimpleNamespace(now=0.0)
+    watcher = sources.Watcher(tmp_path, lambda: clock.now)
+
+    def taken_after(seconds):
+        clock.now += seconds
+        return len(watcher.look(lambda *_: False)[0])
+
+    path.write_bytes(whole[:5000])
+    assert [taken_after(0), taken_after(10)] == [0, 0]  # quiet, but its header promises more
+    path.write_bytes(whole)
+    assert [taken_after(0), taken_after(1), taken_after(1.5)] == [0, 0, 1]
+
+
+def test_a_sound_card_recording_reaches_the_server(site, monkeypatch):
+    card = SimpleNamespace(
+        PortAudioError=OSError,
+        query_devices=lambda *_: {"default_samplerate": 2000.0},
+        rec=lambda frames, *_, **__: HEART.samples[:frames, None].astype("f4"),
+    )
+    monkeypatch.setitem(sys.modules, "sounddevice", card)
+    monkeypatch.chdir(site.folder)
+    site.serve()
+    assert (
+        main(["node", "--record", "3", "--once", "--server", site.url, "--token-file", "store/node.token"])
+        == 0
+    )
+    assert [(row["duration"], row["method"]) for row in site.stored()] == [(3, "jusak2021")]
+
+
+def test_a_store_keeps_its_tokens_and_refuses_a_newer_schema(tmp_path):
+    assert Store(tmp_path).tokens == Store(tmp_path).tokens
+    with sqlite3.connect(tmp_path / "recordings.sqlite") as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (1,)
+        database.execute("PRAGMA user_version = 99")
+    with pytest.raises(PcgError, match="newer pcglib"):
+        Store(tmp_path)
