@@ -186,22 +186,26 @@ class Segmentation:
     def timings(self) -> dict[str, float]:
         """Return mean durations in seconds: s1, systole, s2, diastole, s1_to_s2 and cycle; NaN without any.
 
-        The last two run from centre to centre, and only across sounds in their proper order.
+        The last two run from centre to centre. Only what lies between sounds in their proper order counts.
         """
-        centres, states = self.intervals[:, :2].mean(axis=1), self.intervals[:, 2]
+        rows = self.intervals
 
-        def across(*pattern: int) -> Floats:
-            count = max(states.size - len(pattern) + 1, 0)
-            first = np.flatnonzero(
-                np.all([states[i : i + count] == s for i, s in enumerate(pattern)], axis=0)
+        def starts_of(*pattern: int) -> NDArray[np.intp]:
+            count = max(len(rows) - len(pattern) + 1, 0)
+            return np.flatnonzero(
+                np.all([rows[i : i + count, 2] == s for i, s in enumerate(pattern)], axis=0)
             )
-            return centres[first + len(pattern) - 1] - centres[first]
 
+        centres, lengths = rows[:, :2].mean(axis=1), rows[:, 1] - rows[:, 0]
+        systoles, cycles = starts_of(S1, SYSTOLE, S2), starts_of(S1, SYSTOLE, S2, DIASTOLE, S1)
         values = {
-            name: np.diff(self.of(state))
-            for name, state in (("s1", S1), ("systole", SYSTOLE), ("s2", S2), ("diastole", DIASTOLE))
+            "s1": lengths[starts_of(S1)],
+            "systole": lengths[systoles + 1],
+            "s2": lengths[starts_of(S2)],
+            "diastole": lengths[starts_of(S2, DIASTOLE, S1) + 1],
+            "s1_to_s2": centres[systoles + 2] - centres[systoles],
+            "cycle": centres[cycles + 4] - centres[cycles],
         }
-        values |= {"s1_to_s2": across(S1, SYSTOLE, S2), "cycle": across(S1, SYSTOLE, S2, DIASTOLE, S1)}
         return {name: float(each.mean()) if each.size else np.nan for name, each in values.items()}
 
     def at(self, times: ArrayLike) -> NDArray[np.int64]:

@@ -55,6 +55,11 @@ def test_a_murmur_loses_the_sound_it_overlaps_and_a_short_one_is_not_reported():
     assert method.Analysis({}, {}, {}, sounds, murmurs).murmur_phases == ["systole"]
 
 
+def test_a_murmur_across_s2_counts_in_both_phases():
+    sounds = Segmentation.from_sounds([0, 0.35, 1], [0.1, 0.4, 1.1], [S1, S2, S1], duration=1.2)
+    np.testing.assert_allclose(method.locate_murmur(np.array([[0.2, 0.55]]), sounds).duration, [0.15, 0.15])
+
+
 @pytest.mark.parametrize(("timing", "phase"), [("mid-systolic", "systole"), ("mid-diastolic", "diastole")])
 def test_a_perfect_separation_places_the_murmur(timing, phase):
     made = simulate.heart(5, fs=2000, murmur=simulate.Murmur(timing))

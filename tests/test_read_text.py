@@ -56,6 +56,12 @@ def test_one_column_needs_a_rate(tmp_path, text):
         read(tmp_path, text)
 
 
+def test_a_column_of_notes_is_passed_over_and_a_bad_first_row_is_not_a_title(tmp_path):
+    assert np.array_equal(read(tmp_path, "time,note,value\n" + SECONDS.replace(",", ",ok,")).samples, X)
+    with pytest.raises(PcgError, match="'NaN' where a number should be on line 2"):
+        read(tmp_path, "time,value\nNaN,0.5\n" + SECONDS)
+
+
 def test_rounded_times_are_no_gap(tmp_path):
     assert read(tmp_path, "".join(f"{i / 44100:.4f},{i % 9}\n" for i in range(44100))).fs == 44100
 

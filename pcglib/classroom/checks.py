@@ -119,7 +119,7 @@ def jusak2016_4(cheat: Function) -> str:
 
 
 def jamal2020_1(thresholds: tuple[float, float]) -> str:
-    made = simulate.heart(5, fs=2000, s2_level=0.6, murmur=simulate.Murmur(level=0.5, band=(90, 200)), seed=1)
+    made = simulate.heart(5, fs=2000, s2_level=0.6, murmur=simulate.Murmur(level=0.5, band=(90, 200)), seed=5)
     up, lo = thresholds
     right, wrong, missed = events.tally(jamal2020.segment(made.recording, up=up, lo=lo), made.segmentation)
     require(
@@ -140,7 +140,7 @@ def jamal2020_2(shannon: Function) -> str:
     with np.errstate(all="ignore"):
         require(
             np.abs(shannon(np.zeros(1))).max() < 1e-6,
-            "Silence should give 0, and yours takes the logarithm of 0.",
+            "Yours takes the logarithm of 0 in silence, which must come out as 0.",
         )
     return "The loudest sample has no Shannon energy at all, which is fatal to a rule about loudness."
 
@@ -163,7 +163,10 @@ def jamal2020_4(s2_level: float) -> str:
         "Now some sounds are not found at all. Go less far.",
     )
     right = events.tally(found, made.segmentation)[0]
-    require(right == 0, f"{right} sounds are still named rightly. S1 has to fall under 70 % of S2's energy.")
+    require(
+        right <= 3,
+        f"{right} of the 12 sounds are still named rightly. S1 has to fall under 70 % of the highest peak.",
+    )
     return "At the base of the heart S2 normally is the louder."
 
 

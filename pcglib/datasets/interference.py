@@ -14,7 +14,10 @@ _PAUSE = 0.2  # s between words, at most
 
 
 class Interference:
-    """Draws only on its own split, so that nothing heard in training is heard again in a test."""
+    """Draws only on its own split, so that no file heard in training is heard again in a test.
+
+    The speakers differ between the splits. The lung recordings all come from one manikin, so they resemble each other.
+    """
 
     def __init__(self, corpus: Corpus, split: str, seed: int = 0) -> None:
         self.lungs = [corpus.load(name).recording for name in records("hls-cmds", split=split).index]

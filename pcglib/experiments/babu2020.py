@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pcglib import dsp
 from pcglib.datasets import Case
 from pcglib.datasets.interference import Interference
 from pcglib.experiments.cache import cached
@@ -22,6 +23,7 @@ FRONT_ENDS: dict[str, Callable[[Recording], Recording]] = {
     "EWT": method.by_ewt,
     "SSA": method.by_ssa,
     "EEMD": partial(method.by_eemd, n_jobs=1),
+    "fixed filter": partial(dsp.butterworth, low=method.BAND[0], high=method.BAND[1]),
     "none": lambda signal: signal,
 }
 KINDS = ("lung sounds", "speech")
@@ -48,7 +50,7 @@ def front_ends(
 
 def run_times(signal: Recording, repeats: int) -> xr.Dataset:
     """Time each front end on one thread. Never cached."""
-    names = [name for name in FRONT_ENDS if name != "none"]
+    names = ["EWT", "SSA", "EEMD"]
     seconds = [
         timeit.repeat(partial(FRONT_ENDS[name], signal), number=1, repeat=repeats + 1)[1:] for name in names
     ]

@@ -59,6 +59,8 @@ def ledger(paper: str, measured: Mapping[str, tuple[Estimate, str]], void: Mappi
             verdict, note = NOT_TESTABLE, claim.rule.removeprefix(_UNTESTABLE)
         elif key in void:
             verdict, note = NOT_TESTABLE, void[key]
+        elif claim.rule.startswith("interval") and np.isnan(ours.low) and not np.isnan(ours.value):
+            verdict, note = NOT_TESTABLE, "too few repeats for an interval"
         else:
             verdict = REPRODUCED if holds(claim.rule, ours, claim.published) else NOT_REPRODUCED
             note = "the method gave no value" if np.isnan(ours.value) else ""

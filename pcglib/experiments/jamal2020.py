@@ -30,13 +30,16 @@ def kind(case: Case) -> str:
     )
 
 
+def _murmur_phases(case: Case) -> Floats:
+    rows = case.truth.intervals
+    return rows[np.isin(rows[:, 2], _MURMUR_STATES.get(murmur_phase(case.group) or "", [])), :2]
+
+
 def actual_names(case: Case, times: Floats) -> method.Names:
     """Name peaks from the annotation: a sound, a murmur in a phase that has one, nothing, or "unknown"."""
     truth = case.truth
     names = np.where(in_annotated(times, truth), "nothing", "unknown")
-    murmurs = truth.intervals[
-        np.isin(truth.intervals[:, 2], _MURMUR_STATES.get(murmur_phase(case.group) or "", []))
-    ]
+    murmurs = _murmur_phases(case)
     names[((murmurs[:, 0] <= times[:, None]) & (times[:, None] < murmurs[:, 1])).any(axis=1)] = "murmur"
     partners = events.match(truth.sounds[:, :2].mean(axis=1), times, TOLERANCE)
     names[partners[partners >= 0]] = np.where(truth.sounds[partners >= 0, 2] == S1, "S1", "S2")
@@ -70,7 +73,7 @@ def name_peaks(
 
 
 def confusion(cases: Sequence[Case]) -> xr.Dataset:
-    """Count peaks by record, energy, form, actual and predicted name. A sound without a peak is "missed"."""
+    """Count peaks by record, energy, form, actual and predicted name. A sound or a murmur without a peak is "missed"."""
     coords = {"record": [case.name for case in cases], "energy": ENERGIES, "form": FORMS}
     counts = np.zeros((len(cases), len(ENERGIES), len(FORMS), len(ACTUAL), len(PREDICTED)), int)
     thresholds = np.zeros((2, *counts.shape[:3]))
@@ -79,6 +82,10 @@ def confusion(cases: Sequence[Case]) -> xr.Dataset:
         actual = actual_names(case, peaks / method.RATE)
         counts[r, e, f] = [[np.sum((actual == a) & (names == p)) for p in PREDICTED] for a in ACTUAL]
         marked = np.sum(case.truth.sounds[:, 2] == S1), np.sum(case.truth.sounds[:, 2] != S1)
+        heard = peaks[actual == "murmur"] / method.RATE
+        counts[r, e, f, 2, -1] = sum(
+            not ((start <= heard) & (heard < end)).any() for start, end in _murmur_phases(case)
+        )
         counts[r, e, f, :2, -1] = marked - counts[r, e, f, :2].sum(axis=1)
     right = np.trace(counts[..., :3, :3], axis1=-2, axis2=-1)
     by_case = list(coords)
@@ -103,7 +110,7 @@ def describe(recording: Recording, thresholds: tuple[float, float]) -> pd.Series
     signal = method.preprocess(recording)
     envelope = method.envelope(signal)
     peaks = method.energy_peaks(envelope)
-    names = method.classify(envelope[peaks], *thresholds)
+    names = method.rename_by_timing(peaks, method.classify(envelope[peaks], *thresholds))
     timings = method.as_segmentation(envelope, peaks, names).timings()
     row = {name: timings[name] for name in ("cycle", "systole", "diastole")}
     squeezed = method.transform(signal)

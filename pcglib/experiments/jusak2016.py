@@ -11,9 +11,9 @@ from pcglib import simulate
 from pcglib.experiments.cache import cached
 from pcglib.experiments.parallel import starmap
 from pcglib.methods import jusak2016 as method
-from pcglib.metrics.reconstruction import snr
+from pcglib.metrics.reconstruction import audible_snr
 from pcglib.transforms.emd import ceemdan_sweep
-from pcglib.types import Floats, Recording
+from pcglib.types import Recording
 
 _MEANINGS = {
     "delta_snr": "fall in variance (dB) by the paper's rule; NaN where no mode is under the threshold",
@@ -24,7 +24,7 @@ _MEANINGS = {
     "mode_count": "modes, the residue included",
     "sifts": "sifts over all modes and trials, without those of the noise alone",
     "noise_sifts": "sifts spent on decomposing the noise",
-    "gain": "true gain (dB) in the SNR of the heart sounds, cutting as for delta_snr_closest",
+    "gain": "true gain (dB) in the SNR of the heart sounds above 20 Hz, cutting as for delta_snr_closest",
     "best_gain": "true gain (dB) of the best possible cut",
     "ideal_delta_snr": "fall in variance (dB) that a perfect separation would show",
 }
@@ -102,7 +102,7 @@ def known_murmurs(
         beat = simulate.heart(
             1.1, fs=fs, murmur=murmur, background_snr=None, seed=seed + index * hearts + heart
         )
-        cells[level, heart] = (beat.recording, betas, trials, threshold, seed, beat.only("s1", "s2").samples)
+        cells[level, heart] = (beat.recording, betas, trials, threshold, seed, beat.only("s1", "s2"))
     return _tabulate(cells, ["level", "heart"], "known murmurs").assign_attrs(trials=trials, seed=seed)
 
 
@@ -118,7 +118,12 @@ def _tabulate(
 
 @cached
 def _separate_both(
-    signal: Recording, betas: Sequence[float], trials: int, threshold: float, seed: int, truth: Floats | None
+    signal: Recording,
+    betas: Sequence[float],
+    trials: int,
+    threshold: float,
+    seed: int,
+    truth: Recording | None,
 ) -> pd.DataFrame:
     decompositions = {
         "CEEMD": ceemdan_sweep(signal, betas, trials=trials, sifts="adaptive", seed=seed, n_jobs=1),
@@ -141,10 +146,10 @@ def _separate_both(
                 "noise_sifts": modes.noise_sifts,
             }
             if truth is not None:
-                before = snr(truth, signal.samples)
+                before = audible_snr(truth, signal)
                 cuts = np.cumsum(modes.values[-2::-1], axis=0)  # the heart sounds under every possible K_mur
-                row["gain"] = snr(truth, parts.heart.samples) - before
-                row["best_gain"] = max(snr(truth, cut) for cut in cuts) - before
-                row["ideal_delta_snr"] = method.delta_snr(signal, signal.with_samples(truth))
+                row["gain"] = audible_snr(truth, parts.heart) - before
+                row["best_gain"] = max(audible_snr(truth, signal.with_samples(cut)) for cut in cuts) - before
+                row["ideal_delta_snr"] = method.delta_snr(signal, truth)
             rows.append(row)
     return pd.DataFrame(rows).set_index(["algorithm", "beta"])

@@ -1,4 +1,4 @@
-"""LiHSD with nobody at the keyboard: Table IV, the murmur's phase, and the best that any choice could do."""
+"""LiHSD with nobody at the keyboard: Table IV, the murmur's phase, and a search for better choices."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -62,8 +62,8 @@ def simulated_cases(count: int, seed: int = 0) -> list[Case]:
 def evaluate(cases: Sequence[Case], *, trials: int = 100, seed: int = 0) -> xr.Dataset:
     """Run each automatic rule on each case: dimensions record and rule.
 
-    `right` counts the cycles with S1 and S2 both within 60 ms, and `best_right` the most that any run of
-    modes and any threshold reaches. `row` is the case's row of Table IV, or empty.
+    `right` counts the cycles with S1 and S2 both within 60 ms, and `best_right` the most that
+    `best_choice` reaches. `row` is the case's row of Table IV, or empty.
     """
     tables = starmap(_evaluate, [(case.recording, case.truth, trials, seed) for case in cases], "Table IV")
     names = [case.name for case in cases]
@@ -80,7 +80,7 @@ def evaluate(cases: Sequence[Case], *, trials: int = 100, seed: int = 0) -> xr.D
 
 
 def best_choice(signal: Recording, modes: xr.DataArray, truth: Segmentation) -> tuple[int, list[str], float]:
-    """Return the most right cycles that a run of modes and a threshold give, with those roles and that a."""
+    """Return the most right cycles from a run of the first seven modes at one of `DEPTHS`, with its roles and a."""
     best: tuple[int, list[str], float] = (-1, [], method.A)
     count = len(modes) - 1
     for first, stop in combinations(range(min(count, 7) + 1), 2):

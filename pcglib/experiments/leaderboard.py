@@ -18,7 +18,7 @@ from pcglib.experiments.cache import cached
 from pcglib.experiments.parallel import starmap
 from pcglib.methods import jusak2016, jusak2021, registry
 from pcglib.metrics import events
-from pcglib.metrics.reconstruction import snr
+from pcglib.metrics.reconstruction import audible_snr
 from pcglib.metrics.uncertainty import bootstrap
 from pcglib.types import Recording, Segmentation
 
@@ -150,8 +150,8 @@ def _separate(murmur: simulate.Murmur, trials: int, seed: int) -> pd.DataFrame:
     }
     rows = {
         name: (
-            snr(sounds.samples, heart.samples) - snr(sounds.samples, both.samples),
-            snr(true.samples, rest.samples),
+            audible_snr(sounds, heart) - audible_snr(sounds, both),
+            audible_snr(true, rest),
         )
         for name, ((both, sounds, true), heart, rest) in found.items()
     }

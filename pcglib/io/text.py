@@ -34,18 +34,20 @@ def read_samples(path: Path, fs: float | None) -> Raw:
     if delimiter == "," and _has_decimal_commas(lines):
         delimiter = None
     rows = _table.split(path, lines, delimiter)
-    widths = Counter(len(row.cells) for row in rows[:5000] if _is_data(row))
-    if not widths:
+    shapes = Counter((len(row.cells), _numeric_columns(row)) for row in rows[:5000] if _numeric_columns(row))
+    if not shapes:
         raise PcgError(f"{path} has no rows of numbers, so it is not a recording")
-    width = widths.most_common(1)[0][0]
-    first = next(index for index, row in enumerate(rows) if _is_data(row) and len(row.cells) == width)
-    above, rows = rows[:first], rows[first:]
-    if above and all(map(_MISSING.fullmatch, above[-1].cells[-1:])):
-        raise PcgError(f"{path} has a missing value on line {above[-1].line}")
-    names = _column_names(above, width, delimiter)
-    if wide := next((row for row in rows if any(row.cells[width:])), None):
-        raise PcgError(f"{path} has {len(wide.cells)} cells on line {wide.line}, and {width} on most lines")
+    cells, columns = shapes.most_common(1)[0][0]
+    first = _first_data_row(rows, cells, columns)
+    names, rows, width = _column_names(rows[:first], cells, delimiter), rows[first:], len(columns)
+    if wide := next((row for row in rows if any(row.cells[cells:])), None):
+        raise PcgError(f"{path} has {len(wide.cells)} cells on line {wide.line}, and {cells} on most lines")
+    if width < cells:  # columns of text, such as notes, are passed over
+        names = names and [names[column] for column in columns]
+        rows = [Row(line, [each[c] if c < len(each) else "" for c in columns]) for line, each in rows]
     values = np.array([[_table.number(path, row, column) for column in range(width)] for row in rows])
+    if width == 1 and cells > 1 and _rises(values[:, 0]):
+        raise PcgError(f"{path} has times, but no column of plain numbers beside them")
     if width == 1:
         _warn_of_blank_lines(path, rows)
         return Raw(_without_torn_ends(path, values[:, 0], rows, unfinished=bool(lines[-1].strip())), None)
@@ -69,8 +71,29 @@ def read_samples(path: Path, fs: float | None) -> Raw:
     return Raw(values[:, kept], rate, tuple(names[i] for i in kept) if names else ())
 
 
-def _is_data(row: Row) -> bool:
-    return all(map(NUMBER.fullmatch, row.cells))
+def _numeric_columns(row: Row) -> tuple[int, ...]:
+    return tuple(index for index, cell in enumerate(row.cells) if NUMBER.fullmatch(cell))
+
+
+def _first_data_row(rows: list[Row], cells: int, columns: tuple[int, ...]) -> int:
+    """Return where the titles end. A row of data with a bad cell is data, so that its cell gets reported."""
+    first = next(
+        i
+        for i, row in enumerate(rows)
+        if len(row.cells) == cells and set(columns) <= set(_numeric_columns(row))
+    )
+    while first:
+        row, above = rows[first - 1], rows[first - 2] if first > 1 else None
+        has_number = bool(set(columns) & set(_numeric_columns(row)))
+        lacks_one = any(_MISSING.fullmatch(row.cells[c]) for c in columns if c < len(row.cells))
+        under_header = above is not None and len(above.cells) == cells and not _numeric_columns(above)
+        if not (
+            (lacks_one and (has_number or cells == 1))
+            or (has_number and under_header and len(row.cells) == cells)
+        ):
+            break
+        first -= 1
+    return first
 
 
 def _rises(column: Floats) -> bool:

@@ -1,7 +1,7 @@
 """Heart sounds rebuilt by an empirical wavelet transform, delineated, and named by a U-Net.
 
-Babu and Ramkumar, IEEE Access 8, 2020, doi 10.1109/ACCESS.2020.3023044. What the paper leaves open is set
-to the best on train recordings. See `notebooks/4_babu2020.ipynb`.
+Babu and Ramkumar, IEEE Access 8, 2020, doi 10.1109/ACCESS.2020.3023044. What the paper leaves open was set
+by trial on train recordings. See `notebooks/4_babu2020.ipynb`.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from pcglib.weights import FOLDER, Frames, network
 Gate = NDArray[np.bool_]
 
 BAND = (10.0, 70.0)  # Hz
-PEAK_SHARE = 0.5  # of the highest maximum, for a band to be kept
+PEAK_SHARE = 0.5  # of the highest maximum inside the band, for a band to be kept
 FLOOR, SMOOTHING = 0.1, 10.0  # of the maxima that set the boundaries: a share of the highest, and hertz
 AMPLITUDE_THRESHOLD, GATE_SMOOTHING = 0.1, 0.05  # eq. 9, and seconds
 PATCH, PATCH_HOP = 64, 8  # frames

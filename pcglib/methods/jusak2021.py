@@ -160,11 +160,13 @@ def name_sounds(spans: Floats, duration: float) -> Segmentation:
 
 def locate_murmur(spans: Floats, segmentation: Segmentation) -> pd.DataFrame:
     """Measure the murmur in each phase from its furthest crossings, less the sound it overlaps (eqs. 17-18)."""
-    centres, rows = spans.mean(axis=1), []
+    rows = []
     for (sound_start, sound_end, _), (start, end, state) in pairwise(segmentation.intervals):
         if state in (SYSTOLE, DIASTOLE):
-            own = spans[(sound_start <= centres) & (centres < end)]
-            first, last = (own[0, 0], min(own[-1, 1], end)) if len(own) else (start, start)
+            inside = spans[:, 1].clip(start, end) - spans[:, 0].clip(start, end)
+            # A stretch that only leads into the next sound is that sound's, or it would span every phase.
+            own = spans[inside > LEAST_SHARE * (end - start) * (spans[:, 1] > end)].clip(sound_start, end)
+            first, last = (own[0, 0], own[-1, 1]) if len(own) else (start, start)
             duration = max(last - first - (sound_end - sound_start) * (first < sound_end), 0)
             phase = "systole" if state == SYSTOLE else "diastole"
             rows.append((phase, first, last, last - first, duration, min(duration / (end - start), 1)))
