@@ -27,10 +27,12 @@ test: setup
 	$(BIN)/pytest $(ARGS)
 
 # Kernels start in notebooks/, so the data folder has to be absolute. The notebooks ask for the kernel
-# "python3", and the one in .venv must win over any that the user has registered.
+# "python3", and the one in .venv must win over any that the user has registered. The two
+# options keep JupyterLab itself off the network.
 lab: setup
 	if [ -d "$$PCGLIB_DATA" ]; then PCGLIB_DATA=$$(cd "$$PCGLIB_DATA" && pwd); fi; \
-	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab notebooks $(ARGS)
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab notebooks --LabApp.extension_manager=readonly \
+		--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate $(ARGS)
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ARGS)

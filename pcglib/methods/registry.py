@@ -34,7 +34,7 @@ def segment(recording: Recording, method: str = DEFAULT, **options: Any) -> Segm
     recording
         What `pcglib.read` returns, or ``Recording(samples, fs)``. Each method resamples as it needs.
     method
-        A key of `METHODS`. `docs/methods.md` describes them.
+        A key of `METHODS`. `docs/segmenting.md` describes them.
     options
         Passed to the `segment` function of the method's module.
 

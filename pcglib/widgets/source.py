@@ -50,7 +50,7 @@ class SourcePicker(w.Box):
             continuous_update=False,
             layout={"width": "330px"},
         )
-        self.upload = w.FileUpload(description="Upload", layout={"width": "105px"})
+        self.upload = w.FileUpload(description="Upload", layout={"width": "125px"})
         narrow = {"layout": {"width": "135px"}, "style": {"description_width": "60px"}}
         self.start = w.FloatText(start, step=0.1, description="from (s)", **narrow)
         self.duration = w.FloatText(duration, step=0.5, description="for (s)", **narrow)
