@@ -82,7 +82,9 @@ def _cell(cell: Any) -> str:
     if "injected-parameters" in tags:  # it holds this machine's folders; the colophon has the rest
         return ""
     lines = cell.source.count("\n") + 1
-    opened = lines < _FOLDED_FROM and "parameters" not in tags
+    opened = (
+        lines < _FOLDED_FROM and "parameters" not in tags and not cell.source.startswith(("import", "from"))
+    )
     label = "parameters" if "parameters" in tags else f"code, {lines} line{'s' * (lines > 1)}"
     code = highlight(cell.source, PythonLexer(), HtmlFormatter())
     return f"<details{' open' * opened}><summary>{label}</summary>{code}</details>" + "".join(

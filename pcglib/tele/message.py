@@ -86,7 +86,7 @@ def analyse(
     except PcgError as error:
         found = Segmentation.empty(str(error))
     timings = found.timings()
-    measured = {"heart rate (per minute)": 60 / timings["cycle"] if timings["cycle"] > 0 else np.nan}
+    measured = {"beats a minute": 60 / timings["cycle"] if timings["cycle"] > 0 else np.nan}
     if lihsd:
         measured |= lihsd.measurements()
         envelope = lihsd.envelopes[jusak2021.HEART]

@@ -12,10 +12,14 @@ from pcglib.types import S1, S2
 
 PAGE_SIZE = 50
 _PIXELS_A_SECOND = 110
+_LIHSD_KEY = (
+    "<p><small>T1 and T2 are the lengths of S1 and S2. T11 runs from S1 to S1, and T12 from S1 to S2. Tmur is "
+    "the murmur's length. Its modes were chosen automatically, which is unreliable: listen for yourself.</small></p>"
+)
 _STYLE = """
 body { margin: 0 auto; padding: 12px; max-width: 900px; font: 16px/1.4 system-ui, sans-serif; color: #1d1d1f; background: #fff }
 h1 { font-size: 1.25em; margin: .5em 0 .1em } h2 { font-size: 1em; margin: 1.1em 0 .3em }
-h1, a, p, td { overflow-wrap: anywhere } a { color: #0072b2 } small, footer { color: #5f6b76 }
+h1, a, p { overflow-wrap: anywhere } a { color: #0072b2 } small, footer { color: #5f6b76 }
 ul { list-style: none; padding: 0 } li a { display: block; padding: 12px 4px; border-bottom: 1px solid #ddd; text-decoration: none }
 .scroll { overflow-x: auto; border: 1px solid #ddd; border-radius: 6px } audio { width: 100% !important; height: 44px !important }
 table { width: 100%; border-collapse: collapse } td { padding: 6px 2px; border-bottom: 1px solid #eee } td + td { text-align: right }
@@ -62,7 +66,6 @@ def recording(message: Message) -> str:
     values = {name: "–" if value is None else f"{value:.3g}" for name, value in results.measurements.items()}
     if message.method == "jusak2021":
         values["murmur reported in"] = " and ".join(results.murmur_phases) or "neither phase"
-        values["reliability of that"] = "low: the modes were chosen automatically"
     rows = "".join(f"<tr><td>{escape(name)}</td><td>{value}</td></tr>" for name, value in values.items())
     return _page(
         message.name,
@@ -73,7 +76,7 @@ def recording(message: Message) -> str:
         f"<small>{' &nbsp;'.join(map(svg.swatch, ('S1', 'S2', 'murmur')))} &nbsp;· swipe for more</small>"
         f"<h2>Listen, with headphones</h2>{player(sound)}"
         f"<h2>{RAISED_OCTAVES} octaves up, for a phone's speaker</h2>{player(sound, RAISED_OCTAVES)}"
-        f"<h2>Measurements</h2><table>{rows}</table>",
+        f"<h2>Measurements</h2><table>{rows}</table>{_LIHSD_KEY * (message.method == 'jusak2021')}",
     )
 
 

@@ -69,7 +69,9 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
 
     if is_headless():
         plain = (control for control in controls.values() if control.has_trait("value"))
-        settings = ", ".join(f"{control.description} = {control.value}" for control in plain)
+        settings = ", ".join(
+            f"{control.description} = {control.value}".removesuffix(".0") for control in plain
+        )
         display(HTML(as_html([f"These controls are live in JupyterLab. Here: {settings}."]) + render()))
         return
     output = ipywidgets.HTML()
