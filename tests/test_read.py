@@ -65,6 +65,22 @@ def test_m4a_through_ffmpeg_and_a_message_without_it(tmp_path, monkeypatch):
         pcglib.read(path)
 
 
+def test_an_mp3_without_an_index_is_read_to_its_end(tmp_path):
+    if not shutil.which("ffmpeg"):
+        skip_unless_ci("needs ffmpeg")
+    options = ["-ar", "44100", "-q:a", "2", "-write_xing", "0"]
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", written(tmp_path / "a.wav"), *options, tmp_path / "a.mp3"], check=True
+    )
+    assert pcglib.read(tmp_path / "a.mp3").duration == pytest.approx(5, abs=0.06)
+
+
+def test_an_array_of_time_and_value(tmp_path):
+    np.save(tmp_path / "a.npy", np.c_[HEART.times, X])
+    recording = pcglib.read(tmp_path / "a.npy")
+    assert recording.fs == FS and np.array_equal(recording.samples, X)
+
+
 def test_extra_chunks_before_and_after_the_sound(tmp_path):
     content = written(tmp_path / "a.wav").read_bytes()
     extra = b"LIST" + struct.pack("<I", 5) + b"INFOx\0"

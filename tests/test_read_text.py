@@ -62,6 +62,18 @@ def test_a_column_of_notes_is_passed_over_and_a_bad_first_row_is_not_a_title(tmp
         read(tmp_path, "time,value\nNaN,0.5\n" + SECONDS)
 
 
+def test_one_long_row_and_two_columns_of_counts(tmp_path):
+    assert np.array_equal(read(tmp_path, COLUMN.strip().replace("\n", ","), 2000).samples, X)
+    assert np.array_equal(read(tmp_path, "".join(f"{c},{c}\n" for c in COUNTS), 2000).samples, COUNTS)
+
+
+def test_torn_rows_of_a_log_with_its_own_clock(tmp_path):
+    log = "5,512\n" + "".join(f"{10**6 + 500 * i},{count}\n" for i, count in enumerate(COUNTS)) + "200"
+    with pytest.warns(PcgWarning, match="torn row"):
+        recording = read(tmp_path, log)
+    assert recording.fs == 2000 and np.array_equal(recording.samples, COUNTS)
+
+
 def test_rounded_times_are_no_gap(tmp_path):
     assert read(tmp_path, "".join(f"{i / 44100:.4f},{i % 9}\n" for i in range(44100))).fs == 44100
 

@@ -85,6 +85,11 @@ def _library_versions() -> list[str]:
 @cache
 def _source(module: str) -> tuple[bytes, list[str]] | None:
     """Return a module's source and the names in it that may be modules; None if it is not one of ours."""
+    if module.split(".")[:2] == [
+        "pcglib",
+        "io",
+    ]:  # what a reader gives is an argument, and so in the key already
+        return None
     stem = _SOURCE_ROOT.joinpath(*module.split("."))
     path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
     if not path.is_file():

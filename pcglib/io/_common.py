@@ -10,6 +10,7 @@ from pcglib.types import Floats, PcgError, PcgWarning
 
 MAX_HOURS = 24
 MAX_VALUES = 500_000_000  # samples x channels: 2.9 hours of 48 kHz mono
+MAX_CHANNELS = 16
 MAX_TEXT_BYTES = 300_000_000
 
 Channel = int | str | None

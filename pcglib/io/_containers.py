@@ -25,10 +25,12 @@ def breaks_off(file: BinaryIO) -> bool:
         tail = _at(file, max(size - 70_000, 0), 70_000)
         page = tail[tail.rfind(b"OggS") :]
         return len(page) < 27 or not page[5] & 4 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
-    offset = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(start[6:10])) if start[:3] == b"ID3" else 0
-    while length := _mp3_frame(_at(file, offset, 4)):
-        offset += length
-    return offset > size
+    return _walk_mp3(file)[0] > size
+
+
+def mp3_samples(file: BinaryIO) -> int:
+    """Return how many samples the frames of an MP3 file hold."""
+    return _walk_mp3(file)[1]
 
 
 def mend_wav_size(file: BinaryIO) -> bytearray | None:
@@ -65,6 +67,15 @@ def _wav_data(file: BinaryIO) -> tuple[int, int] | None:
             return offset + 8, length
         offset += 8 + length + length % 2
     return None
+
+
+def _walk_mp3(file: BinaryIO) -> tuple[int, int]:
+    """Return where the run of frames ends, and the samples in it."""
+    start, samples = _at(file, 0, 10), 0
+    offset = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(start[6:])) if start[:3] == b"ID3" else 0
+    while length := _mp3_frame(header := _at(file, offset, 4)):
+        offset, samples = offset + length, samples + (1152 if header[1] & 8 else 576)
+    return offset, samples
 
 
 def _mp3_frame(header: bytes) -> int:

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pcglib.io._common import Channel, Raw, check_size
+from pcglib.io._common import MAX_CHANNELS, Channel, Raw, check_size
 from pcglib.types import Floats, PcgError
 
 _RATE_NAMES = re.compile(r"fs|sr|srate|rate|freq|samp(le|ling)?_?(rate|freq(uency)?)", re.IGNORECASE)
 _TIME_NAMES = ("t", "time", "times", "tm")
 _ECG_NAMES = re.compile(r".*(ecg|ekg).*|(ml)?i{1,3}|av[rlf]|v\d", re.IGNORECASE)
-_MOST_CHANNELS = 16
 
 
 @contextmanager
@@ -35,7 +34,7 @@ def read_npy(path: Path) -> Raw:
     with reading(path, "a NumPy array"):
         array = np.lib.format.open_memmap(path, mode="r")
     check_size(path, array.size)
-    return Raw(_as_columns(path, array), None)
+    return _without_clock(path, _as_columns(path, array), None)
 
 
 def read_mat(path: Path, channel: Channel) -> Raw:
@@ -64,7 +63,7 @@ def read_mat(path: Path, channel: Channel) -> Raw:
     arrays = [
         name
         for name, array in numeric.items()
-        if array.size > _MOST_CHANNELS and name.lower() not in _TIME_NAMES
+        if array.size > MAX_CHANNELS and name.lower() not in _TIME_NAMES
     ]
     chosen = [
         name for name in arrays if (name == channel if isinstance(channel, str) else "pcg" in name.lower())
@@ -75,7 +74,8 @@ def read_mat(path: Path, channel: Channel) -> Raw:
         )
         raise PcgError(f"{path} does not hold one recording: {advice}")
     samples = _as_columns(path, numeric[chosen[0]])
-    return Raw(samples, rates[0] if rates else None, tuple(chosen) if samples.ndim == 1 else ())
+    rate = rates[0] if rates else None
+    return Raw(samples, rate, tuple(chosen)) if samples.ndim == 1 else _without_clock(path, samples, rate)
 
 
 def read_wfdb(header: Path, channel: Channel) -> Raw:
@@ -109,12 +109,22 @@ def read_wfdb(header: Path, channel: Channel) -> Raw:
     return Raw(np.broadcast_to(samples[:, None], (samples.size, len(names))), facts.fs, tuple(names))
 
 
+def _without_clock(path: Path, samples: Floats, fs: float | None) -> Raw:
+    """Drop a first column that only ever rises: it is time, and in seconds it gives the rate."""
+    steps = np.diff(samples[:, 0]) if samples.ndim == 2 else np.empty(0)
+    if not (steps.size and steps.min() > 0):
+        return Raw(samples, fs)
+    if steps.max() > 1.5 * np.median(steps):
+        raise PcgError(f"{path} has a gap in its times after row {steps.argmax() + 1}")
+    return Raw(samples[:, 1:], fs or (round(1 / steps.mean(), 2) if steps.mean() < 0.005 else None))
+
+
 def _as_columns(path: Path, array: np.ndarray) -> Floats:
     array = np.atleast_1d(array.squeeze())
     if (
         array.dtype.kind not in "fiu"
         or array.ndim > 2
-        or (array.ndim == 2 and min(array.shape) > _MOST_CHANNELS)
+        or (array.ndim == 2 and min(array.shape) > MAX_CHANNELS)
     ):
         raise PcgError(
             f"{path} holds an array of {array.dtype} with shape {array.shape}, which is no recording"

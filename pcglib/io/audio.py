@@ -11,11 +11,12 @@ import numpy as np
 import soundfile
 
 from pcglib.io import _containers
-from pcglib.io._common import Raw, check_size, warn
+from pcglib.io._common import MAX_VALUES, Raw, check_size, warn
 from pcglib.types import PcgError
 
 FFMPEG_SUFFIXES = {".m4a", ".mp4", ".3gp", ".aac"}
 _BLOCK = 4096  # frames decoded at once: at most these are lost where a file breaks off
+_MP3_PADDING = 4 * 1152  # samples that an index and the encoder add
 _UNKNOWN_LENGTH = 2**62
 _CUT_SHORT = "is cut short or has a wrong header; read the {:.2f} s that are there"
 
@@ -23,16 +24,20 @@ _CUT_SHORT = "is cut short or has a wrong header; read the {:.2f} s that are the
 def read_sound(path: Path, start: bytes) -> Raw:
     """Decode a file by its content, whose first bytes are `start`, whatever its suffix."""
     if start[4:8] == b"ftyp" or path.suffix.lower() == ".aac":
-        return _through_ffmpeg(path, "mov" if start[4:8] == b"ftyp" else "aac")
+        return _through_ffmpeg(path, "mov" if start[4:8] == b"ftyp" else "aac", "M4A or AAC")
     with path.open("rb") as file:
         source: BinaryIO = file
         if (mended := _containers.mend_wav_size(file)) is not None:
             warn(path, "has more sound than its header says; read all of it")
             source = BytesIO(mended)
         broken = _containers.breaks_off(file)
+        framed = _containers.mp3_samples(file)
         source.seek(0)
         try:
             with soundfile.SoundFile(source) as sound:
+                # Without an index, libsndfile guesses an MP3's length from its first frame and stops there.
+                if sound.frames < framed - _MP3_PADDING:
+                    return _through_ffmpeg(path, "mp3", "an MP3 of varying bit rate without an index", framed)
                 return _decode(path, sound, broken)
         except soundfile.LibsndfileError as error:
             cause = "it is cut short" if broken else error.error_string.rstrip(".").lower()
@@ -59,11 +64,9 @@ def _decode(path: Path, sound: soundfile.SoundFile, broken: bool) -> Raw:
     return Raw(samples if done == len(samples) else samples[:done], sound.samplerate)
 
 
-def _through_ffmpeg(path: Path, container: str) -> Raw:
+def _through_ffmpeg(path: Path, container: str, kind: str, frames: int = 0) -> Raw:
     if not (shutil.which("ffmpeg") and shutil.which("ffprobe")):
-        raise PcgError(
-            f"{path} is M4A or AAC, which needs ffmpeg; install ffmpeg, or save the recording as WAV"
-        )
+        raise PcgError(f"{path} is {kind}, which needs ffmpeg; install ffmpeg, or save the recording as WAV")
     # The container and the protocol are named, so that no file can make ffmpeg open anything else.
     source = ["-v", "error", "-protocol_whitelist", "file", "-f", container, "-i", f"file:{path.resolve()}"]
 
@@ -81,8 +84,9 @@ def _through_ffmpeg(path: Path, container: str) -> Raw:
         )
     except (ValueError, LookupError) as error:
         raise PcgError(f"{path} holds no sound that ffmpeg can read; it may be cut short") from error
+    duration = frames / fs or duration
     check_size(path, duration * fs, channels, fs)
-    decoded = run("ffmpeg", "-map", "0:a:0", "-t", str(1.5 * duration + 1), "-f", "f32le", "-")
+    decoded = run("ffmpeg", "-map", "0:a:0", "-t", str(MAX_VALUES / channels / fs), "-f", "f32le", "-")
     samples = np.frombuffer(decoded.stdout, "<f4").reshape(-1, channels).astype(float)
     if samples.size and (decoded.stderr or (container == "mov" and len(samples) < (duration - 0.1) * fs)):
         warn(path, _CUT_SHORT.format(len(samples) / fs))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pcglib.io import _table
-from pcglib.io._common import Raw, warn
+from pcglib.io._common import MAX_CHANNELS, Raw, warn
 from pcglib.io._table import NUMBER, Row
 from pcglib.types import Floats, PcgError
 
@@ -38,8 +38,12 @@ def read_samples(path: Path, fs: float | None) -> Raw:
     if not shapes:
         raise PcgError(f"{path} has no rows of numbers, so it is not a recording")
     cells, columns = shapes.most_common(1)[0][0]
+    if len(columns) > MAX_CHANNELS:
+        return _one_long_row(path, [row for row in rows if len(row.cells) > MAX_CHANNELS])
     first = _first_data_row(rows, cells, columns)
     names, rows, width = _column_names(rows[:first], cells, delimiter), rows[first:], len(columns)
+    if cells > 1:
+        rows = _without_torn_rows(path, rows, cells, at_start=not names, at_end=bool(lines[-1].strip()))
     if wide := next((row for row in rows if any(row.cells[cells:])), None):
         raise PcgError(f"{path} has {len(wide.cells)} cells on line {wide.line}, and {cells} on most lines")
     if width < cells:  # columns of text, such as notes, are passed over
@@ -69,6 +73,25 @@ def read_samples(path: Path, fs: float | None) -> Raw:
     )
     kept = [i for i in range(width) if i != clock and i not in counters]
     return Raw(values[:, kept], rate, tuple(names[i] for i in kept) if names else ())
+
+
+def _one_long_row(path: Path, rows: list[Row]) -> Raw:
+    if len(rows) > 1:
+        raise PcgError(f"{path} is a table of {len(rows[0].cells)} columns, so it is not a recording")
+    return Raw(np.array([_table.number(path, rows[0], column) for column in range(len(rows[0].cells))]), None)
+
+
+def _without_torn_rows(path: Path, rows: list[Row], cells: int, *, at_start: bool, at_end: bool) -> list[Row]:
+    """Drop a last row that lacks cells, and a first whose clock has lost its leading digits."""
+    clocks = [row.cells[0] for row in rows[:3]]
+    torn = [rows[-1]] if at_end and len(rows[-1].cells) < cells else []
+    if at_start and len(clocks) == 3 and all(map(str.isdigit, clocks)):
+        first, second, third = map(int, clocks)
+        if len(clocks[0]) < len(clocks[1]) and second - first > 10 * max(third - second, 1):
+            torn.append(rows[0])
+    for row in torn:
+        warn(path, f"has a torn row on line {row.line}, which was left out")
+    return [row for row in rows if row not in torn] if torn else rows
 
 
 def _numeric_columns(row: Row) -> tuple[int, ...]:
@@ -127,7 +150,11 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     if not cells or not all(NUMBER.fullmatch(cell) and "." not in cell for cell in cells):
         return False
     wholes = np.array([float(re.sub(r"^([+-]?),", r"\g<1>0,", cell).partition(",")[0]) for cell in cells])
-    return not _rises(wholes)
+    # Among many decimals some are like 0,05, which no second column of whole numbers would print.
+    counts = len(cells) > 100 and wholes.min() > 0 and not any(re.search(r",0\d", cell) for cell in cells)
+    return not (
+        _rises(wholes) or (counts and len({len(cell.partition(",")[2]) for cell in cells} - {0, 1}) > 0)
+    )
 
 
 def _warn_of_blank_lines(path: Path, rows: list[Row]) -> None:

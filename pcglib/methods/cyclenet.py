@@ -30,6 +30,7 @@ _DURATIONS = {S1: (0.04, 0.24), SYSTOLE: (0.02, 0.5), S2: (0.04, 0.2), DIASTOLE:
 _LEAVING = 20.0  # the cost, in log probability, of leaving the cycle or joining it
 _LEAST_SPREADS = {SYSTOLE: 0.06, DIASTOLE: 0.08}  # of the logarithm of a pause; an irregular heart gets more
 _RHYTHM_WEIGHT = 6.0
+_DOUBT, _OPPOSITES = 0.2, [UNLABELLED, S2, DIASTOLE, S1, SYSTOLE]
 _LEAST_SOUNDS, _LEAST_CONFIDENCE = 2, 0.4
 
 
@@ -80,6 +81,9 @@ def decode(log_probability: Floats) -> NDArray[np.int64]:
             for low, high in _DURATIONS.values()
         ]
     )
+    # Where the network trades S1 for S2, keeping to the rhythm should cost less than inventing a beat.
+    probability = np.exp(log_probability)
+    log_probability = np.log((1 - _DOUBT) * probability + _DOUBT * probability[:, _OPPOSITES] + 1e-30)
     states = _hsmm.decode(log_probability, scores, _LEAVING)
     for state, least_spread in _LEAST_SPREADS.items():
         # With a tenth of a second added, a pause is the interval between its sounds, which is steadier.
