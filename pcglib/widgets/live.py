@@ -32,7 +32,7 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> ip
         step=step,
         description=label,
         continuous_update=False,
-        readout_format="~g",
+        readout_format=f".{len(f'{step:g}'.partition('.')[2])}f",
         **_LOOK,
     )
 
