@@ -42,7 +42,7 @@ _BATCH, _RATE = 32, 8e-3
 _TRAIN_EXCERPT, _TEST_EXCERPT = 20.0, 8.0  # s
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)  # the cache would print hundreds of these, and warn of the time
 class Example:
     """A recording as a network sees it, with its delineation and its annotation."""
 
