@@ -51,7 +51,7 @@ def write(out: Path, runs: summary.Runs) -> Path:
             folder / f"{name}.html",
             '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
             f'<title>{escape(title)}</title><link rel="icon" href="data:,"><link rel="stylesheet" href="book.css">'
-            f"<nav><b>pcglib</b>{links}</nav><main>{body}</main></html>\n",
+            f"<nav><b>pcglib</b>{links}</nav><main>{_fit_tables(body)}</main></html>\n",
         )
     return folder / "index.html"
 
@@ -73,6 +73,12 @@ def prose(text: str) -> str:
     html = str(_markdown(_MATHEMATICS.sub(set_aside, text)))
     html = re.sub("\ue000(\\d+)\ue001", lambda match: formulas[int(match[1])], html)
     return html.replace("<td>✓", '<td class="yes">✓').replace("<td>✗", '<td class="no">✗')
+
+
+def _fit_tables(html: str) -> str:
+    """Keep short cells on one line and let long headings break, so that wide tables stay readable."""
+    html = re.sub(r"<th>([^<]*)</th>", lambda match: f"<th>{match[1].replace('_', '_<wbr>')}</th>", html)
+    return re.sub(r"(<td[^<>]*>)([^<]{1,24})</td>", r'\1<span class="short">\2</span></td>', html)
 
 
 def _cell(cell: Any) -> str:
