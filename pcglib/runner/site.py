@@ -78,7 +78,7 @@ def prose(text: str) -> str:
 def _fit_tables(html: str) -> str:
     """Keep short cells on one line and let long headings break, so that wide tables stay readable."""
     html = re.sub(r"<th>([^<]*)</th>", lambda match: f"<th>{match[1].replace('_', '_<wbr>')}</th>", html)
-    return re.sub(r"(<td[^<>]*>)([^<]{1,24})</td>", r'\1<span class="short">\2</span></td>', html)
+    return re.sub(r"(<td[^<>]*>)([^<]{1,19})</td>", r'\1<span class="short">\2</span></td>', html)
 
 
 def _cell(cell: Any) -> str:
