@@ -99,9 +99,10 @@ def test_a_torn_first_line_is_dropped_aloud(tmp_path, torn):
         (SECONDS, "0.0500,", "a missing value on line 101"),
         (COLUMN, "NaN", "'NaN' where a number should be on line 101"),
         (COLUMN, '""', "a missing value on line 101"),
+        (COLUMN, "#DIV/0!", "'#DIV/0!' where a number should be on line 101"),
         (COLUMN, "", "blank .* after line 100"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_nothing_is_closed_up_in_silence(tmp_path, text, line, cause):
     lines = text.splitlines()
