@@ -55,7 +55,7 @@ def find_extrema(signal: Floats, positions: Ints) -> int:
         if slopes >= WORD and level_since == start and count + WORD + _BATCH <= positions.size:
             overlap = max(start + WORD - slopes, 0)  # the last word is read from further back
             up, level = slope_bits(signal, start - overlap)
-            if not level >> overlap:
+            if not level:
                 up >>= overlap
                 turns = up ^ ((up << 1) | (rising if rising >= 0 else up & 1))
                 at, count = count, count + count_ones(turns)

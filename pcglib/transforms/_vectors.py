@@ -88,17 +88,26 @@ def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @_intrinsic
 def slope_bits(_typing: Any, signal: Any, start: Any) -> Any:
-    """Return two words whose bit j says that signal[start + j + 1] is above, or equal to, its predecessor."""
+    """Return a word whose bit j says that signal[start + j + 1] is above its predecessor, and whether any is equal.
+
+    Vector by vector: without AVX-512, one wide comparison would spend most of its time packing the bits.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word, index = ir.IntType(WORD), ir.IntType(32)
-        place = _address(context, builder, signal, arguments, WORD)
-        here = builder.load(place, align=8)
-        beyond = builder.load(builder.bitcast(builder.gep(place, [index(1)]), ir.DoubleType().as_pointer()))
-        shifted = ir.VectorType(index, WORD)(list(range(1, WORD + 1)))
-        after = builder.shuffle_vector(here, builder.insert_element(here, beyond, index(0)), shifted)
-        bits = [builder.bitcast(builder.fcmp_ordered(sign, after, here), word) for sign in (">", "==")]
-        return context.make_tuple(builder, signature.return_type, bits)
+        word, (array, first) = ir.IntType(WORD), arguments
+        up, level = word(0), ir.VectorType(ir.IntType(1), LANES)(None)
+        for step in range(0, WORD, LANES):
+            places = ((array, builder.add(first, word(step + ahead))) for ahead in (0, 1))
+            here, after = (
+                builder.load(_address(context, builder, signal, place, LANES), align=8) for place in places
+            )
+            bits = builder.bitcast(builder.fcmp_ordered(">", after, here), ir.IntType(LANES))
+            up = builder.or_(up, builder.shl(builder.zext(bits, word), word(step)))
+            level = builder.or_(level, builder.fcmp_ordered("==", after, here))
+        # An empty instruction pins the word here. LLVM would put its comparisons off, and spill their operands.
+        up = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [up], side_effect=True)
+        any_level = builder.zext(builder.bitcast(level, ir.IntType(LANES)), word)
+        return context.make_tuple(builder, signature.return_type, [up, any_level])
 
     return types.UniTuple(types.int64, 2)(signal, types.int64), generate
 
