@@ -1,11 +1,19 @@
 from base64 import b64decode
 from io import BytesIO
 
+import matplotlib
 import numpy as np
+import pytest
 import soundfile
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.image import imread
+from scipy.ndimage import center_of_mass
 
-from pcglib import plots, simulate, widgets
+from pcglib import Recording, plots, simulate, widgets
+from pcglib.plots._canvas import Canvas
+from pcglib.plots.sound import wav_uri
 
 from driver import notebook_of
 
@@ -104,3 +112,28 @@ def test_a_saved_figure_is_what_matplotlib_s_tight_box_gives():
 
     draw().savefig(tight := BytesIO(), dpi=110, bbox_inches="tight")
     assert np.array_equal(imread(BytesIO(plots.png(draw()))), imread(BytesIO(tight.getvalue())))
+
+
+@pytest.mark.parametrize("angle", [0, 90])
+@pytest.mark.parametrize("text", ["Ågjy ΔSNR −1", "   led by blanks", "'", "_"])
+def test_a_label_set_once_has_matplotlib_s_own_pixels(text, angle):
+    def drawn(canvas, face):
+        with matplotlib.rc_context({"font.sans-serif": [face]}):
+            renderer = canvas(Figure((3, 3), dpi=100)).get_renderer()
+            pen = renderer.new_gc()
+            pen.set_foreground("#0072B2")
+            renderer.draw_text(pen, 40, 260, text, FontProperties(size=14, style="italic"), angle)
+        return np.asarray(renderer.buffer_rgba())[..., 3] / 255
+
+    for face in ("DejaVu Sans", "DejaVu Serif"):
+        ours, theirs = drawn(Canvas, face), drawn(FigureCanvasAgg, face)
+        assert ours.sum() == pytest.approx(theirs.sum(), rel=0.03) and theirs.any()
+        assert center_of_mass(ours) == pytest.approx(center_of_mass(theirs), abs=0.5)
+
+
+@pytest.mark.parametrize("fs, rate", [(1000, 8000), (4000, 16000)])
+def test_a_player_gets_a_rate_that_holds_the_raised_pitch(fs, rate):
+    tone = Recording(np.sin(2 * np.pi * 0.4 * np.arange(fs)), fs)
+    samples, found = soundfile.read(BytesIO(b64decode(wav_uri(tone, 2).partition(",")[2])))
+    assert (found, samples.size) == (rate, rate)
+    assert np.abs(np.fft.rfft(samples)).argmax() == 4 * 0.4 * fs

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from pcglib.plots._render import lay_out, render
+from pcglib.plots._render import lay_out, render_hastily
 from pcglib.plots._rulers import Rulers
 
 _Panels = tuple[Figure, Any]
@@ -62,7 +62,7 @@ class Easel:
             sheet.margins, sheet.fit = margins, (lay_out(figure, dpi), Rulers(figure))
         box, rulers = sheet.fit
         with rulers.in_charge():
-            return render(figure, box, dpi, compress_level=1)
+            return render_hastily(figure, box, dpi)
 
 
 def _wipe(figure: Figure) -> None:

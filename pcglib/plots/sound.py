@@ -17,6 +17,7 @@ from pcglib.types import Recording
 
 PLAYBACK_RATE = 16_000
 RAISED_OCTAVES = 2
+_LOWEST_RATE = 8000  # that every browser plays; where it holds the whole band, it halves what is sent
 _LONGEST_REMEMBERED = 10.0  # s
 
 
@@ -25,7 +26,11 @@ def audible(recording: Recording, octaves: int = 0) -> Recording:
 
     Doubling the phase of the analytic signal doubles its frequency and leaves its envelope as it was.
     """
-    played = dsp.resample(recording, PLAYBACK_RATE)
+    return _audible_at(PLAYBACK_RATE, recording, octaves)
+
+
+def _audible_at(rate: int, recording: Recording, octaves: int) -> Recording:
+    played = dsp.resample(recording, rate)
     if not octaves:
         return played
     size = played.samples.size
@@ -50,11 +55,10 @@ def _remembered(samples: bytes, fs: float, octaves: int) -> str:
 
 
 def _encoded(recording: Recording, octaves: int) -> str:
-    samples = audible(recording, octaves).samples
+    rate = _LOWEST_RATE if recording.fs * 2**octaves <= _LOWEST_RATE else PLAYBACK_RATE
+    samples = _audible_at(rate, recording, octaves).samples
     buffer = BytesIO()
-    soundfile.write(
-        buffer, 0.9 * samples / (np.abs(samples).max() or 1), PLAYBACK_RATE, "PCM_16", format="WAV"
-    )
+    soundfile.write(buffer, 0.9 * samples / (np.abs(samples).max() or 1), rate, "PCM_16", format="WAV")
     return "data:audio/wav;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

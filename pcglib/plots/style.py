@@ -6,11 +6,11 @@ from typing import Any
 import matplotlib as mpl
 from IPython.display import Image, display
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from pcglib.plots import _easel
+from pcglib.plots._canvas import Canvas
 from pcglib.plots._render import lay_out, render
 
 CYCLE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
@@ -53,7 +53,7 @@ def panels(rows: int = 1, columns: int = 1, *, height: float = 1.7, **options: A
 
     def build() -> tuple[Figure, Any]:
         figure = Figure(figsize=(10, rows * height + 0.6), layout="constrained")
-        FigureCanvasAgg(figure)  # a canvas of its own remembers the size of each label
+        Canvas(figure)
         return figure, figure.subplots(rows, columns, **options)
 
     easel = _easel.current.get()
