@@ -10,6 +10,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 from pcglib.cli import main
 from pcglib.datasets import corpus
 from pcglib.runner import reproduce
+from pcglib.runner.reproduce import _cores_for
 
 PARAMETERS = 'profile = "quick"\ndata = ""\nout = ""\nvalue = 1\nname = "first"\nending = "well"'
 BODY = """
@@ -107,6 +108,11 @@ def two_lanes(run, tmp_path, monkeypatch):
 def test_notebooks_run_side_by_side_and_one_failure_spares_the_rest(two_lanes):
     waits = "import os, time; assert any(time.sleep(0.1) or os.path.exists('mark') for _ in range(900))"
     assert two_lanes(waits, "1 / 0", "open('mark', 'w').close()") == (1, ["a", "c"])
+
+
+def test_a_notebook_that_may_end_alone_gets_every_core():
+    assert _cores_for([1600, 1150, 1050, 690, 450], 2, 8) == [4, 4, 4, 8, 8]
+    assert _cores_for([0, 0, 0], 3, 8) == [3, 3, 3]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")

@@ -22,7 +22,9 @@ _FLAGS = ("profile", "data", "out")
 # Notebooks at once, each of up to a gigabyte. A quick one mostly draws, which takes one core. A full one sweeps
 # on many, but leaves them idle in between.
 _MOST_LANES = {"quick": 4, "full": 2}
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # more would spin on a busy core
+# glibc hands large arrays back to the system, and a step of training then pays for their pages again.
+_KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _publishing = threading.Lock()  # they share one ledger
 
 
@@ -68,13 +70,20 @@ def reproduce(
     logging.getLogger("papermill").setLevel(logging.ERROR)
 
     lanes = min(joblib.cpu_count(), len(chosen), _MOST_LANES.get(profile, 1))
-    # Workers spread over a notebook's share of the cores. Linear algebra's own threads would spin on a busy one.
-    environment = {"LOKY_MAX_CPU_COUNT": str(math.ceil(joblib.cpu_count() / lanes))} | _ONE_THREAD
-    environment |= {parallel.SCHEDULER: scheduler} if scheduler else {}
+    environment = _ONE_THREAD | _KEEP_PAGES | ({parallel.SCHEDULER: scheduler} if scheduler else {})
+    order = sorted(chosen, key=_committed.seconds, reverse=True) if lanes > 1 else list(chosen)
+    lengths = [_committed.seconds(name) if profile == "full" else 0 for name in order]
     fixed = {"profile": profile, "data": str(corpus.folder or "simulated")}
     jobs = [
-        partial(_run, name, chosen[name], out, values[name] | fixed, environment)
-        for name in (sorted(chosen, key=_committed.seconds, reverse=True) if lanes > 1 else chosen)
+        partial(
+            _run,
+            name,
+            chosen[name],
+            out,
+            values[name] | fixed,
+            environment | {"LOKY_MAX_CPU_COUNT": str(cores)},
+        )
+        for name, cores in zip(order, _cores_for(lengths, lanes, joblib.cpu_count()))
     ]
     failures = notebook._side_by_side(jobs, lanes).count(False)
     cache.trim()
@@ -83,6 +92,12 @@ def reproduce(
         print(f"Figures: {out / 'figures'}\nTables and claims: {out / 'reports'}")
         print(f"The book: {site.write(out, runs).resolve()}")
     return failures
+
+
+def _cores_for(lengths: Sequence[float], lanes: int, cores: int) -> list[int]:
+    """Give each notebook its lane's share, or every core if it outlasts all that follow, and so may end alone."""
+    share = math.ceil(cores / lanes)
+    return [cores if length > sum(lengths[place + 1 :]) else share for place, length in enumerate(lengths)]
 
 
 def _run(name: str, path: Path, out: Path, values: dict[str, Any], environment: dict[str, str]) -> bool:
