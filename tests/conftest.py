@@ -7,6 +7,7 @@ from hypothesis import settings
 from pcglib import simulate
 from pcglib.cli import main
 from pcglib.datasets import Corpus
+from pcglib.runner.reproduce import _KEEP_PAGES, _ONE_THREAD
 
 import driver
 
@@ -31,6 +32,12 @@ def skip_unless_ci(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def pytest_configure(config):
+    """Workers that fill every core get the settings of notebooks that do. These count only as a process starts."""
+    if config.getoption("numprocesses", None):
+        os.environ.update(_ONE_THREAD | _KEEP_PAGES)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Start with the two runs of every notebook, which fill the cache, and make the simulated one only once."""
@@ -47,8 +54,6 @@ def own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         if "PYTEST_XDIST_WORKER" in os.environ:
             root = root.parent
-            for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # every core is busy already
-                patch.setenv(name, "1")
         patch.setenv("PCGLIB_CACHE", str(root / "cache"))
         yield
 
@@ -88,6 +93,13 @@ def browser():
 
 
 @pytest.fixture
-def lab(browser, tmp_path):
+def own_core(monkeypatch):
+    """Keep a notebook to one core where other tests have the rest. Each further process takes seconds to start."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+
+
+@pytest.fixture
+def lab(browser, tmp_path, own_core):
     with driver.jupyterlab(browser, tmp_path) as run:
         yield run

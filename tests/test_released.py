@@ -95,7 +95,7 @@ def test_that_check_sees_a_lost_name_and_a_changed_argument():
 
 
 @pytest.mark.parametrize("name", notebooks())
-def test_a_class_s_copy_of_a_notebook_runs(name, release, corpus, tmp_path):
+def test_a_class_s_copy_of_a_notebook_runs(name, release, corpus, tmp_path, own_core):
     [path] = release.glob(f"notebooks/*_{name}.ipynb")
     notebook.execute(path, tmp_path / "run.ipynb", {"data": str(corpus.folder), "out": str(tmp_path)}, {})
     figures = [{each.name for each in root.glob(f"figures/{name}/*")} for root in (release, tmp_path)]
