@@ -23,9 +23,9 @@ def main(corpus: Corpus, profile: str = "quick") -> None:
             with suppress(psutil.NoSuchProcess):  # PSS counts a shared library once. It needs Linux.
                 peak = max(peak, sum(each.memory_full_info().pss for each in (run, *run.children(True))))
             time.sleep(1)
-        taken = time.perf_counter() - started
+        taken = round(time.perf_counter() - started)
     if run.returncode:
         sys.exit("a notebook failed")
     for path in sorted(out.glob("reports/*/run.json")):
         print(f"{path.parent.name}: {json.loads(path.read_bytes())['seconds']} s")
-    print(f"all of the {profile} profile: {taken // 60:.0f}:{taken % 60:02.0f}, at most {peak / 1e9:.1f} GB")
+    print(f"all of the {profile} profile: {taken // 60}:{taken % 60:02}, at most {peak / 1e9:.1f} GB")
