@@ -28,7 +28,8 @@ setup-train: .venv/ready-train
 	@echo "Installing pcglib into .venv, without PyTorch: about 1.1 GB on disk."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(call install,-e ".[$(EXTRAS)]")
-	@echo "Compiling the kernels, so that the first command need not."
+	@echo "Compiling the library and its kernels, so that the first command need not."
+	@$(BIN)/python -m compileall -q pcglib
 	@$(BIN)/python -c 'import pcglib.simulate as s, pcglib as p; r = s.heart(2, fs=1000).recording; p.emd(r); p.segment(r)'
 	@touch $@
 
