@@ -14,6 +14,7 @@ import driver
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
+OWN_CORE = {"LOKY_MAX_CPU_COUNT": "1"} if "PYTEST_XDIST_WORKER" in os.environ else {}
 # Python runs this as it starts, in the kernel and the workers too.
 HIDE_PYTORCH = """
 import sys
@@ -40,10 +41,9 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Start with the two runs of every notebook, which fill the cache, and make the simulated one only once."""
-    items.sort(key=lambda item: "downloadable_sets" not in item.name)
+    """Give one worker both runs of every notebook: side by side, each would compute what the other caches."""
     for item in items:
-        if "simulated_run" in item.fixturenames:
+        if "simulated_run" in item.fixturenames or "downloadable_sets" in item.name:
             item.add_marker(pytest.mark.xdist_group("simulated"))
 
 
@@ -94,12 +94,18 @@ def browser():
 
 @pytest.fixture
 def own_core(monkeypatch):
-    """Keep a notebook to one core where other tests have the rest. Each further process takes seconds to start."""
-    if "PYTEST_XDIST_WORKER" in os.environ:
-        monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    """Keep a sweep to one core where other tests have the rest. Each further process takes seconds to start."""
+    for name, value in OWN_CORE.items():
+        monkeypatch.setenv(name, value)
+
+
+@pytest.fixture(scope="session")
+def jupyter_server(tmp_path_factory, own_cache):
+    with driver.Server(tmp_path_factory.getbasetemp(), os.environ | OWN_CORE) as server:
+        yield server
 
 
 @pytest.fixture
-def lab(browser, tmp_path, own_core):
-    with driver.jupyterlab(browser, tmp_path) as run:
+def lab(browser, jupyter_server, own_core):
+    with jupyter_server.tab(browser) as run:
         yield run

@@ -1,5 +1,6 @@
 """JupyterLab on loopback, driven through Chromium: shared by the tests and the benchmarks."""
 
+import json
 import os
 import secrets
 import shutil
@@ -47,45 +48,78 @@ def notebook_of(path, *sources):
     return path
 
 
-@contextmanager
-def jupyterlab(browser, tmp_path):
-    """Serve a folder, and give a function that opens a notebook there and runs it all."""
-    port, token = free_port(), secrets.token_hex(8)
-    home = {name: str(tmp_path / ".home") for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR")}
-    settings = tmp_path / ".home/lab/user-settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
-    settings.parent.mkdir(parents=True, exist_ok=True)
-    settings.write_text('{"windowingMode": "none"}')  # or cells off the screen are not drawn
-    options = [
-        f"--ServerApp.port={port}",
-        "--ServerApp.ip=127.0.0.1",
-        f"--IdentityProvider.token={token}",
-        "--LabApp.expose_app_in_browser=True",
-        "--LabApp.news_url=",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        "--LabApp.extension_manager=readonly",
-    ]
-    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", *options]
-    server = subprocess.Popen(command, cwd=tmp_path, env=os.environ | home, stderr=subprocess.DEVNULL)
-    page = browser.new_page(viewport={"width": 1400, "height": 1800})
-    page.set_default_timeout(120_000)
+class Server:
+    """One JupyterLab for the notebooks under a folder."""
 
-    def run(notebook: Path, wait=True):
+    def __init__(self, folder, environment=os.environ):
+        self.folder, port, self.token = folder, free_port(), secrets.token_hex(8)
+        self.address = f"http://127.0.0.1:{port}"
+        home = {name: str(folder / ".home") for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR")}
+        settings = folder / ".home/lab/user-settings/@jupyterlab/notebook-extension"
+        settings.mkdir(parents=True, exist_ok=True)
+        # Or cells off the screen are not drawn.
+        (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
+        options = [
+            f"--ServerApp.port={port}",
+            "--ServerApp.ip=127.0.0.1",
+            f"--IdentityProvider.token={self.token}",
+            "--LabApp.expose_app_in_browser=True",
+            "--LabApp.news_url=",
+            "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+            "--LabApp.extension_manager=readonly",
+        ]
+        command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", *options]
+        self.process = subprocess.Popen(
+            command, cwd=folder, env=environment | home, stderr=subprocess.DEVNULL
+        )
+
+    def ask(self, path, method="GET"):
+        request = urllib.request.Request(f"{self.address}/api/{path}?token={self.token}", method=method)
+        with urllib.request.urlopen(request) as answer:
+            return answer.read()
+
+    @contextmanager
+    def tab(self, browser):
+        """Give a function that opens a notebook and runs it all. Its kernel ends with the tab."""
+        page = browser.new_page(viewport={"width": 1400, "height": 1800})
+        page.set_default_timeout(120_000)
+
+        def run(notebook: Path, wait=True):
+            path = notebook.relative_to(self.folder).as_posix()
+            # A workspace of its own, or JupyterLab would also open the notebook before it.
+            workspace = f"workspaces/{secrets.token_hex(4)}"
+            page.goto(f"{self.address}/doc/{workspace}/tree/{path}?token={self.token}")
+            page.wait_for_function(
+                "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+            )
+            page.evaluate(
+                "void " * (not wait) + "window.jupyterapp.commands.execute('notebook:run-all-cells')"
+            )
+            return page
+
+        try:
+            yield run
+        finally:
+            page.close()
+            for session in json.loads(self.ask("sessions")):
+                self.ask(f"sessions/{session['id']}", "DELETE")
+
+    def __enter__(self):
         for _ in range(300):
             try:
-                urllib.request.urlopen(f"http://127.0.0.1:{port}/api").close()
+                self.ask("status")
                 break
             except OSError:
                 time.sleep(0.2)
-        page.goto(f"http://127.0.0.1:{port}/doc/tree/{notebook.name}?token={token}")
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
-        )
-        page.evaluate("void " * (not wait) + "window.jupyterapp.commands.execute('notebook:run-all-cells')")
-        return page
+        return self
 
-    try:
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait(30)
+
+
+@contextmanager
+def jupyterlab(browser, folder):
+    """Serve a folder for one tab."""
+    with Server(folder) as server, server.tab(browser) as run:
         yield run
-    finally:
-        page.close()
-        server.terminate()
-        server.wait(30)

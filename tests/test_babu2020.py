@@ -148,7 +148,7 @@ def test_shipped_networks_never_stand_in_for_a_training():
             ask()
 
 
-def test_the_shipped_networks_give_the_committed_scores_of_seed_0(corpus):
+def test_the_shipped_networks_give_the_committed_scores_of_seed_0(corpus, own_core):
     ours = training.totals(training.Study(corpus, shipped=True).scores([0]))
     with (COMMITTED / "table5_runs.nc").open("rb") as file:
         committed = xr.load_dataset(file, engine="h5netcdf").sel(seed=[0])
