@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def unpack(commit: str, folder: Path) -> None:
-    """Put a commit's library and notebooks into a folder with today's benchmarks, and compile its kernels."""
+    """Put a commit's library and notebooks into a folder with today's benchmarks, and compile it as set-up does."""
     subprocess.run(["git", "archive", "-o", folder / "commit.tar", commit], cwd=ROOT, check=True)
     shutil.unpack_archive(folder / "commit.tar", folder)
     for name in ("benchmarks", "tests"):
@@ -23,7 +23,8 @@ def unpack(commit: str, folder: Path) -> None:
     warm = (
         "import pcglib.simulate as s, pcglib as p; r = s.heart(2, fs=1000).recording; p.emd(r); p.segment(r)"
     )
-    subprocess.run([sys.executable, "-c", warm], cwd=folder, check=True)
+    for step in (["-m", "compileall", "-q", "pcglib"], ["-c", warm]):
+        subprocess.run([sys.executable, *step], cwd=folder, check=True)
 
 
 known = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
