@@ -115,6 +115,11 @@ def _add_reproduce(commands: Any) -> None:
         metavar=("NAME", "VALUE"),
         help="set a parameter of the notebooks",
     )
+    run.add_argument(
+        "--appendices",
+        action=argparse.BooleanOptionalAction,
+        help="run each paper's appendix, which draws its verdicts; default: in the full profile only",
+    )
     verify = _command(
         commands, "verify", "pcglib.runner.verify:verify", "compare a new run with the committed results"
     )
@@ -122,6 +127,9 @@ def _add_reproduce(commands: Any) -> None:
         "run", nargs="?", type=Path, help="a finished run; by default a full one is made in build/verify"
     )
     verify.add_argument("--against", type=Path, default=Path(), metavar="DIR", help="default: this folder")
+    verify.add_argument(
+        "--exact", action="store_true", help="allow no change in any text, value or pixel, but for timings"
+    )
     for command in (run, verify):
         command.add_argument(
             "--only", action="append", default=[], metavar="NAME", help="one notebook; repeatable"

@@ -33,6 +33,10 @@ def skip_unless_ci(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the notebooks, the browser and training")
+
+
 def pytest_configure(config):
     """Workers that fill every core get the settings of notebooks that do. These count only as a process starts."""
     if config.getoption("numprocesses", None):

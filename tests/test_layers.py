@@ -11,8 +11,9 @@ LAYERS = [
     {"methods", "metrics"},
     {"experiments", "training"},
     {"plots", "widgets"},
+    {"papers"},
     {"runner", "commands", "classroom", "cli", "__main__"},
-    {"tele"},  # on top, so that nothing imports it
+    {"tele", "_released"},  # on top, so that nothing imports them
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 

@@ -34,6 +34,9 @@ def handouts(*, solutions: bool = False) -> dict[Path, str]:
     """Return the text of every notebook that a class gets, by its place in their folder."""
     root = bundled("notebooks")
     files = {Path(path.name): path.read_text("utf-8") for path in sorted(root.glob("[0-9]*.ipynb"))}
+    files |= {
+        path.relative_to(root): path.read_text("utf-8") for path in sorted(root.glob("appendix/*.ipynb"))
+    }
     for path in sorted(root.glob("exercises/solutions/*.ipynb")):
         files[Path("exercises", path.name)] = nbformat.writes(for_students(nbformat.read(path, 4))) + "\n"
         if solutions:

@@ -1,10 +1,9 @@
 """Run a check, and keep a student's marks."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
-from pcglib.classroom._feedback import Function, Mistake, expect, require
+from pcglib import papers
+from pcglib.papers._feedback import Function, Mistake, expect, require
 from pcglib.types import PcgError
 
 __all__ = ["Mistake", "check", "expect", "require", "summary"]
@@ -50,8 +49,8 @@ def summary(paper: str, *, assignment: bool = False) -> None:
 
 
 def _checks_of(paper: str) -> dict[str, Function]:
-    module = f"pcglib.classroom._checks.{paper}"
-    names = vars(import_module(module)) if paper.isalnum() and find_spec(module) else {}
+    exercises = papers.part(paper, "exercises")
+    names = vars(exercises) if exercises else {}
     return {
         name.removeprefix(f"{paper}_"): each for name, each in names.items() if name.startswith(f"{paper}_")
     }

@@ -1,39 +1,32 @@
-"""Keep expensive results on disk, by their inputs and by the code that made them."""
+"""Keep the results of costly steps on disk, by their inputs and by the code that ran."""
 
-import ast
 import hashlib
+import inspect
 import os
+import pickle
 import warnings
-from collections.abc import Callable
-from functools import cache, wraps
-from importlib.metadata import version
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import wraps
+from importlib import import_module
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-import joblib
 import platformdirs
 
-from pcglib._files import sha256
+from pcglib._files import replacing
 from pcglib._home import is_writable, spare_folder
+from pcglib.experiments._digest import digest
 from pcglib.types import PcgWarning
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_SOURCE_ROOT = Path(__file__).parents[2]
-_NUMERICAL_LIBRARIES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "xarray",
-    "soxr",
-    "EMD-signal",
-    "PyWavelets",
-    "ewtpy",
-    "onnxruntime",
-)
-_SIZE_LIMIT = "2G"
+_SIZE_LIMIT = 4 * 2**30  # bytes: a full run's decompositions fit
+_RESULTS = "pcglib-results"
+_CHECKSUM = hashlib.sha256().digest_size
+_in_use = ContextVar("in_use", default=True)
 
 
 def folder() -> Path:
@@ -47,86 +40,78 @@ def folder() -> Path:
     return spare_folder()
 
 
-def _memory() -> joblib.Memory:
-    """joblib takes any folder named with 32 hex digits below its own for a result, so it gets one to itself."""
-    return joblib.Memory(folder() / "pcglib-results", verbose=0)
-
-
 def cached(function: Callable[P, T]) -> Callable[P, T]:
-    """Cache a function of the library. Its arguments must be values (a Recording), never paths.
+    """Keep a function's results on disk. It must give the same result for the same arguments.
 
-    The key covers every module that the function's module imports, directly or not. It is taken at import,
-    so that it describes the code that runs even if a file is edited later.
+    The key is taken at each call, from the arguments and from all the code and constants that the function
+    would use at that moment. So an edit, anywhere under it, is computed anew, and so is a damaged entry.
     """
-    name, code = f"{function.__module__}.{function.__qualname__}", fingerprint(function.__module__)
 
     @wraps(function)
     def lookup(*args: P.args, **kwargs: P.kwargs) -> T:
-        stored = _memory().cache(_call, ignore=["function"])
-        return stored(function, name, code, args, kwargs)
+        key = digest(function, _by_name(function, args, kwargs)) if _in_use.get() else None
+        if key is None:
+            return function(*args, **kwargs)
+        path = folder() / _RESULTS / key[:2] / f"{key}.pkl"
+        if found := _load(path):
+            return found[0]
+        _store(path, result := function(*args, **kwargs))
+        return result
 
     return lookup
 
 
+@contextmanager
+def uncached() -> Iterator[None]:
+    """Compute everything anew inside this block, as a measurement of time must."""
+    token = _in_use.set(False)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+
+
 def trim() -> None:
     """Drop the results used longest ago, down to the size limit. Nothing else in the folder is touched."""
-    _memory().reduce_size(bytes_limit=_SIZE_LIMIT)
+    entries = []
+    for path in (folder() / _RESULTS).rglob("*"):
+        with suppress(OSError):  # another run may be trimming too
+            entries += [(path.stat(), path)] * path.is_file()
+    total = 0
+    for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        if (total := total + facts.st_size) > _SIZE_LIMIT:
+            path.unlink(missing_ok=True)
 
 
 def fingerprint(module: str, *, weights: bool = True) -> str:
-    """Return a hash of a module's source, of the code and weights it uses here, and of the libraries' versions."""
-    sources: dict[str, bytes] = {}
-    waiting = [module]
-    while waiting:
-        if (name := waiting.pop()) not in sources and (found := _source(name)):
-            sources[name], imported = found
-            waiting += imported
-    if weights and "pcglib.weights" in sources:
-        code, shipped = b"".join(sources.values()), _SOURCE_ROOT / "pcglib" / "weights"
-        for entry in shipped.iterdir():
-            if f'"{entry.name}"'.encode() in code:  # so retraining one model keeps the others' results
-                for path in sorted(entry.iterdir()) if entry.is_dir() else [entry]:
-                    sources[path.relative_to(shipped).as_posix()] = sha256(path).encode()
-    return hashlib.sha256(repr((sorted(sources.items()), _library_versions())).encode()).hexdigest()
+    """Return a hash of a module's code as it stands, of the code and weights it uses, and of the libraries' versions."""
+    return digest(import_module(module), files=weights) or os.urandom(32).hex()
 
 
-def _call(function: Callable[..., T], name: str, code: str, args: Any, kwargs: Any) -> T:
-    return function(*args, **kwargs)
+def _by_name(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """Return a call's arguments in one form, so that spelling out a default finds the same entry."""
+    try:
+        bound = inspect.signature(function, follow_wrapped=False).bind(*args, **kwargs)
+    except (TypeError, ValueError):
+        return args, kwargs
+    bound.apply_defaults()
+    return bound.args, sorted(bound.kwargs.items())
 
 
-@cache
-def _library_versions() -> list[str]:
-    return [version(library) for library in _NUMERICAL_LIBRARIES]
+def _load(path: Path) -> tuple[Any] | None:
+    with suppress(OSError, AttributeError, ImportError):  # it is missing, or its class is gone
+        content = memoryview(path.read_bytes())
+        if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
+            with suppress(OSError):
+                os.utime(path)  # for `trim`
+            return (pickle.loads(content[_CHECKSUM:]),)
+    return None
 
 
-@cache
-def _source(module: str) -> tuple[bytes, list[str]] | None:
-    """Return a module's source and the names in it that may be modules; None if it is not one of ours."""
-    if module.split(".")[:2] == [
-        "pcglib",
-        "io",
-    ]:  # what a reader gives is an argument, and so in the key already
-        return None
-    stem = _SOURCE_ROOT.joinpath(*module.split("."))
-    path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
-    if not path.is_file():
-        return None
-    source, names = path.read_bytes(), []
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            members = [f"{node.module}.{alias.name}" for alias in node.names]
-            # `from package import module` depends on that module, not on all that the package offers.
-            names += [name if _exists(name) else str(node.module) for name in members]
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            names.append(node.value)  # a module that is imported by name, on first use
-    return source, [name for name in names if _exists(name)]
-
-
-def _exists(module: str) -> bool:
-    parts = module.split(".")
-    if parts[0] != "pcglib" or len(parts) < 2 or not all(map(str.isidentifier, parts)):
-        return False
-    stem = _SOURCE_ROOT.joinpath(*parts)
-    return stem.with_suffix(".py").is_file() or (stem / "__init__.py").is_file()
+def _store(path: Path, result: Any) -> None:
+    try:
+        content = pickle.dumps(result, 4)
+        with replacing(path) as temporary:
+            temporary.write_bytes(hashlib.sha256(content).digest() + content)
+    except (OSError, pickle.PicklingError, AttributeError, TypeError) as error:
+        warnings.warn(f"a result could not be cached: {getattr(error, 'strerror', error)}", PcgWarning, 1)

@@ -1,6 +1,8 @@
 """Judge our values by the rules in `data/claims/`, which `data/README.md` defines."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from string import Formatter
 from typing import Any
 
 import numpy as np
@@ -82,12 +84,14 @@ def ledger(
     *,
     readings: xr.Dataset | None = None,
     facts: Mapping[str, Any] | None = None,
+    strict: bool = False,
 ) -> pd.DataFrame:
     """Return a paper's claims with our values, the verdicts and the reasons.
 
     `measured` maps a claim's id to our estimate under the default reading, and the kind of data behind it.
     `void` gives the reason for each claim whose value is listed but cannot be judged.
     `readings` comes from `readings.sweep`, and `facts` holds the numbers that the reasons quote.
+    With `strict`, it is an error if a reason quotes an entry that its fact lacks.
     """
     claims = listed(paper)
     swept = [] if readings is None else list(readings.claim.values)
@@ -108,10 +112,48 @@ def ledger(
             meets = "yes" if _meets(claim, ours) else "no"
             if verdict != (REPRODUCED if holds(rule, ours, claim.published) else NOT_REPRODUCED):
                 revised = "; ".join(filter(None, [revised, "verdict by the revised rules"]))
-        why = _why(claim, verdict, note, others, facts or {})
+        why = _why(claim, verdict, note, others, facts or {}, strict)
         judged = (paper, key, claim.place, claim.claim, claim.published, *ours, data, rule, verdict, note)
         rows.append((*judged, why, claim.evidence, values.min(), values.max(), meets, revised))
     return pd.DataFrame(rows, columns=_COLUMNS.split())
+
+
+def check_reasons(paper: str, facts: Collection[str]) -> None:
+    """Raise if a reason quotes a number that is not among the names of the paper's `facts`."""
+    for key, why in listed(paper).why.items():
+        try:
+            unknown = [field for field in _fields(why) if _root(field) not in facts]
+        except ValueError as error:
+            raise PcgError(f"data/claims/{paper}.csv: the reason of {key} has a stray brace") from error
+        if unknown:
+            raise PcgError(
+                f"data/claims/{paper}.csv: the reason of {key} quotes {{{unknown[0]}}}, "
+                f"which is not among the FACTS of pcglib/papers/{paper}/claims.py"
+            )
+
+
+def quoted(paper: str, facts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each plain value that the reasons quote from `facts`, by its placeholder."""
+    values = {}
+    for field in (field for why in listed(paper).why for field in _fields(why)):
+        with suppress(LookupError, AttributeError):
+            values[field] = np.asarray(_Quoter().get_field(field, (), facts)[0]).item()
+    return values
+
+
+class _Quoter(Formatter):
+    """Finds ``gate[PH]`` within the fact `gate`, or under that whole name as `quoted` gives it."""
+
+    def get_field(self, name: str, args: Any, facts: Mapping[str, Any]) -> Any:
+        return (facts[name], name) if name in facts else super().get_field(name, args, facts)
+
+
+def _fields(why: str) -> list[str]:
+    return [field for _, field, _, _ in Formatter().parse(why) if field is not None]
+
+
+def _root(field: str) -> str:
+    return field.partition("[")[0].partition(".")[0]
 
 
 def _bounds(rule: str, published_value: float, better: str) -> tuple[float, float]:
@@ -148,7 +190,7 @@ def _by_reading(readings: xr.Dataset, key: str, default: Estimate) -> dict[str, 
 def _obstacle(claim: pd.Series, measured: Mapping[str, tuple[Estimate, str]], void: Mapping[str, str]) -> str:
     """Return why this run cannot judge a claim, or nothing."""
     if claim.name not in measured:  # a class's copy may be older than the list of claims
-        return "this copy of the notebook does not measure it"
+        return void.get(claim.name, "this copy of the notebook does not measure it")
     ours = measured[claim.name][0]
     lacks_interval = claim.rule.startswith("interval") and np.isnan(ours.low) and not np.isnan(ours.value)
     return void.get(claim.name, "too few repeats for an interval" if lacks_interval else "")
@@ -182,7 +224,12 @@ def _judge(claim: pd.Series, ours: Estimate, data: str, others: Mapping[str, Est
 
 
 def _why(
-    claim: pd.Series, verdict: str, note: str, others: Mapping[str, Estimate], facts: Mapping[str, Any]
+    claim: pd.Series,
+    verdict: str,
+    note: str,
+    others: Mapping[str, Estimate],
+    facts: Mapping[str, Any],
+    strict: bool,
 ) -> str:
     if verdict == NOT_TESTABLE:
         return f"{note[0].upper()}{note[1:]}."
@@ -192,9 +239,11 @@ def _why(
         doubt = ", but its interval is too wide to settle it" if verdict == _CONSISTENT else ""
         return f"Our value meets the rule{reach}{doubt}."
     try:
-        return (
-            claim.why.format_map(facts)
-            or "Cause unknown: this claim holds in the full run, and no cause was sought."
-        )
-    except KeyError:
+        why = _Quoter().vformat(claim.why, (), facts)
+    except (LookupError, AttributeError) as error:
+        if strict and {_root(field) for field in _fields(claim.why)} <= set(map(_root, facts)):
+            raise PcgError(
+                f"the reason of the claim {claim.name} quotes an entry that is not there: {error}"
+            ) from error
         return "Cause unknown: this copy of the notebook does not run the experiment that explains it."
+    return why or "Cause unknown: this claim holds in the full run, and no cause was sought."

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pcglib import simulate
 from pcglib.datasets import Case, Corpus, samples
+from pcglib.datasets._murmurs import murmur_phase, simulated_cases  # noqa: F401
+from pcglib.datasets._murmurs import phase_name as _phase_name
 from pcglib.experiments import _lihsd_search
 from pcglib.experiments._lihsd_search import Answers, Search
 from pcglib.experiments.cache import cached
@@ -19,16 +19,6 @@ from pcglib.types import Recording, Segmentation
 EXCERPT = 5.0  # s
 DEPTHS = _lihsd_search.DEPTHS[::-1]  # the thresholds that `best_choice` tries
 _LONG_CYCLE = 1.1  # s: under 55 beats a minute
-_NO_MURMUR = ("Normal", "Controls", "murmur-absent")
-_VALVE_DISEASES = ("AS", "MR")  # both make a systolic murmur
-
-
-def murmur_phase(group: str) -> str | None:
-    """Return "none", "systole", "diastole" or "both" for a group of records; None when its name does not say."""
-    systolic, diastolic = "systolic" in group or group in _VALVE_DISEASES, "diastolic" in group
-    if systolic or diastolic:
-        return _phase_name(systolic, diastolic)
-    return "none" if group in _NO_MURMUR else None
 
 
 def recorded_cases(
@@ -38,28 +28,6 @@ def recorded_cases(
     listing = samples.annotated(split)
     listing = listing.assign(phase=listing.group.map(murmur_phase)).dropna(subset="phase")
     return samples.labelled_excerpts(corpus, samples.spread(listing, count, ["phase", "dataset"]), duration)
-
-
-def simulated_cases(count: int, seed: int = 0) -> list[Case]:
-    """Return `count` hearts each with an S3, an S4, no murmur, a systolic and a diastolic murmur."""
-    rng, cases = np.random.default_rng(seed), []
-    for index in range(count):
-        timings = list(simulate.TIMINGS)[index % 4 :: 4]
-        kinds: dict[str, dict] = {"S3": {"s3_level": 0.3}, "S4": {"s4_level": 0.3}, "Normal": {}}
-        kinds |= {
-            timing: {"murmur": simulate.Murmur(timing, level=rng.uniform(0.15, 0.5))} for timing in timings
-        }
-        for group, options in kinds.items():
-            made = simulate.heart(
-                EXCERPT,
-                fs=method.RATE,
-                heart_rate=rng.uniform(60, 90),
-                seed=int(rng.integers(2**32)),
-                **options,
-            )
-            name = f"simulated/{group}/{index}"
-            cases.append(Case(name, made.recording, made.segmentation, name, group, simulated=True))
-    return cases
 
 
 def evaluate(cases: Sequence[Case], *, trials: int = 100, seed: int = 0) -> xr.Dataset:
@@ -87,10 +55,6 @@ def best_choice(signal: Recording, modes: xr.DataArray, truth: Segmentation) -> 
     best = Search(signal, modes).best(Answers(truth))
     roles = [method.HEART if k in best.heart else method.DISCARD for k in range(len(modes) - 1)]
     return best.clean, roles, best.a
-
-
-def _phase_name(systolic: bool, diastolic: bool) -> str:
-    return ("none", "systole", "diastole", "both")[systolic + 2 * diastolic]
 
 
 def _row(case: Case) -> str:

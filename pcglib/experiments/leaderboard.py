@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from itertools import product
 from typing import Any
 
@@ -14,15 +15,16 @@ import xarray as xr
 from pcglib import dsp, simulate
 from pcglib.datasets import Case
 from pcglib.datasets.interference import Interference
-from pcglib.experiments.cache import cached
+from pcglib.experiments.cache import cached, uncached
 from pcglib.experiments.parallel import starmap
 from pcglib.methods import jusak2016, jusak2021, registry
 from pcglib.metrics import events
 from pcglib.metrics.reconstruction import audible_snr
 from pcglib.metrics.uncertainty import bootstrap
-from pcglib.types import Recording, Segmentation
+from pcglib.types import PcgError, Recording, Segmentation
 
-Segmenter = Callable[[Recording], Segmentation]
+Segmenter = Callable[[Recording], Any]  # it gives a Segmentation, or a result that has one as `segmentation`
+Methods = Sequence[str] | Mapping[str, Segmenter]
 ENSEMBLES = ("papadaniil2014", "jusak2016", "jusak2021")  # the methods that decompose many noisy copies
 COUNTS = ["right", "wrong", "missed"]
 _PATHOLOGIES = {
@@ -39,21 +41,37 @@ def pathology(group: str) -> str:
     return next(named, "murmur in a child" if "stolic" in group else "other")
 
 
+def segmenters(methods: Methods = tuple(registry.METHODS), trials: int = 100) -> dict[str, Segmenter]:
+    """Return methods by name as plain functions. A name alone stands for the library's method, on one thread."""
+    if isinstance(methods, Mapping):
+        return dict(methods)
+    if unknown := [name for name in methods if name not in registry.METHODS]:
+        raise PcgError(f"no method is named {unknown[0]!r}; there are {', '.join(registry.METHODS)}")
+    return {
+        name: partial(import_module(registry.METHODS[name]).segment, **_options(name, trials))
+        for name in methods
+    }
+
+
 def run(name: str, recording: Recording, trials: int = 100) -> Segmentation:
     """Run one of the library's methods on one thread."""
-    return registry.segment(recording, name, **({"trials": trials, "n_jobs": 1} if name in ENSEMBLES else {}))
+    return registry.segment(recording, name, **_options(name, trials))
 
 
 def score(
-    cases: Sequence[Case], names: Sequence[str] = tuple(registry.METHODS), *, trials: int = 100
+    cases: Sequence[Case], names: Methods = tuple(registry.METHODS), *, trials: int = 100
 ) -> xr.Dataset:
-    """Count each method's right, wrong and missed sounds: dimensions record and segmenter."""
-    jobs = [(name, case.recording, case.truth, trials) for case, name in product(cases, names)]
-    return _dataset(cases, names, starmap(_score, jobs, "leaderboard")).assign_attrs(trials=trials)
+    """Count each method's right, wrong and missed sounds: dimensions record and segmenter.
+
+    `names` holds names of the library's methods, or maps any names to functions of a recording.
+    """
+    methods = segmenters(names, trials)
+    jobs = [(function, case.recording, case.truth) for case, function in product(cases, methods.values())]
+    return _dataset(cases, list(methods), starmap(_score, jobs, "leaderboard")).assign_attrs(trials=trials)
 
 
 def score_functions(cases: Sequence[Case], functions: Mapping[str, Segmenter]) -> xr.Dataset:
-    """Do as `score` does for functions of your own, here and uncached."""
+    """Do as `score` does, here and uncached."""
     rows = [
         _measure(function, case.recording, case.truth)
         for case, function in product(cases, functions.values())
@@ -61,12 +79,20 @@ def score_functions(cases: Sequence[Case], functions: Mapping[str, Segmenter]) -
     return _dataset(cases, list(functions), rows)
 
 
+def segmentation_of(result: Any, recording: Recording) -> Segmentation:
+    """Return what a method found in a recording. A paper's method gives it among other things."""
+    found = getattr(result, "segmentation", result)
+    if not isinstance(found, Segmentation):
+        raise PcgError(f"a method gave a {type(found).__name__} for {recording.name}, and not a Segmentation")
+    return found
+
+
 def under_noise(
     cases: Sequence[Case],
     interference: Interference,
     kinds: Sequence[str],
     snrs: Sequence[float],
-    names: Sequence[str] = tuple(registry.METHODS),
+    names: Methods = tuple(registry.METHODS),
     *,
     trials: int = 100,
 ) -> xr.Dataset:
@@ -113,6 +139,7 @@ def _dataset(cases: Sequence[Case], names: Sequence[str], rows: Sequence[dict[st
         "record": [case.name for case in cases],
         "subject": [case.subject for case in cases],
         "dataset": [case.name.partition("/")[0] for case in cases],
+        "group": [case.group for case in cases],
         "pathology": [pathology(case.group) for case in cases],
     }
     return xr.Dataset(
@@ -120,17 +147,23 @@ def _dataset(cases: Sequence[Case], names: Sequence[str], rows: Sequence[dict[st
     )
 
 
+def _options(name: str, trials: int) -> dict[str, int]:
+    return {"trials": trials, "n_jobs": 1} if name in ENSEMBLES else {}
+
+
 def _measure(function: Segmenter, recording: Recording, truth: Segmentation) -> dict[str, float]:
     started = time.perf_counter()
-    found = function(recording)
+    with uncached():  # or the speed would be that of the cache
+        found = registry.refusal(recording) or segmentation_of(function(recording), recording)
     speed = recording.duration / (time.perf_counter() - started)
     located = events.tally(found, truth, named=False)[0]
     return dict(zip(COUNTS, events.tally(found, truth)), located=located, times_real_time=speed)
 
 
 @cached
-def _score(name: str, recording: Recording, truth: Segmentation, trials: int) -> dict[str, float]:
-    return _measure(partial(run, name, trials=trials), recording, truth)
+def _score(function: Segmenter, recording: Recording, truth: Segmentation) -> dict[str, float]:
+    """To the leaderboard a method is one step, since it cannot know which parts of it are slow."""
+    return _measure(function, recording, truth)
 
 
 @cached

@@ -1,32 +1,54 @@
 """Spread the cells of an experiment over the cores, or over a Dask cluster."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+import secrets
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
 
-from joblib import Parallel, delayed
+import cloudpickle
+from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
-from pcglib.experiments.cache import fingerprint
-from pcglib.types import PcgError
+from pcglib.experiments._digest import digest
+from pcglib.types import PcgError, PcgWarning
 
 T = TypeVar("T")
 SCHEDULER = "PCGLIB_SCHEDULER"  # the variable that holds a cluster's address
+_verified: set[str] = set()  # in a worker: the code that it has found to be its caller's, in this map
+
+
+class _Done(NamedTuple):
+    result: Any
+    doubts: list[str]  # the warnings, which nobody would see in a worker
 
 
 def starmap(function: Callable[..., T], jobs: Iterable[tuple[Any, ...]], label: str) -> list[T]:
     """Return ``function(*job)`` for each job, in order, from worker processes and with progress shown.
 
-    A job carries its data and its seed, so the results do not depend on where it runs.
+    A job carries its data and its seed, so the results do not depend on where it runs. It may also carry
+    functions, alone or in a mapping, such as those of a notebook. A worker first checks that it would run the
+    same code as this process. If not, as after a module was changed here, the job runs here.
     """
-    jobs = list(jobs)
-    if address := os.environ.get(SCHEDULER):
-        results = _on_cluster(function, jobs, address)
-    else:
-        results = Parallel(n_jobs=-1 if len(jobs) > 1 else 1, return_as="generator")(
-            delayed(function)(*job) for job in jobs
-        )
-    return list(tqdm(results, desc=label, total=len(jobs), leave=False, delay=2, mininterval=1))
+    jobs, address = list(jobs), os.environ.get(SCHEDULER)
+    answers: Iterable[_Done | None] = [None] * len(jobs)
+    if spread := bool(address) or (len(jobs) > 1 and effective_n_jobs(-1) > 1):
+        parcels = _parcels(function, jobs)
+        if address:
+            answers = _on_cluster(parcels, address)
+        else:
+            answers = Parallel(n_jobs=-1, return_as="generator")(map(delayed(_run_there), parcels))
+    results, doubts = [], {}
+    progress = tqdm(answers, desc=label, total=len(jobs), leave=False, delay=2, mininterval=1)
+    for answer, job in zip(progress, jobs):
+        if answer is None and spread:
+            doubts["this process has code that its workers lack, so the work ran here on one core"] = None
+        result, said = answer or _run_here(function, job)
+        results.append(result)
+        doubts |= dict.fromkeys(said)
+    for doubt in doubts:
+        warnings.warn(doubt, PcgWarning, 2)
+    return results
 
 
 def connect(address: str) -> Any:
@@ -39,25 +61,53 @@ def connect(address: str) -> Any:
         raise PcgError(f"no Dask scheduler answers at {address}") from error
 
 
-def _on_cluster(function: Callable[..., T], jobs: list[tuple[Any, ...]], address: str) -> Iterator[T]:
+def _functions(function: Callable[..., Any], job: tuple[Any, ...]) -> list[Callable[..., Any]]:
+    values = (value for each in job for value in (each.values() if isinstance(each, Mapping) else [each]))
+    return [function, *filter(callable, values)]
+
+
+def _parcels(function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> Iterator[bytes | None]:
+    """Pack each job with the checksum of its code. As bytes, it is also hidden from Dask, which would rebuild it."""
+    codes: dict[tuple[int, ...], str | None] = {}
+    token, caller = secrets.token_hex(8), os.getpid()
+    for job in jobs:
+        functions = _functions(function, job)
+        if (key := tuple(map(id, functions))) not in codes:
+            codes[key] = digest(functions, exact=False)
+        yield cloudpickle.dumps((function, job, codes[key], token, caller)) if codes[key] else None
+
+
+def _run_here(function: Callable[..., Any], job: tuple[Any, ...]) -> _Done:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PcgWarning)
+        result = function(*job)
+    for other in (each for each in caught if each.category is not PcgWarning):
+        warnings.showwarning(other.message, other.category, other.filename, other.lineno)
+    return _Done(result, [str(each.message) for each in caught if each.category is PcgWarning])
+
+
+def _run_there(parcel: bytes | None) -> _Done | None:
+    """Return None unless this worker has the caller's code."""
+    try:
+        function, job, code, token, caller = cloudpickle.loads(parcel or cloudpickle.dumps(()))
+    except (AttributeError, ImportError, ValueError):  # it names what is not here
+        return None
+    if token + code not in _verified:
+        if digest(_functions(function, job), exact=False) != code:
+            return None
+        _verified.add(token + code)
+    if caller != os.getpid():
+        os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # the other cores have workers of their own
+    return _run_here(function, job)
+
+
+def _on_cluster(parcels: Iterable[bytes | None], address: str) -> Iterator[_Done]:
     """joblib's Dask backend scatters large arguments, which die with a worker. A submitted job can be redone."""
     with connect(address) as client:
-        code = fingerprint(function.__module__)
-        futures = [client.submit(_checked, function, code, _Job(job), pure=False) for job in jobs]
-        for future in futures:
-            yield future.result()
-
-
-class _Job:
-    """Hides the arguments from Dask, which would search them for tasks and rebuild their containers."""
-
-    def __init__(self, arguments: tuple[Any, ...]) -> None:
-        self.arguments = arguments
-
-
-def _checked(function: Callable[..., T], code: str, job: _Job) -> T:
-    if fingerprint(function.__module__) != code:
-        raise PcgError(
-            "a worker has another version of pcglib or of its libraries; install the same everywhere"
-        )
-    return function(*job.arguments)
+        for future in [client.submit(_run_there, parcel, pure=False) for parcel in parcels]:
+            if (answer := future.result()) is None:
+                raise PcgError(
+                    "a worker has another version of pcglib, of its libraries or of your own files. Install the "
+                    "same everywhere, and pass a changed step in a function of your own, not by changing a module"
+                )
+            yield answer

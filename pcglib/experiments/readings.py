@@ -1,6 +1,6 @@
 """The choices that a paper leaves open, as `data/readings/` lists them, and a claim's value under each."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -30,17 +30,29 @@ def default(paper: str) -> Reading:
     return dict(zip(table.choice, table.value))
 
 
+def one_at_a_time(paper: str, choices: Collection[str] | None = None) -> dict[str, Reading]:
+    """Return the default reading, and each that differs from it in one of the `choices` (by default, in any)."""
+    usual, others = default(paper), listed(paper).query("default != 'yes'")
+    return {"default": usual} | {
+        f"{choice}: {value}": usual | {choice: value}
+        for choice, value in zip(others.choice, others.value)
+        if choices is None or choice in choices
+    }
+
+
+def in_words(label: str) -> str:
+    """Return a key of `one_at_a_time` as a figure or a table prints it."""
+    choice, colon, value = label.partition(":")
+    return choice.replace("_", " ") + colon + value
+
+
 def sweep(paper: str, measure: Callable[[Reading], Mapping[str, Estimate | float]]) -> xr.Dataset:
     """Measure claims under the default reading, which comes first, and with one choice changed at a time.
 
     `measure` returns our value for each claim's id. It may leave out a claim that a reading does not touch,
     which `run` then records. The dimensions are reading and claim.
     """
-    usual, others = default(paper), listed(paper).query("default != 'yes'")
-    variants = {"default": usual} | {
-        f"{row.choice.replace('_', ' ')}: {row.value}": usual | {row.choice: row.value}
-        for row in others.itertuples()
-    }
+    variants = one_at_a_time(paper)
     found = [measure(dict(reading)) for reading in variants.values()]
     keys = list(found[0])
     if odd := {key for values in found for key in values} - set(keys):
@@ -48,9 +60,10 @@ def sweep(paper: str, measure: Callable[[Reading], Mapping[str, Estimate | float
     numbers = np.array([[_as_estimate(values.get(key, np.nan)) for key in keys] for values in found])
     columns = dict(zip(("ours", "low95", "high95"), numbers.transpose(2, 0, 1)))
     columns["run"] = np.array([[key in values for key in keys] for values in found])
+    choices = [label.partition(": ")[0] if ": " in label else "" for label in variants]
     return xr.Dataset(
         {name: (("reading", "claim"), column) for name, column in columns.items()},
-        {"reading": list(variants), "claim": keys, "choice": ("reading", ["", *others.choice])},
+        {"reading": list(map(in_words, variants)), "claim": keys, "choice": ("reading", choices)},
     )
 
 

@@ -29,25 +29,28 @@ def changed(cases: Sequence[Case], effect: str) -> list[Case]:
     ]
 
 
-def under_effects(cases: Sequence[Case], effects: Sequence[str], names: Sequence[str]) -> xr.Dataset:
+def under_effects(cases: Sequence[Case], effects: Sequence[str], names: leaderboard.Methods) -> xr.Dataset:
     """Do as `leaderboard.score` does, with the further dimension effect. Its first entry is "none"."""
     scores = [leaderboard.score(cases, names)]
     scores += [leaderboard.score(changed(cases, effect), names) for effect in effects]
     return xr.concat(scores, "effect").assign_coords(effect=["none", *effects])
 
 
-def marks_found(cases: Sequence[Case], names: Sequence[str], draws: int = 1000) -> pd.DataFrame:
+def marks_found(cases: Sequence[Case], names: leaderboard.Methods, draws: int = 1000) -> pd.DataFrame:
     """Return the share in per cent of marked sounds that each method finds within 0.1 s and names rightly."""
 
-    def count(case: Case, name: str) -> tuple[int, int]:
-        found = leaderboard.run(name, case.recording)
+    def count(case: Case, function: leaderboard.Segmenter) -> tuple[int, int]:
+        found = leaderboard.segmentation_of(function(case.recording), case.recording)
         partners = [
             events.match(case.truth.of(s).mean(axis=1), found.of(s).mean(axis=1), _MARK_TOLERANCE)
             for s in (S1, S2)
         ]
         return int((np.concatenate(partners) >= 0).sum()), len(case.truth.sounds)
 
-    rows = {name: bootstrap([count(case, name) for case in cases], percentage, draws=draws) for name in names}
+    rows = {
+        name: bootstrap([count(case, function) for case in cases], percentage, draws=draws)
+        for name, function in leaderboard.segmenters(names).items()
+    }
     return pd.DataFrame.from_dict(rows, "index", columns=["found", "low95", "high95"])
 
 

@@ -1,5 +1,6 @@
 """One excerpt, its modes and the current choice among them: all the state behind the IMF selector."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from os import PathLike
@@ -46,6 +47,9 @@ class Workbench:
     b: float = jusak2021.B
     note: str = ""
     intervals: dict[str, Any] = field(default_factory=_INTERVALS.copy)
+    rule: Callable[[Recording, xr.DataArray], list[str]] | None = (
+        None  # a notebook's own way to sort the modes
+    )
 
     @classmethod
     def open(
@@ -121,7 +125,9 @@ class Workbench:
 
     def reset(self) -> None:
         """Return to the paper's rule and thresholds."""
-        if self.paper == "jusak2016":
+        if self.rule:
+            self.roles = list(self.rule(self.signal, self.modes))
+        elif self.paper == "jusak2016":
             k_mur = jusak2016.separate(self.signal, self.modes).k_mur
             self.roles = [MURMUR if k < k_mur else HEART for k in range(len(self.modes) - 1)]
         else:

@@ -4,6 +4,8 @@ Jamal, Ibrahim, Sha'abani and Taat, IJEECS 17(3), 2020, doi 10.11591/ijeecs.v17.
 See `notebooks/3_jamal2020.ipynb`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -27,7 +29,7 @@ THRESHOLDS = {"normal": (0.7, 0.0), "systolic": (0.7, 0.3), "diastolic": (0.9, 0
 FLOOR, SMOOTHING, SEPARATION = 0.05, 0.05, 0.1
 WINDOW = hann(258)[1:-1]  # 0.128 s; MATLAB's hanning leaves out the two zeros
 ENERGY_SHARE = 0.95
-_DEPTH = 45.0  # dB: how far under its brightest point a picture of the transform reaches
+DEPTH = 45.0  # dB: how far under its brightest point a picture of the transform reaches
 _EDGE = 0.1  # a sound ends where its energy has fallen to this share of its peak
 
 
@@ -113,6 +115,20 @@ def as_segmentation(energy: Floats, peaks: _sounds.Indices, names: Names) -> Seg
     )
 
 
+class NamedPeaks(NamedTuple):
+    """What the detector finds: the filtered signal, its envelope, the samples at its peaks, and their names."""
+
+    signal: Recording
+    energy: Floats
+    peaks: _sounds.Indices
+    names: Names
+
+    @property
+    def segmentation(self) -> Segmentation:
+        """The same as sounds with edges, which is what other methods give."""
+        return as_segmentation(self.energy, self.peaks, self.names)
+
+
 def segment(recording: Recording, *, up: float = 0.7, lo: float = 0.0) -> Segmentation:
     """Run the detector, by default with Table 1's thresholds for a normal heart."""
     energy = envelope(preprocess(recording))
@@ -125,7 +141,7 @@ def transform(signal: Recording, *, hop: int = 1) -> xr.DataArray:
     return fsst(signal, WINDOW, hop=hop)
 
 
-def visible_range(squeezed: xr.DataArray, spans: Floats, depth: float = _DEPTH) -> tuple[float, float]:
+def visible_range(squeezed: xr.DataArray, spans: Floats, depth: float = DEPTH) -> tuple[float, float]:
     """Return the lowest and highest hertz that show in a picture `depth` decibels deep; NaN if nothing shows.
 
     The paper reads these by eye. Each is the median over the spans, so that one click does not count.

@@ -1,5 +1,6 @@
 """Everything that draws. No analysis happens here."""
 
+from pcglib.plots._source import show_source
 from pcglib.plots.diagrams import flow
 from pcglib.plots.signals import mark_sounds, mode_stack, overview, pearson, side_by_side, spectra, waveform
 from pcglib.plots.sound import listen
@@ -18,6 +19,7 @@ __all__ = [
     "pearson",
     "png",
     "show",
+    "show_source",
     "side_by_side",
     "spectra",
     "use_style",

@@ -16,8 +16,8 @@ def folder() -> Path:
 
 
 def is_preview(run: Mapping[str, Any]) -> bool:
-    """Return whether a run is too short or too simulated to stand without the committed one."""
-    return run["profile"] != "full" or bool(run["simulated_sets"])
+    """Return whether a run is short, simulated or edited, and so cannot stand without the committed one."""
+    return run["profile"] != "full" or bool(run["simulated_sets"] or run.get("edited"))
 
 
 def seconds(notebook: str) -> float:

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from pcglib.experiments.claims import NOT_REPRODUCED, REPRODUCED, VERDICTS
+from pcglib.experiments.claims import NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED, VERDICTS
 
 KEY = (
-    "Each verdict is that of the default reading of the paper. The rules for verdicts were revised after results "
+    "Where a paper can be understood in several ways, each is a reading, and the verdict is that of our default one. The rules for verdicts were revised after results "
     "had been seen, and † marks each row that this touched (the column `revised` of claims.csv says how). Intervals are at 95 %, but for Jusak 2016: it prints "
-    "single draws of noise, so there they are the range of our draws."
+    "single runs of a random method, so there they are the range of our runs."
 )
 _MARKS = {REPRODUCED: "✓ ", NOT_REPRODUCED: "✗ "}
 
@@ -63,16 +63,37 @@ def readable(ledger: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index")
 
 
+def section(
+    ledger: pd.DataFrame, source: str, own: pd.DataFrame | None = None, link: Callable[[str], str] = escape
+) -> str:
+    """Return the counts of the verdicts of `source`, above every claim in a block that opens."""
+    found = ledger.verdict.value_counts()
+    items = "".join(
+        f"<li>{found[key]} <b>{key}</b>: {words}</li>" for key, words in VERDICTS.items() if key in found
+    )
+    edited = "<p><b>You edited the method, so no verdict is drawn from this run.</b></p>" * (
+        "edited" in (ledger if own is None else own)
+    )
+    summary = "Every claim and its reason" + ", with this run's value" * (own is not None)
+    return (
+        f"{edited}<p>The verdicts of {source}:</p><ul>{items}</ul>"
+        f"<details><summary>{summary}</summary><p>{KEY}</p>{as_html(ledger, own, link)}</details>"
+    )
+
+
 def as_html(
     ledger: pd.DataFrame, preview: pd.DataFrame | None = None, link: Callable[[str], str] = escape
 ) -> str:
     """Return a table, with the values of a `preview` run beside it. `link` renders a file of evidence."""
     beside, rows = None if preview is None else readable(preview), []
+    edited = ", edited" * (preview is not None and "edited" in preview)
     for verdict, (key, row) in zip(ledger.verdict, readable(ledger).iterrows()):
         text, kind = row.map(escape), {REPRODUCED: "yes", NOT_REPRODUCED: "no"}.get(verdict, "")
         values = [f"{name}: {text[name]}" for name in row.index[3:-1] if row[name]]
         if beside is not None and key in beside.index and beside.ours[key]:
-            values.append(escape("this run ({data}): {ours}, {verdict}".format(**beside.loc[key])))
+            data, ours, own_verdict = beside.loc[key, ["data", "ours", "verdict"]]
+            judged = f", {own_verdict}" * (not own_verdict.startswith(NOT_TESTABLE))
+            values.append(escape(f"this run ({data}{edited}): {ours}{judged}"))
         evidence = f" Evidence: {', '.join(map(link, row.evidence.split()))}." * bool(row.evidence)
         rows.append(
             f'<tr data-verdict="{escape(verdict)}"><td class="{kind}" title="{VERDICTS.get(verdict, "")}">'

@@ -17,14 +17,14 @@ from IPython.display import HTML, Image, display
 from matplotlib.figure import Figure
 
 import pcglib
-from pcglib import plots
+from pcglib import papers, plots
 from pcglib._files import bundled, replacing, write_text
 from pcglib.datasets import HOW_TO_GET_DATA, Corpus
 from pcglib.experiments import claims, readings
 from pcglib.io.export import as_text_cell
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.plots._readings import at_a_glance, under_readings
-from pcglib.runner import _committed, _disown, _ledger, store
+from pcglib.runner import _committed, _disown, _edits, _ledger, store
 from pcglib.types import PcgError
 
 T = TypeVar("T")
@@ -37,6 +37,7 @@ _KINDS = {
     "none": "none",
     "user": "your recording",
 }
+_EDITED = "EDITED METHOD"
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "pandas", "matplotlib")
 
 
@@ -69,6 +70,11 @@ class Report:
         self._sets: set[str] = set()
         self._recorded: set[str] = set()
         self._stood_in: set[str] = set()
+        self._watch: _edits.Watch | None = None
+        self._was_edited, self._is_strict = False, False
+        self._unjudged = ""  # why this run draws no verdict
+        if own_claims := papers.part(paper, "claims"):
+            claims.check_reasons(paper, getattr(own_claims, "FACTS", ()))
         if self._out:
             store.protect_real_results(self._out, paper, self.corpus.missing)
         plots.use_style()
@@ -78,8 +84,14 @@ class Report:
             print(f"This run is SIMULATED, so none of its results speaks of the paper. {HOW_TO_GET_DATA}")
         if profile == "quick":
             print(
-                "Quick profile: fewer records and draws than the paper used, so verdicts are only a preview."
+                "Quick profile: fewer records and repeats than the paper used, so the values are only a preview."
             )
+
+    def watch(self, names: Mapping[str, Any]) -> None:
+        """Mark each output as edited while the method among `names`, a notebook's ``globals()``, is not the paper's."""
+        self._watch, self._is_strict = _edits.Watch(self.paper, names), True
+        if store.appendix_of(self.paper):
+            self._unjudged = "verdicts are drawn after the appendix, which the full profile runs"
 
     def rests_on(self, *datasets: str) -> None:
         """Name the data sets behind the outputs and claims that follow, so that a missing one is stamped."""
@@ -100,10 +112,11 @@ class Report:
         if self._is_affected(data):
             _disown.rename_in(figure, _disown.renamer(self.corpus.missing))
         kinds = " and ".join(_KINDS[kind] for kind in self._kind(data).split(" + "))
+        if is_edited := self._is_edited(data):
+            caption = f"{_EDITED}. {caption}"
         above = 1 + (0.3 if figure.legends else 0.04) / figure.get_figheight()
-        figure.text(
-            0.005, above, textwrap.fill(caption, 125), va="bottom", weight="bold", size=9.5, parse_math=False
-        )
+        look: dict[str, Any] = {"weight": "bold", "size": 9.5} | ({"color": "#B04A00"} if is_edited else {})
+        figure.text(0.005, above, textwrap.fill(caption, 125), va="bottom", parse_math=False, **look)
         if self._is_affected(data) and not self.corpus.simulated:
             kinds += f" (in place of {', '.join(sorted(self._lacking))})"
         self._captions[f"{name}.png"] = caption
@@ -124,6 +137,8 @@ class Report:
         if self._is_affected(data or "stand-in"):
             rename = _disown.renamer(self.corpus.missing)
             flat = flat.rename(columns=rename).map(rename)
+        if self._is_edited(data):
+            flat, caption = flat.assign(edited="yes"), f"{_EDITED}. {caption}"
         self._write_table(flat, name)
         if show:
             self._captions[f"{name}.csv"] = caption
@@ -134,6 +149,7 @@ class Report:
         stamped = result.assign_attrs(
             format_version=store.FORMAT_VERSION, data=self._kind(data), profile=self.profile
         )
+        stamped.attrs |= {"edited": "yes"} if self._is_edited(data) else {}
         labels = {
             key: stamped[key].values.astype(str) for key in stamped.dims if stamped[key].dtype.kind == "O"
         }
@@ -148,6 +164,7 @@ class Report:
             ours if isinstance(ours, Estimate) else Estimate(float(ours)),
             self._kind(data),
         )
+        self._is_edited(data)
         if self._is_affected(data) or self.corpus.simulated:
             self._void[key] = f"the simulator stood in for {', '.join(sorted(self._lacking))}"
 
@@ -180,7 +197,7 @@ class Report:
         """Judge the claims, show the ledger, and record the run."""
         if self._measured:
             ledger = self._judged()
-            self._write_table(ledger, "claims")
+            self._write_table(ledger.assign(edited="yes") if self._was_edited else ledger, "claims")
             self._show(ledger)
         if self._out:
             manifest = {
@@ -195,26 +212,53 @@ class Report:
                 "seconds": round(time.monotonic() - self._started),
                 "files": sorted(self._files),
                 "captions": self._captions,
-            }
+                "edited": self._was_edited,
+            } | (self._for_the_appendix() if self._unjudged and self._watch else {})
             write_text(store.manifest_path(self._out, self.paper), json.dumps(manifest, indent=2) + "\n")
             store.gather_claims(self._out)
 
+    def _is_edited(self, data: str | None = None) -> bool:
+        """Return whether an output comes from an edited method, and remember that one did."""
+        is_edited = data != "none" and self._watch is not None and self._watch.is_edited()
+        self._was_edited |= is_edited
+        return is_edited
+
     def _judged(self) -> pd.DataFrame:
+        keys, void = claims.listed(self.paper).index, self._void
+        if self._was_edited:
+            void = dict.fromkeys(keys, "the method was edited, so this is no test of the paper")
+        elif self._unjudged:
+            void = dict.fromkeys(keys, self._unjudged) | void
         return claims.ledger(
-            self.paper, self._measured, self._void, readings=self._readings, facts=self._facts
+            self.paper,
+            self._measured,
+            void,
+            readings=self._readings,
+            facts=self._facts,
+            strict=self._is_strict,
         )
 
+    def _for_the_appendix(self) -> dict[str, Any]:
+        """Return the claims' values and the facts as JSON can hold them, for `Appendix` to take up."""
+        values = {
+            key: [*map(float, ours), data, self._void.get(key, "")]
+            for key, (ours, data) in self._measured.items()
+        }
+        text = json.dumps({"values": values, "facts": claims.quoted(self.paper, self._facts)})
+        return json.loads(text, parse_constant=lambda name: None if name == "NaN" else float(name))
+
     def _show(self, ledger: pd.DataFrame) -> None:
-        """A preview's verdicts say little, so the committed ones lead."""
-        is_preview = _committed.is_preview({"profile": self.profile, "simulated_sets": self._stood_in})
-        committed = is_preview and _committed.file(self.paper, "claims.csv")
-        shown = _ledger.read(committed) if committed else ledger
-        print(f"The verdicts of {_committed.LABEL if committed else 'this run'}:")
-        for verdict, meaning in claims.VERDICTS.items():
-            if count := (shown.verdict == verdict).sum():
-                print(f"{count:3} {verdict}: {meaning}")
-        print(_ledger.KEY)
-        display(HTML(_ledger.as_html(shown, ledger if committed else None)), metadata={"ledger": True})
+        """Where this run's verdicts say little or nothing, the committed ones lead."""
+        run = {"profile": self.profile, "simulated_sets": self._stood_in, "edited": self._was_edited}
+        committed = (self._unjudged or _committed.is_preview(run)) and _committed.file(
+            self.paper, "claims.csv"
+        )
+        if committed:
+            own = ledger.assign(edited="yes") if self._was_edited else ledger
+            html = _ledger.section(_ledger.read(committed), _committed.LABEL, own)
+        else:
+            html = _ledger.section(ledger, "this run")
+        display(HTML(html), metadata={"ledger": True})
 
     def _kind(self, data: str) -> str:
         if not set(data.split(" + ")) <= set(_KINDS):

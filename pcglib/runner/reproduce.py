@@ -15,7 +15,7 @@ import joblib
 from pcglib._files import bundled
 from pcglib.datasets import HOW_TO_GET_DATA, Corpus
 from pcglib.experiments import cache, parallel
-from pcglib.runner import _committed, notebook, site, store, summary
+from pcglib.runner import _committed, _edits, notebook, site, store, summary
 from pcglib.types import PcgError
 
 _FLAGS = ("profile", "data", "out")
@@ -48,14 +48,21 @@ def reproduce(
     out: Path | None = None,
     overrides: Sequence[tuple[str, str]] = (),
     scheduler: str | None = None,
+    appendices: bool | None = None,
 ) -> int:
-    """Run the notebooks, and return how many failed. One that fails changes none of the results."""
+    """Run the notebooks, and return how many failed. One that fails changes none of the results.
+
+    By default the full profile runs each paper's appendix after its notebook, and the quick one does not.
+    """
     available, corpus = notebooks(), Corpus(data)
     if unknown := set(only) - set(available):
         raise PcgError(f"no notebook is named {min(unknown)!r}; there are {', '.join(available)}")
-    chosen = {name: path for name, path in available.items() if not only or name in only}
-    values = _share_out(dict(overrides), chosen)
-    out = out or default_out(profile, simulated=bool(corpus.missing), customised=bool(overrides))
+    chosen = {name: [path] for name, path in available.items() if not only or name in only}
+    for name in chosen if appendices or (appendices is None and profile == "full") else ():
+        chosen[name] += filter(None, [store.appendix_of(name)])
+    values = _share_out(dict(overrides), [path for paths in chosen.values() for path in paths])
+    is_edited = any(_edits.is_saved_edited(name, available[name]) for name in chosen)
+    out = out or default_out(profile, simulated=bool(corpus.missing), customised=bool(overrides) or is_edited)
     for name in chosen:
         store.protect_real_results(out, name, corpus.missing)
     if corpus.simulated:
@@ -78,9 +85,8 @@ def reproduce(
         partial(
             _run,
             name,
-            chosen[name],
+            {path: values[path] | fixed for path in chosen[name]},
             out,
-            values[name] | fixed,
             environment | {"LOKY_MAX_CPU_COUNT": str(cores)},
         )
         for name, cores in zip(order, _cores_for(lengths, lanes, joblib.cpu_count()))
@@ -100,15 +106,20 @@ def _cores_for(lengths: Sequence[float], lanes: int, cores: int) -> list[int]:
     return [cores if length > sum(lengths[place + 1 :]) else share for place, length in enumerate(lengths)]
 
 
-def _run(name: str, path: Path, out: Path, values: dict[str, Any], environment: dict[str, str]) -> bool:
-    """Run one notebook into a temporary folder, publish its results if it ends well, and say whether it did."""
+def _run(name: str, books: Mapping[Path, dict[str, Any]], out: Path, environment: dict[str, str]) -> bool:
+    """Run a notebook and any appendix into a temporary folder, publish if all ends well, and say whether it did."""
     executed = out / "executed"  # these hold audio, so they stay apart from what is committed
     executed.mkdir(parents=True, exist_ok=True)
-    unfinished = executed / f"{name}.unfinished.ipynb"
+    stems, done = (name, store.appendix_page(name)), {}
     with tempfile.TemporaryDirectory(dir=executed, prefix=".running-") as folder:
         staging = Path(folder).resolve()
         try:
-            notebook.execute(path, unfinished, values | {"out": str(staging)}, environment)
+            for stem, (path, values) in zip(stems, books.items()):
+                done[stem] = unfinished = executed / f"{stem}.unfinished.ipynb"
+                notebook.execute(path, unfinished, values | {"out": str(staging)}, environment)
+                if (store.read_manifest(staging, name) or {}).get("edited"):
+                    print(f"\nThe method of {name} is edited: its results say so, and get no verdicts.")
+                    break
             with _publishing:
                 store.publish(staging, out, name)
         except PcgError as error:
@@ -117,13 +128,16 @@ def _run(name: str, path: Path, out: Path, values: dict[str, Any], environment: 
                 file=sys.stderr,
             )
             return False
-    unfinished.replace(executed / f"{name}.ipynb")
+    for stem in stems:
+        (executed / f"{stem}.ipynb").unlink(missing_ok=True)
+        if stem in done:
+            done[stem].replace(executed / f"{stem}.ipynb")
     return True
 
 
-def _share_out(overrides: Mapping[str, str], chosen: Mapping[str, Path]) -> dict[str, dict[str, Any]]:
+def _share_out(overrides: Mapping[str, str], paths: Sequence[Path]) -> dict[Path, dict[str, Any]]:
     """Give each notebook the overrides that it declares. One that none declares is an error."""
-    declared = {name: notebook.parameters(path) for name, path in chosen.items()}
+    declared = {path: notebook.parameters(path) for path in paths}
     known = sorted({key for defaults in declared.values() for key in defaults} - set(_FLAGS))
     for key in overrides:
         if key in _FLAGS:
@@ -131,10 +145,10 @@ def _share_out(overrides: Mapping[str, str], chosen: Mapping[str, Path]) -> dict
         if key not in known:
             raise PcgError(f"unknown parameter {key!r}; the parameters are {', '.join(known)}")
     return {
-        name: {
+        path: {
             key: notebook.parse_value(key, text, defaults[key])
             for key, text in overrides.items()
             if key in defaults
         }
-        for name, defaults in declared.items()
+        for path, defaults in declared.items()
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pcglib._files import write_text
+from pcglib._files import bundled, write_text
 from pcglib.types import PcgError
 
 FORMAT_VERSION = 1
@@ -14,6 +14,17 @@ FORMAT_VERSION = 1
 
 def manifest_path(out: Path, paper: str) -> Path:
     return out / "reports" / paper / "run.json"
+
+
+def appendix_of(paper: str) -> Path | None:
+    """Return the notebook that holds the evidence for a paper's verdicts, if it has one."""
+    path = bundled("notebooks") / "appendix" / f"{paper}.ipynb"
+    return path if path.is_file() else None
+
+
+def appendix_page(paper: str) -> str:
+    """Return the stem of an appendix's executed notebook, and of its page in the book."""
+    return f"{paper}_appendix"
 
 
 def _file(out: Path, paper: str, name: str) -> Path:

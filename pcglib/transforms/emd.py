@@ -249,8 +249,9 @@ def _whole(value: Any, name: str, least: int) -> int:
 
 def _threads(n_jobs: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if n_jobs is None:
-        return cores
+    if n_jobs is None:  # joblib's limit, which a worker of the parallel map sets to 1
+        limit = os.environ.get("LOKY_MAX_CPU_COUNT", "")
+        return min(cores, int(limit) or 1) if limit.isdigit() else cores
     if isinstance(n_jobs, Integral) and n_jobs < 0:
         return max(cores + 1 + n_jobs, 1)
     return _whole(n_jobs, "n_jobs", 1)

@@ -1,6 +1,6 @@
 """Pick or upload a recording, add noise, and run two methods side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,18 +8,27 @@ import numpy as np
 from pcglib import plots
 from pcglib.datasets import Corpus
 from pcglib.datasets.interference import KINDS, Interference
-from pcglib.methods.registry import METHODS, segment
+from pcglib.experiments.leaderboard import Segmenter, segmentation_of
+from pcglib.methods.registry import METHODS, refusal, segment
 from pcglib.metrics import events
 from pcglib.types import Recording, Segmentation
 from pcglib.widgets.live import View, choice, in_place, live, slider
 from pcglib.widgets.source import Source, SourcePicker
 
 
-def compare(source: Source, methods: Sequence[str], noise: Recording | None = None) -> list[View]:
-    """Return the views of an excerpt, or of its noisy version, under some methods."""
+def compare(
+    source: Source,
+    methods: Sequence[str],
+    noise: Recording | None = None,
+    functions: Mapping[str, Segmenter] | None = None,
+) -> list[View]:
+    """Return the views of an excerpt, or of its noisy version, under some methods: the library's, or `functions`."""
     recording, found = noise or source.recording, {}
     for name in dict.fromkeys(methods):
-        result = _segmented(recording.samples.tobytes(), recording.fs, recording.name, name)
+        if functions and name in functions:
+            result = refusal(recording) or segmentation_of(functions[name](recording), recording)
+        else:
+            result = _segmented(recording.samples.tobytes(), recording.fs, recording.name, name)
         cycle = result.timings()["cycle"]
         facts = [f"{name} on {recording.name}", f"{60 / cycle:.0f} beats a minute" * bool(cycle > 0)]
         if source.truth and len(source.truth.sounds):
@@ -38,21 +47,32 @@ def _segmented(samples: bytes, fs: float, name: str, method: str) -> Segmentatio
     return segment(Recording(np.frombuffer(samples), fs, name), method)
 
 
-def explorer(corpus: Corpus, recording: str, methods: tuple[str, str], *, fs: float | None = None) -> None:
-    """Show the explorer, starting from a listed name or a file, at `fs` hertz if that states no rate."""
+def explorer(
+    corpus: Corpus,
+    recording: str,
+    methods: tuple[str, str],
+    *,
+    fs: float | None = None,
+    functions: Mapping[str, Segmenter] | None = None,
+) -> None:
+    """Show the explorer, starting from a listed name or a file, at `fs` hertz if that states no rate.
+
+    `functions` adds methods to the library's, or takes the place of those of the same name.
+    """
+    names = {**METHODS, **(functions or {})}
     interference = Interference(corpus, "test")
     picker = SourcePicker(corpus, recording, 0.0, 6.0, fs)
 
     @in_place
     def show(source: Source, kind: str, snr: float, first: str, second: str) -> list[View]:
         noisy = None if kind == "none" else interference.mix(source.recording, kind, snr)
-        return compare(source, (first, second), noisy)
+        return compare(source, (first, second), noisy, functions)
 
     live(
         show,
         source=picker,
-        first=choice("first method", METHODS, methods[0]),
-        second=choice("second method", METHODS, methods[1]),
+        first=choice("first method", names, methods[0]),
+        second=choice("second method", names, methods[1]),
         kind=choice("interference", ("none", *KINDS)),
         snr=slider("SNR (dB)", 0, -15, 20, 5),
     )

@@ -143,6 +143,8 @@ class Selector(w.VBox):
     def _open(self, whole: Recording, remark: str) -> None:
         excerpt = (whole, self.source.start.value, self.source.duration.value)
         opened = Workbench.open(self.bench.paper, *excerpt, **settings_of(self.bench.modes))
+        opened.rule = self.bench.rule
+        opened.reset()
         vars(self.bench).clear()  # with what was measured on the old modes
         vars(self.bench).update(vars(opened))
         self._reasons = {}

@@ -8,8 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pcglib.datasets import Case
 from pcglib.methods._sounds import Indices
-from pcglib.methods.jamal2020 import _DEPTH, RATE, Names
+from pcglib.methods.jamal2020 import DEPTH, RATE, NamedPeaks, Names, transform
+from pcglib.plots.signals import mark_sounds
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
 from pcglib.types import Floats
 
@@ -31,6 +33,33 @@ def named_peaks(
     ax.set(xlim=(0, envelope.size / RATE), ylim=(-0.03, 1.18), xlabel="time (s)", ylabel="energy (to peak)")
 
 
+def against_marks(ax: Axes, case: Case, found: NamedPeaks, thresholds: tuple[float, float]) -> None:
+    """Draw `named_peaks` under a bar that shows the case's marked sounds."""
+    named_peaks(ax, found.energy, found.peaks, found.names, thresholds)
+    mark_sounds(ax, case.truth, strip=True)
+
+
+def one_heart(case: Case, found: NamedPeaks, thresholds: tuple[float, float]) -> Figure:
+    """Draw `against_marks` as a figure of its own."""
+    figure, ax = panels(height=2.2)
+    against_marks(ax, case, found, thresholds)
+    legend_above(figure, ax)
+    return figure
+
+
+def hearts(examples: Mapping[Case, tuple[NamedPeaks, tuple[float, float]]]) -> Figure:
+    """Draw each case's named peaks beside its transform (Fig. 4)."""
+    figure, axes = panels(len(examples), 2, height=2.1)
+    for (left, right), (case, (found, thresholds)) in zip(axes, examples.items()):
+        against_marks(left, case, found, thresholds)
+        time_frequency(right, transform(found.signal, hop=4))
+        shown = (0.5, min(3.5, case.recording.duration))
+        left.set(title=f"{case.recording.name} ({case.group.lower()})", xlim=shown)
+        right.set(xlim=shown)
+    legend_above(figure, axes[0, 0])
+    return figure
+
+
 def time_frequency(ax: Axes, transform: xr.DataArray, top: float = 300, *, bar: bool = True) -> None:
     """Draw the top 45 dB of a transform, up to `top` hertz (Fig. 4d-f).
 
@@ -41,12 +70,12 @@ def time_frequency(ax: Axes, transform: xr.DataArray, top: float = 300, *, bar: 
     half_bin = float(shown.frequency[1]) / 2
     extent = (0, float(shown.time[-1]), -half_bin, float(shown.frequency[-1]) + half_bin)
     image = ax.imshow(
-        decibels, origin="lower", aspect="auto", extent=extent, vmin=-_DEPTH, interpolation="nearest"
+        decibels, origin="lower", aspect="auto", extent=extent, vmin=-DEPTH, interpolation="nearest"
     )
     if bar:
         ax.figure.colorbar(image, ax=ax, label="dB", pad=0.01)
     else:
-        ax.set_title(f"the top {_DEPTH:g} dB: brighter is louder")
+        ax.set_title(f"the top {DEPTH:g} dB: brighter is louder")
     ax.set(xlabel="time (s)", ylabel="frequency (Hz)")
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pcglib import dsp, simulate
-from pcglib.classroom._feedback import Function, expect, require
 from pcglib.methods import jusak2016
+from pcglib.papers._feedback import Function, expect, require
 from pcglib.transforms.emd import eemd
 
 

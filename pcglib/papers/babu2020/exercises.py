@@ -3,9 +3,9 @@
 import numpy as np
 
 from pcglib import simulate
-from pcglib.classroom._feedback import Function, expect, require
 from pcglib.methods import babu2020
 from pcglib.metrics.reconstruction import snr
+from pcglib.papers._feedback import Function, expect, require
 from pcglib.transforms import ewt
 
 

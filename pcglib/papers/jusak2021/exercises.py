@@ -3,8 +3,8 @@
 import numpy as np
 
 from pcglib import simulate
-from pcglib.classroom._feedback import Function, expect, require
 from pcglib.methods import jusak2021
+from pcglib.papers._feedback import Function, expect, require
 from pcglib.types import Recording
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pcglib import dsp, simulate
-from pcglib.classroom._feedback import Function, expect, require
 from pcglib.methods import jamal2020
 from pcglib.metrics import events
+from pcglib.papers._feedback import Function, expect, require
 
 
 def jamal2020_1(thresholds: tuple[float, float]) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pcglib.classroom._feedback import Function, expect, require
+from pcglib.papers._feedback import Function, expect, require
 from pcglib.transforms.kurtosis import gaussian_interval, kurtosis, sliding_kurtosis
 
 

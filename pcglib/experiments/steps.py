@@ -1,0 +1,134 @@
+"""Run a method with one of its steps changed, without a second copy of the method."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from functools import partial, update_wrapper
+from types import FunctionType, ModuleType
+from typing import Any
+
+from pcglib.experiments.cache import cached
+from pcglib.types import PcgError, PcgWarning
+
+# Options that the step must take, or a function that is called in its place, with the step as its first argument.
+Change = Mapping[str, Any] | Callable[..., Any]
+
+_running: ContextVar[tuple["_Run", ...]] = ContextVar("running", default=())
+_as_imported: dict[ModuleType, dict[str, Any]] = {}
+
+
+class Steps:
+    """A module of `pcglib.methods` as a notebook's `method`: the same names, which `changed` can reach.
+
+    `standing` changes always apply, such as keeping a slow step's results on disk. Assigning to a step replaces
+    it here alone, and leaves the module as it is.
+    """
+
+    def __init__(self, module: ModuleType, **standing: Change) -> None:
+        vars(self).update(module=module, standing=standing, replaced={})
+        _as_imported.setdefault(
+            module, {name: value for name, value in vars(module).items() if name[:2] != "__"}
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if name in self.replaced:
+            step = self.replaced[name]
+        else:
+            step = _with(getattr(self.module, name), self.standing.get(name))
+        for run in _running.get():
+            run.used.add(name)
+            step = _with(step, run.changes.get(name))
+        return step
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        original = getattr(self.module, name)  # a misspelt step is an error
+        if not callable(original):
+            raise PcgError(
+                f"the steps would not see a new method.{name}: pass the value to the step that takes it"
+            )
+        self.replaced[name] = value
+        if original in (value, getattr(value, "_step", None)):  # it is put back
+            del self.replaced[name]
+
+    def __dir__(self) -> list[str]:
+        return dir(self.module)
+
+
+def changed(function: Callable[..., Any], **changes: Change) -> Callable[..., Any]:
+    """Return a method in which some steps are changed. It must call them through a `Steps`.
+
+    Examples
+    --------
+    >>> import math
+    >>> method = Steps(math)
+    >>> def is_near(a, b):
+    ...     return method.isclose(method.sqrt(a), b)
+    >>> is_near(2, 1.4), changed(is_near, isclose={"abs_tol": 0.1})(2, 1.4)
+    (False, True)
+    >>> changed(is_near, sqrt=lambda step, x: round(step(x), 1))(2, 1.4)
+    True
+    """
+    changes = {name: change for name, change in changes.items() if change}
+    return partial(_call, function, changes) if changes else function
+
+
+def giving(result: Any) -> Change:
+    """Return the change that skips a step, and gives `result` in its place."""
+    return lambda _step, *_args, **_options: result
+
+
+def on_disk(step: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """The change that keeps a slow step's results in the cache."""
+    return cached(step)(*args, **options)
+
+
+def is_tampered_with(steps: Steps) -> bool:
+    """Return whether a step or a constant has been replaced, in `steps` or in its module."""
+    now = vars(steps.module)
+    return bool(steps.replaced) or any(
+        now.get(name) is not value
+        or (isinstance(value, FunctionType) and value.__globals__.get("__name__") == "__main__")
+        for name, value in _as_imported.get(steps.module, {}).items()
+    )
+
+
+class _Run:
+    """One call of a changed method, and the steps that it has asked for."""
+
+    def __init__(self, changes: Mapping[str, Change]) -> None:
+        self.changes, self.used = changes, set[str]()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Run, (self.changes,)
+
+
+def _call(function: Callable[..., Any], changes: Mapping[str, Change], /, *args: Any, **options: Any) -> Any:
+    token = _running.set((*_running.get(), run := _Run(changes)))
+    try:
+        result = function(*args, **options)
+    finally:
+        _running.reset(token)
+    for name in changes.keys() - run.used if run.used else ():  # another author's method has no steps of ours
+        words = f"the method does not call method.{name}, so whatever varies that step changes nothing"
+        warnings.warn(words, PcgWarning, 1)
+    return result
+
+
+def _with(step: Any, change: Change | None) -> Any:
+    if change is None:
+        return step
+
+    def around(*args: Any, **options: Any) -> Any:
+        if callable(change):
+            return change(step, *args, **options)
+        by_place = dict(zip(inspect.signature(step).parameters, args))  # these may be among the changes too
+        args = (*(change.get(name, value) for name, value in by_place.items()), *args[len(by_place) :])
+        return step(
+            *args, **options | {name: value for name, value in change.items() if name not in by_place}
+        )
+
+    vars(update_wrapper(around, step))["_step"] = step
+    return around

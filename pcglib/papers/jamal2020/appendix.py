@@ -1,0 +1,165 @@
+"""The evidence behind the verdicts on Jamal 2020: other readings, our choices, and which sound is the louder."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pcglib.datasets import Case, Corpus, samples
+from pcglib.experiments import readings
+from pcglib.experiments.readings import Reading
+from pcglib.experiments.steps import changed
+from pcglib.methods import jamal2020 as method
+from pcglib.metrics.uncertainty import Estimate, bootstrap
+from pcglib.papers.jamal2020 import claims, experiments
+from pcglib.papers.jamal2020.experiments import BEST, HOP, TOLERANCE, Groups, Method
+
+_PAPER = "jamal2020"
+
+
+def changes(reading: Reading) -> dict[str, dict[str, Any]]:
+    """Return the options of each step under a reading. Without a floor, each envelope keeps its own."""
+    smoothing, separation = (
+        float(reading[choice].split()[-2]) / 1000 for choice in ("smoothing", "peak_distance")
+    )
+    floor = {} if "Shannon" in reading["floor"] else {"floor": float(reading["floor"])}
+    envelope = floor | {"smoothing": smoothing, "outline": reading["smoothing"].startswith("maximum")}
+    return {"envelope": envelope, "energy_peaks": {"separation": separation}}
+
+
+def under(function: Method, reading: Reading) -> dict[str, Method]:
+    """Return a method with each of the two envelopes, under a reading."""
+    both = experiments.with_both_envelopes(function)
+    return {name: changed(each, **changes(reading)) for name, each in both.items()}
+
+
+def form(reading: Reading) -> str:
+    """Return which of `FORMS` scores a reading."""
+    return BEST if reading["thresholds"] == "set for each file" else "Table 1"
+
+
+def table2(function: Method, groups: Groups, reading: Reading) -> pd.DataFrame:
+    """Return the rows of Table 2 under a reading."""
+    rule = reading["frequency_range"]
+    band = partial(method.visible_range, depth=float(rule.split()[-2])) if rule.endswith("dB") else None
+    function = changed(function, **changes(reading))
+    return experiments.table2(
+        function, groups, adjusted=form(reading) == BEST, band=band or method.frequency_range
+    )
+
+
+def measure(
+    function: Method, marked: Groups, pascal: Groups, sources: pd.Series, reading: Reading
+) -> dict[str, Estimate]:
+    """Return our value for each claim that a reading can move."""
+    moved, found = {key for key, value in readings.default(_PAPER).items() if reading[key] != value}, {}
+    if moved != {"frequency_range"}:
+        both = under(function, reading)
+        counts = {group: experiments.confusion(both, marked[group]) for group in ("normal", "abnormal")}
+        counts[claims.HEALTHY] = experiments.confusion({"squared": both["squared"]}, marked[claims.HEALTHY])
+        found |= claims.accuracies(counts, sources, form(reading), reading["accuracy_counts"])
+    if moved != {"accuracy_counts"}:
+        found |= claims.measurements(table2(function, pascal, reading), sources)
+    return found
+
+
+def train_cases(corpus: Corpus, count: int | None) -> list[Case]:
+    """Return excerpts of `count` train records with a murmur (None for all), and as many without."""
+    train = samples.annotated("train")
+    murmurs = samples.spread(train[train.group.str.contains("stolic")], count, "group")
+    healthy = samples.spread(train[train.group.isin(["murmur-absent", "Normal", "Controls"])], len(murmurs))
+    return samples.labelled_excerpts(corpus, murmurs + healthy, 8)
+
+
+def detector_choices(function: Method, cases: Sequence[Case]) -> pd.DataFrame:
+    """Score the detector's settings, one changed at a time, with the best thresholds for each file.
+
+    Misses count here: otherwise the best setting would be the one that keeps the fewest peaks.
+    """
+    rows = {}
+    for label, reading in readings.one_at_a_time(_PAPER, ("floor", "smoothing", "peak_distance")).items():
+        pooled = experiments.confusion(under(function, reading), cases).sel(form=BEST).sum("record")
+        rows[readings.in_words(label)] = (100 * pooled.right / pooled.total).to_series()
+    return pd.DataFrame(rows).T.rename_axis(index="reading", columns=None)
+
+
+def lower_thresholds(function: Method, cases: Sequence[Case]) -> pd.DataFrame:
+    """Compare ways to set `lo` by the cycle that each measures in marked recordings with a murmur."""
+    marked = [case for case in cases if experiments.kind(case) != "normal"]
+    rows = {}
+    for name, lo in {"0.3, as in Table 1": 0.3, "0": 0.0, "two sounds a beat": None}.items():
+        found = [experiments.by_timing(function, case.recording, lo).segmentation for case in marked]
+        ratios = np.array(
+            [each.timings()["cycle"] / case.truth.timings()["cycle"] for each, case in zip(found, marked)]
+        )
+        rows[name] = 100 * np.mean(
+            [abs(ratios - 1) <= 0.1, ratios > 1.1, ratios < 0.9, np.isnan(ratios)], axis=1
+        )
+    columns = ["within 10 %", "too long", "too short", "no cycle"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("lo")
+
+
+def background(function: Method, normal: Sequence[Case]) -> pd.Series:
+    """Return the range that the rule for a murmur reads between the sounds of hearts that have none."""
+    rows = pd.DataFrame([experiments.describe(function, case.recording) for case in normal])
+    return rows[["murmur_low", "murmur_high"]].mean().set_axis(["low", "high"])
+
+
+def loudness(cases: Sequence[Case]) -> pd.DataFrame:
+    """Return a row for each marked beat: decibels of S1 over the next S2, in the transform and in the envelope."""
+    tables = {}
+    for case in cases:
+        signal, sounds = method.preprocess(case.recording), case.truth.sounds
+        squeezed = method.transform(signal, hop=HOP)
+        curves = {
+            "transform": (squeezed.time.values, np.abs(squeezed.values).max(axis=0) ** 2),
+            "envelope": (signal.times, method.envelope(signal, floor=0)),
+        }
+        spans = sounds[:, :2].mean(axis=1)[:, None] + [-TOLERANCE, TOLERANCE]
+        firsts, ratios = np.flatnonzero(np.diff(sounds[:, 2]) > 0), {}
+        for name, (times, power) in curves.items():
+            levels = np.array([power[a:b].max(initial=1e-12) for a, b in np.searchsorted(times, spans)])
+            ratios[name] = 10 * np.log10(levels[firsts] / levels[firsts + 1])
+        tables[case.name] = pd.DataFrame(ratios)
+    return pd.concat(tables, names=["record", "beat"])
+
+
+def s1_louder(beats: pd.Series, units: pd.Series | None = None) -> Estimate:
+    """Return the per cent of beats with the louder S1. Each record counts once, however many beats it has."""
+    shares = 100 * (beats > 0).groupby("record").mean()
+    return bootstrap(shares, units=None if units is None else units[shares.index], draws=1000)
+
+
+def _site(name: str) -> str:
+    """Return where a CirCor record was taken: over the base of the heart, or lower down."""
+    return "aortic, pulmonary" if name.split("_")[1] in ("AV", "PV") else "mitral, tricuspid"
+
+
+def loudness_table(pascal: pd.DataFrame, circor: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
+    """Apply `s1_louder` to PASCAL with and without its loops, and to CirCor by the stethoscope's place."""
+    looped = origins.looped[pascal.index.get_level_values("record")].values
+    parts = {"PASCAL": pascal, "PASCAL without loops": pascal[~looped]}
+    parts |= {f"CirCor: {place}": beats for place, beats in circor.groupby(lambda key: _site(key[0]))}
+    rows = {
+        (name, measure): (
+            beats.index.unique("record").size,
+            *s1_louder(beats[measure], origins.source if name.startswith("PASCAL") else None),
+        )
+        for name, beats in parts.items()
+        for measure in beats
+    }
+    index = pd.MultiIndex.from_tuples(rows, names=["recordings", "measure"])
+    return pd.DataFrame(rows.values(), index, ["records", "s1_louder", "low95", "high95"])
+
+
+def loudness_rows(
+    pascal: pd.DataFrame, circor: pd.DataFrame, origins: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """Label the beats of each PASCAL file, and the median beats of CirCor's children at each place."""
+    files = {
+        f"{name}{' (loop)' * int(origins.looped[name])}": beats for name, beats in pascal.groupby("record")
+    }
+    children = circor.groupby("record").median()
+    return files | {f"CirCor: {place}": some for place, some in children.groupby(_site)}
