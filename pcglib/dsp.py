@@ -46,7 +46,7 @@ def standardise(recording: Recording, fs: float) -> Recording:
     return normalise(Recording(resampled, fs, recording.name))
 
 
-def _resampled_blocks(blocks: Iterable[Floats], fs: float, target: float) -> Iterator[Floats]:
+def resampled_blocks(blocks: Iterable[Floats], fs: float, target: float) -> Iterator[Floats]:
     """Resample a signal that is never held whole. The result does not depend on how it was cut.
 
     The first sample is taken off, since a resampler rings at the start of a signal with an offset.

@@ -44,11 +44,16 @@ def pytest_configure(config):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Give one worker both runs of every notebook: side by side, each would compute what the other caches."""
+def pytest_collection_modifyitems(config, items):
+    """Sort out the slow tier, and give one worker the runs of every notebook, which share what they cache."""
     for item in items:
+        if {"simulated_run", "browser"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
         if "simulated_run" in item.fixturenames or "downloadable_sets" in item.name:
             item.add_marker(pytest.mark.xdist_group("simulated"))
+    if not config.getoption("slow"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -84,7 +89,22 @@ def simulated_run(tmp_path_factory, path_without_pytorch):
     soundfile.write(own, simulate.heart(4, fs=4000).recording.samples, 4000)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", path_without_pytorch)
-        assert main(["reproduce", "--data", "simulated", "--out", str(out), "-p", "recording", str(own)]) == 0
+        assert (
+            main(
+                [
+                    "reproduce",
+                    "--appendices",
+                    "--data",
+                    "simulated",
+                    "--out",
+                    str(out),
+                    "-p",
+                    "recording",
+                    str(own),
+                ]
+            )
+            == 0
+        )
     return out
 
 

@@ -49,6 +49,14 @@ def test_a_chapter_opens_offline_with_its_equations_figures_and_audio(simulated_
         assert "simulated set" in page.locator(".twin table").first.text_content()
 
 
+def test_a_chapter_shows_the_library_s_code_under_an_equation_and_leads_to_its_appendix(visit):
+    page = visit("jamal2020")
+    assert page.locator("p:has(.equation) ~ .source", has_text="signal.samples**2").first.is_visible()
+    assert page.locator(".highlight", has_text="def name_peaks").is_visible()
+    page.get_by_role("link", name="we chose them").click()
+    page.wait_for_url("**/jamal2020_appendix.html#What-is-not-stated")
+
+
 def test_every_link_leads_somewhere(simulated_run):
     pages = {path.name: path.read_text("utf-8") for path in (simulated_run / "site").glob("*.html")}
     for name, html in pages.items():

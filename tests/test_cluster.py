@@ -21,6 +21,7 @@ def experiments():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_cluster_gives_the_numbers_of_one_process_even_when_a_worker_is_killed(tmp_path, monkeypatch):
     monkeypatch.setenv("PCGLIB_CACHE", str(tmp_path / "alone"))
@@ -41,7 +42,7 @@ def test_a_cluster_gives_the_numbers_of_one_process_even_when_a_worker_is_killed
         def kill_a_busy_worker():
             for _ in range(6000):
                 busy = [address for address, tasks in client.processing().items() if tasks]
-                if busy and list(tmp_path.glob("cluster/**/output.pkl")):
+                if busy and list(tmp_path.glob("cluster/**/*.pkl")):
                     os.kill(pids[busy[0]], signal.SIGKILL)
                     return killed.append(busy[0])
                 time.sleep(0.01)

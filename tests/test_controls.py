@@ -5,10 +5,16 @@ import re
 import nbformat
 import pytest
 
+from pcglib._files import bundled
 from pcglib.runner.reproduce import notebooks
 
 import driver
 
+APPENDICES = sorted(bundled("notebooks").glob("appendix/*.ipynb"))
+WITH_CONTROLS = [
+    *notebooks().values(),
+    *(path for path in APPENDICES if "widgets.live(" in path.read_text("utf-8")),
+]
 TYPED = {"recording": "michigan/08", "from (s)": "1", "for (s)": "3", "rate (Hz)": "4000"}
 CONDITIONAL = {
     "rate (Hz)": "is only for a file that states none",
@@ -58,9 +64,9 @@ class Panel:
         return self.changes(lambda: (field.fill(text), field.press("Enter")))
 
 
-@pytest.mark.parametrize("name", notebooks())
-def test_every_control_changes_what_is_shown(name, lab, tmp_path):
-    book = nbformat.read(notebooks()[name], 4)
+@pytest.mark.parametrize("path", WITH_CONTROLS, ids=lambda path: path.stem)
+def test_every_control_changes_what_is_shown(path, lab, tmp_path):
+    book = nbformat.read(path, 4)
     [parameters] = [cell for cell in book.cells if "parameters" in cell.metadata.get("tags", [])]
     parameters.source += '\ndata = "simulated"'
     nbformat.write(book, tmp_path / "n.ipynb")

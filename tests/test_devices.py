@@ -64,7 +64,7 @@ def test_training_never_meets_the_unseen_effects(monkeypatch):
     pytest.importorskip("torch")
     from pcglib.training import augment
 
-    met, apply = set(), devices._apply
+    met, apply = set(), devices.apply_effect
     monkeypatch.setattr(devices, "_apply", lambda effect, *rest: met.add(effect) or apply(effect, *rest))
     lungs, words = [simulate.lung(8, fs=1000)], [simulate.speech(0.5, fs=1000)]
     examples = augment.Examples([(1, augment.simulated_hearts(30, 0))], lungs, words, 0)
@@ -188,7 +188,7 @@ def test_weights_of_format_version_1_get_the_features_they_were_trained_on(tmp_p
     expected = FirstBands()(torch.from_numpy(cyclenet.features(cyclenet.band_powers(samples))[None]))[0].T
     heard = cyclenet.log_probabilities(HEART.recording, tmp_path / "old.onnx")
     np.testing.assert_allclose(heard[5:-5], expected[5:-5], atol=0.02)
-    loop._describe(tmp_path / "old.onnx", tmp_path / "future.onnx", format_version=3)
+    loop.describe(tmp_path / "old.onnx", tmp_path / "future.onnx", format_version=3)
     with pytest.raises(PcgError, match="newer pcglib"):
         pcglib.segment(HEART.recording, weights=tmp_path / "future.onnx")
 

@@ -100,7 +100,7 @@ def world(tmp_path, monkeypatch):
         files[audio] = wav(seed)
         rows.append((dataset, record, audio, TIMINGS * (dataset == "pascal"), digest(files[audio]), ""))
     files[TIMINGS] = b"fname,cycle,sound,location\nset_a/normal__1.wav,1,S1,500\n"
-    monkeypatch.setitem(sources._TIMINGS, TIMINGS, digest(files[TIMINGS]))
+    monkeypatch.setitem(sources.PASCAL_TIMINGS, TIMINGS, digest(files[TIMINGS]))
     listing = pd.DataFrame(
         rows, columns=["dataset", "record", "audio", "annotation", "sha256", "annotation_sha256"]
     )

@@ -7,7 +7,11 @@ import nbformat
 import pandas as pd
 import pytest
 
+from pcglib import PcgError
+from pcglib._files import bundled
+from pcglib.cli import main
 from pcglib.runner._edits import is_saved_edited
+from pcglib.runner.report import Report
 from pcglib.runner.reproduce import notebooks
 
 PAPERS = [name for name in notebooks() if name[-1].isdigit()]
@@ -61,3 +65,38 @@ def test_each_suggested_edit_moves_the_main_table_and_leaves_no_trace(paper, cor
         table = table_with(source)
         assert set(table.pop("edited")) == {"yes"} and not table.equals(clean)
     assert table_with(original).equals(clean)
+
+
+def reproduce_jamal(out, *options):
+    assert main(["reproduce", "--only", "jamal2020", "--appendices", "--out", str(out), *options]) == 0
+    return pd.read_csv(out / "reports/claims.csv"), pd.read_csv(out / "reports/jamal2020/accuracy.csv")
+
+
+@pytest.mark.slow
+def test_a_saved_edit_gets_no_verdict_and_no_appendix(corpus, tmp_path, monkeypatch, own_core):
+    ledger, clean = reproduce_jamal(tmp_path)
+    assert (ledger.verdict != "not testable").any() and (
+        tmp_path / "executed/jamal2020_appendix.ipynb"
+    ).exists()
+
+    book = nbformat.read(notebooks()["jamal2020"], 4)
+    book.cells[tagged(book, "method")].source = edits(book)[0]
+    nbformat.write(book, path := tmp_path / "edited.ipynb")
+    assert is_saved_edited("jamal2020", path)
+    monkeypatch.setattr("pcglib.runner.reproduce.notebooks", lambda: {"jamal2020": path})
+    ledger, edited = reproduce_jamal(tmp_path)
+    assert set(ledger.verdict) == {"not testable"} and set(ledger.edited) == set(edited.edited) == {"yes"}
+    assert not edited.accuracy.equals(clean.accuracy) and not list(tmp_path.glob("executed/*appendix*"))
+    assert "was edited" in (tmp_path / "site/jamal2020.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("why", "message"), [("{gain_nromal:.1f}", "quotes {gain_nromal}"), ("{gain", "stray brace")]
+)
+def test_a_misspelt_placeholder_is_an_error_before_anything_runs(why, message, tmp_path, monkeypatch):
+    listed = pd.read_csv(bundled("data") / "claims/jamal2020.csv")
+    (tmp_path / "claims").mkdir()
+    listed.assign(why=why).to_csv(tmp_path / "claims/jamal2020.csv", index=False)
+    monkeypatch.setattr("pcglib.experiments.claims.bundled", lambda _: tmp_path)
+    with pytest.raises(PcgError, match=re.escape(message)):
+        Report("jamal2020", data="simulated")

@@ -6,10 +6,10 @@ import pytest
 
 from pcglib import PcgError, Recording, simulate
 from pcglib.datasets import Case
-from pcglib.experiments import jamal2020 as experiments
-from pcglib.experiments import jamal2020_data, readings
-from pcglib.experiments import jamal2020_study as study
+from pcglib.experiments import readings
 from pcglib.methods import jamal2020 as method
+from pcglib.papers.jamal2020 import appendix, claims, experiments, tables
+from pcglib.papers.jamal2020.original import name_peaks
 from pcglib.transforms.fsst import fsst, ifsst
 
 USUAL = readings.default("jamal2020")
@@ -20,14 +20,20 @@ def case(**options):
     return Case("x", made.recording, made.segmentation, "x", "Normal", simulated=True)
 
 
+def row_of(heart, reading):
+    return appendix.table2(name_peaks, {"abnormal": [heart]}, reading).iloc[0].rename(None)
+
+
 def test_a_loud_s2_swaps_the_names_and_timing_mends_it():
-    matrices = experiments.confusion([case(s2_level=2)]).peaks.sel(record="x", energy="squared")[:, :2, :2]
+    matrices = experiments.confusion({"squared": name_peaks}, [case(s2_level=2)]).peaks.sel(
+        record="x", energy="squared"
+    )[:, :2, :2]
     assert matrices.sel(form="Table 1").values[0].tolist() == [0, 5]
     assert matrices.sel(form="Table 1 and timing").values.tolist() == [[5, 0], [0, 5]]
 
 
 def test_a_sound_under_the_floor_counts_as_missed():
-    result = experiments.confusion([case(s2_level=0.1)]).sel(
+    result = experiments.confusion({"squared": name_peaks}, [case(s2_level=0.1)]).sel(
         record="x", energy="squared", form="best for each file"
     )
     assert (result.peaks.sel(actual="S2", predicted="missed"), result.right, result.total) == (5, 5, 10)
@@ -87,14 +93,16 @@ def test_the_lower_threshold_keeps_a_faint_s2_and_drops_the_murmur():
 
 def test_a_fixed_lower_threshold_doubles_the_cycle_and_one_for_the_file_does_not():
     heart = case(s2_level=0.45)
-    assert study.describe(heart, USUAL, murmur=True).cycle == pytest.approx(1, abs=0.05)
-    fixed = study.describe(heart, USUAL | {"thresholds": "Table 1 as printed"}, murmur=True)
+    assert row_of(heart, USUAL).cycle == pytest.approx(1, abs=0.05)
+    fixed = row_of(heart, USUAL | {"thresholds": "Table 1 as printed"})
     assert fixed.cycle == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize("timing", ["mid-systolic", "mid-diastolic"])
 def test_a_murmur_that_makes_no_peak_is_read_between_the_sounds(timing):
-    row = experiments.describe(case(murmur=simulate.Murmur(timing, level=0.1, band=(150, 220))).recording)
+    row = experiments.describe(
+        name_peaks, case(murmur=simulate.Murmur(timing, level=0.1, band=(150, 220))).recording
+    )
     assert row.murmur_low < 160 and 210 < row.murmur_high < 280
 
 
@@ -103,31 +111,31 @@ def test_what_accuracy_divides_by():
     heart = case(s2_level=0.1)
     x, first = heart.recording.samples.copy(), round(2000 * heart.truth.of(4)[1].mean())
     x[first : first + 120] += 0.5 * np.abs(x).max() * np.hanning(120) * np.sin(np.arange(120) / 5)
-    counts = experiments.confusion([replace(heart, recording=heart.recording.with_samples(x))])
+    counts = experiments.confusion(
+        {"squared": name_peaks}, [replace(heart, recording=heart.recording.with_samples(x))]
+    )
     some = counts.sel(energy="squared", form="best for each file")
     expected = {"every peak": 6, "true peaks only": 5, "peaks and misses": 11}
-    assert {rule: study.tallies(some, rule)[0].tolist() for rule in expected} == {
+    assert {rule: tables.tallies(some, rule)[0].tolist() for rule in expected} == {
         rule: [5, total] for rule, total in expected.items()
     }
 
 
 def test_the_library_follows_the_default_reading():
     heart = case(murmur=simulate.Murmur(level=0.4))
-    assert study.settings(USUAL) == experiments.Settings() and float(USUAL["floor"][:4]) == method.FLOOR
+    assert float(USUAL["floor"][:4]) == method.FLOOR
     assert USUAL["floor"].endswith(f"Shannon {experiments._SHANNON_FLOOR}")
-    envelope, peaks, names, _ = experiments.name_peaks(heart, "Table 1", settings=study.settings(USUAL))
-    np.testing.assert_array_equal(
-        method.as_segmentation(envelope, peaks, names).intervals, method.segment(heart.recording).intervals
-    )
-    pd.testing.assert_series_equal(
-        study.describe(heart, USUAL, murmur=True), experiments.describe(heart.recording)
-    )
+    for function in (name_peaks, appendix.under(name_peaks, USUAL)["squared"]):
+        found = function(heart.recording)
+        np.testing.assert_array_equal(found.energy, method.envelope(found.signal))
+        np.testing.assert_array_equal(found.segmentation.intervals, method.segment(heart.recording).intervals)
+    pd.testing.assert_series_equal(row_of(heart, USUAL), experiments.describe(name_peaks, heart.recording))
 
 
 def test_copies_share_a_source_and_a_loop_is_named():
     noises = np.random.default_rng(0).normal(size=(2, 10000))
     signals = {"a": noises[0], "later in a": noises[0][600:], "loop": np.tile(noises[1][:1600], 7)}
-    table = jamal2020_data.sources(
+    table = experiments.sources(
         [replace(case(), name=name, recording=Recording(x, 2000)) for name, x in signals.items()]
     )
     assert table.source.tolist() == [1, 1, 2] and table.looped.tolist() == [False, False, True]
@@ -135,9 +143,9 @@ def test_copies_share_a_source_and_a_loop_is_named():
 
 def test_each_file_counts_once_in_the_share_of_louder_s1():
     hearts = [case(s2_level=0.3), replace(case(s2_level=3).excerpt(0, 2), name="y")]
-    beats = jamal2020_data.loudness(hearts)
+    beats = appendix.loudness(hearts)
     assert len(beats.loc["x"]) > len(beats.loc["y"])
-    assert [jamal2020_data.s1_louder(beats[measure]).value for measure in beats] == [50, 50]
+    assert [appendix.s1_louder(beats[measure]).value for measure in beats] == [50, 50]
 
 
 def test_copies_count_once_in_table_2():
@@ -145,8 +153,8 @@ def test_copies_count_once_in_table_2():
     made = simulate.heart(5, fs=2000, heart_rate=100, background_snr=None)
     fast = replace(slow, name="y", recording=made.recording, reference=made.segmentation)
     files = [slow, replace(slow, name="x again"), fast]
-    sample = study.Study({"normal": [fast], "unmarked": files}, pd.Series({"x": 1, "x again": 1, "y": 2}))
-    found = sample.measure(USUAL | {"frequency_range": "visible to 30 dB"})
+    described = experiments.table2(name_peaks, {"normal": [fast], "abnormal": files})
+    found = claims.measurements(described, pd.Series({"x": 1, "x again": 1, "y": 2}))
     assert found["abnormal/cycle"].value == pytest.approx(0.8, abs=0.02)
     assert found["abnormal_cycle_is_longer"].value == pytest.approx(0.2, abs=0.02)
 
@@ -154,10 +162,7 @@ def test_copies_count_once_in_table_2():
 def test_an_outline_gives_a_short_and_a_long_sound_of_one_height_the_same_peak():
     samples = np.zeros(4000)
     samples[1000:1020] = samples[3000:3200] = 1
-    signal, settings = (
-        Recording(samples, method.RATE),
-        study.settings(USUAL | {"smoothing": "maximum over 50 ms"}),
-    )
-    assert settings == experiments.Settings(outline=True)
-    assert experiments._detect(signal, "squared", settings)[0][[1010, 3100]] == pytest.approx([1, 1])
+    signal = Recording(samples, method.RATE)
+    outline = appendix.changes(USUAL | {"smoothing": "maximum over 50 ms"})["envelope"]
+    assert method.envelope(signal, **outline)[[1010, 3100]] == pytest.approx([1, 1])
     assert method.envelope(signal)[1010] == pytest.approx(0.2, abs=0.01)

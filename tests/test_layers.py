@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import pcglib
@@ -16,6 +17,44 @@ LAYERS = [
     {"tele", "_released"},  # on top, so that nothing imports them
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+
+
+def test_no_module_reaches_for_another_s_private_names():
+    root, reached = Path(pcglib.__file__).parent, []
+    for path in root.rglob("*.py"):
+        nodes, modules = list(ast.walk(ast.parse(path.read_bytes()))), set()
+        for node in (
+            node for node in nodes if isinstance(node, ast.ImportFrom) and node.module.startswith("pcglib")
+        ):
+            for alias in node.names:
+                stem = root.parent.joinpath(*node.module.split("."), alias.name)
+                if stem.is_dir() or stem.with_suffix(".py").is_file():
+                    modules.add(alias.asname or alias.name)
+                elif alias.name.startswith("_"):
+                    reached.append((path.name, alias.name))
+        for node in (
+            node for node in nodes if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr)
+        ):
+            reached += [(path.name, node.attr)] * (ast.unparse(node.value) in modules)
+    assert reached == []
+
+
+def test_every_paper_s_folder_has_the_same_files_and_keeps_to_itself():
+    folders = list((Path(pcglib.__file__).parent / "papers").glob("[a-z]*[0-9]"))
+    for folder in folders:
+        assert {path.stem for path in folder.glob("*.py")} >= {
+            "__init__",
+            "original",
+            "experiments",
+            "claims",
+        }
+        used = {
+            name
+            for path in folder.glob("*.py")
+            for name in re.findall(r"pcglib\.papers\.([a-z]\w+)", path.read_text("utf-8"))
+        }
+        assert used <= {folder.name}
+    assert len(folders) >= 5
 
 
 def test_imports_point_down():

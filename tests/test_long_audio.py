@@ -170,7 +170,7 @@ def test_a_long_file_is_never_held(monkeypatch):
     tracemalloc.stop()
     assert peak < samples.nbytes / 2
     np.testing.assert_allclose(np.loadtxt("out/a.tsv"), whole.intervals, atol=1e-4)
-    assert isinstance(recordings._read_lightly(Path("a.wav"), None, None), LongRecording)
+    assert isinstance(recordings.read_lightly(Path("a.wav"), None, None), LongRecording)
 
 
 @settings(deadline=None)

@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import tarfile
+from functools import partial
 from io import BytesIO
 
 import nbformat
@@ -16,23 +17,26 @@ import pytest
 
 import pcglib
 from pcglib._files import bundled
+from pcglib._released import ALIASES
 from pcglib.datasets import Corpus
 from pcglib.experiments.workbench import Workbench
 from pcglib.metrics import events
 from pcglib.runner import notebook, site, store, summary, verify
-from pcglib.runner.reproduce import notebooks
 
 from conftest import skip_unless_ci
 
-RELEASE = "f662c66"
-PAPERS = [name for name in notebooks() if name[-1].isdigit()]
+RELEASES = ["f662c66", "308fc4d"]
+PAPERS = ["papadaniil2014", "jusak2016", "jamal2020", "babu2020", "jusak2021"]
+RELEASED_NOTEBOOKS = ["tour", *PAPERS, "comparison"]
 
 
-@pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=bundled("data").parent, capture_output=True)
+@pytest.fixture(scope="session", params=RELEASES)
+def release(request, tmp_path_factory):
+    archive = subprocess.run(
+        ["git", "archive", request.param], cwd=bundled("data").parent, capture_output=True
+    )
     if archive.returncode:
-        pytest.skip(f"needs a clone whose history holds {RELEASE}")
+        skip_unless_ci(f"needs a clone whose history holds {request.param}")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=BytesIO(archive.stdout)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
@@ -40,9 +44,9 @@ def release(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def stored(corpus):
-    folder = corpus.folder.parent / "released" / RELEASE
+@pytest.fixture(params=RELEASES)
+def stored(request, corpus):
+    folder = corpus.folder.parent / "released" / request.param
     if not folder.is_dir():
         skip_unless_ci("needs the files that the released version wrote")
     return folder
@@ -53,6 +57,8 @@ def breaks(body, today, place):
     for node in body:
         targets = getattr(node, "targets", [getattr(node, "target", None)])
         assigned = [n.id for t in targets if t for n in ast.walk(t) if isinstance(n, ast.Name)]
+        if assigned == ["__all__"]:
+            assigned = ast.literal_eval(node.value)
         for name in [node.name] if isinstance(node, ast.FunctionDef | ast.ClassDef) else assigned:
             is_a_field = inspect.isclass(today) and name in inspect.get_annotations(today)
             if (name.startswith("_") and name != "__init__") or is_a_field:
@@ -66,7 +72,8 @@ def breaks(body, today, place):
 
 
 def takes(then, function):
-    if not inspect.isfunction(inspect.unwrap(function)) or inspect.ismethod(function):  # a property, say
+    is_plain = inspect.isfunction(inspect.unwrap(function)) or isinstance(function, partial)
+    if not is_plain or inspect.ismethod(function):  # a property, say
         return True
     now = inspect.signature(function)
     names = [each.arg for each in then.args]
@@ -94,7 +101,24 @@ def test_that_check_sees_a_lost_name_and_a_changed_argument():
     assert list(breaks(then, json, "json")) == ["json.LOST is gone", "json.dumps takes other arguments"]
 
 
-@pytest.mark.parametrize("name", notebooks())
+def test_an_old_path_gives_the_function_of_today_and_the_library_uses_none():
+    from pcglib.plots.jamal2020 import accuracies as by_the_old_path
+
+    from pcglib.papers.jamal2020.figures import accuracies
+
+    assert by_the_old_path is accuracies
+    root, used = bundled("data").parent, set()
+    sources = [path.read_text("utf-8") for path in root.glob("pcglib/**/*.py")]
+    for path in root.glob("notebooks/**/[!.]*.ipynb"):
+        sources += [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    for node in (node for source in sources for node in ast.walk(ast.parse(source))):
+        if isinstance(node, ast.ImportFrom):
+            used |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    assert used & {f"pcglib.{old}" for old in ALIASES} == set()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RELEASED_NOTEBOOKS)
 def test_a_class_s_copy_of_a_notebook_runs(name, release, corpus, tmp_path, own_core):
     [path] = release.glob(f"notebooks/*_{name}.ipynb")
     notebook.execute(path, tmp_path / "run.ipynb", {"data": str(corpus.folder), "out": str(tmp_path)}, {})
@@ -102,13 +126,16 @@ def test_a_class_s_copy_of_a_notebook_runs(name, release, corpus, tmp_path, own_
     assert figures[0] == figures[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS)
 def test_a_class_s_solutions_are_still_right(paper, release, capsys):
-    names = {}
-    for cell in nbformat.read(release / f"notebooks/exercises/solutions/{paper}.ipynb", 4).cells:
-        if cell.cell_type == "code":
-            exec(cell.source, names)
-    assert re.findall("^[✓✗]", capsys.readouterr().out, re.MULTILINE) == ["✓"] * 4
+    sheets = sorted(release.glob(f"notebooks/exercises/solutions/{paper}*.ipynb"))
+    for path in sheets:
+        names = {}
+        for cell in nbformat.read(path, 4).cells:
+            if cell.cell_type == "code":
+                exec(cell.source, names)
+    assert re.findall("^[✓✗]", capsys.readouterr().out, re.MULTILINE) == ["✓"] * 4 * len(sheets) != []
 
 
 @pytest.mark.parametrize("paper", ["jusak2016", "jusak2021"])
@@ -132,12 +159,12 @@ def test_the_release_s_own_selections_replay(release, corpus):
 def test_stored_results_open_whole(release, tmp_path):
     for folder in ("reports", "figures"):
         shutil.copytree(release / folder, tmp_path / folder)
-    runs = {name: store.read_manifest(tmp_path, name) for name in notebooks()}
+    runs = {name: store.read_manifest(tmp_path, name) for name in RELEASED_NOTEBOOKS}
     store.gather_claims(tmp_path)
     summary.write(tmp_path, runs)
     ledger = (site.write(tmp_path, runs).parent / "ledger.html").read_text("utf-8")
     assert ledger.count("<tr data-") == len(pd.read_csv(release / "reports/claims.csv"))
-    assert [line for name in runs for line in verify.differences(tmp_path, release, name)] == []
+    assert [line for name in runs for line in verify.differences(tmp_path, release, name, exact=True)] == []
 
 
 def test_released_weights_still_segment(release, corpus):

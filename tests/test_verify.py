@@ -4,6 +4,7 @@ import sys
 import pandas as pd
 import pytest
 import xarray as xr
+from PIL import Image
 
 from pcglib._files import bundled
 from pcglib.cli import main
@@ -55,6 +56,51 @@ def test_results_are_written_and_read_without_netcdf4_in_any_folder(tmp_path, mo
     Report("tour", data="simulated", out=str(tmp_path / "José")).result(result, "scores", data="none")
     values = _values(tmp_path / "José/reports/tour/scores.nc")
     assert (values["f1"].tolist(), values["method"].tolist()) == ([1.5, 2.5], ["a", "é"])
+
+
+def test_exact_sees_what_the_tolerances_pass(copy, capsys):
+    arguments = [
+        "verify",
+        str(copy),
+        "--against",
+        str(ROOT),
+        "--only",
+        "papadaniil2014",
+        "--only",
+        "jusak2016",
+    ]
+    costs = pd.read_csv(path := copy / "reports/papadaniil2014/costs.csv", dtype=str)
+    costs.assign(seconds_per_second="9").to_csv(path, index=False)
+    assert main([*arguments, "--exact"]) == 0
+
+    for path, row, column, text in (
+        (copy / "reports/papadaniil2014/claims.csv", 0, "why", "Other words."),
+        (copy / "reports/claims.csv", 1, "claim", "Other words."),
+        (copy / "reports/jusak2016/table1_delta_snr.csv", 0, "ours", None),
+    ):
+        table = pd.read_csv(path, dtype=str)
+        table.loc[row, column] = text or str(float(table[column][row]) * 1.001)
+        table.to_csv(path, index=False)
+    sweep = xr.load_dataset(path := copy / "reports/jusak2016/beta_sweep.nc")
+    sweep.assign(delta_snr=sweep.delta_snr + 1e-9).to_netcdf(path)
+    with Image.open(path := copy / "figures/papadaniil2014/ablation.png") as image:
+        picture = image.convert("RGBA")
+    picture.putpixel((0, 0), (1, 2, 3, 255))
+    picture.save(path)
+    assert main(arguments) == 0 and main([*arguments, "--exact"]) == 1
+    printed = capsys.readouterr().out
+    wanted = (
+        "(why)",
+        "reports/claims.csv",
+        "csv, ours",
+        "nc, delta_snr",
+        "ablation.png, pixels: 1 of",
+        "5 differences",
+    )
+    assert [each for each in wanted if each not in printed] == []
+
+    path.write_bytes(b"")
+    assert main(arguments) == 1 and "ablation.png: cannot be read" in capsys.readouterr().out
 
 
 def test_what_moved_is_listed(copy, capsys):

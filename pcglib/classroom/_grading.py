@@ -12,7 +12,7 @@ import nbformat
 
 from pcglib._files import bundled, write_text
 from pcglib.classroom._nbgrader import CHECK
-from pcglib.classroom.handout import _BLANK_ANSWER
+from pcglib.classroom.handout import BLANK_ANSWER
 from pcglib.commands._each import say
 from pcglib.io import export
 from pcglib.types import PcgError
@@ -87,7 +87,7 @@ def _marked(path: Path, sheets: dict[str, dict[str, str]], timeout: float) -> di
         "right": str(sum(marks.values())),
         "out_of": str(len(marks)),
         "not_right": " ".join(each.partition("/")[2] for each, mark in marks.items() if not mark),
-        "written_answer": " ".join(" ".join(written).replace(_BLANK_ANSWER, "").split()),
+        "written_answer": " ".join(" ".join(written).replace(BLANK_ANSWER, "").split()),
         "note": "; ".join(errors),
     }
 

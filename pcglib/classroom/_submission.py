@@ -33,11 +33,9 @@ def _main(task: Path, result: Path) -> None:
         if (error := run(cell))
     ]
     for exercise, name in given["checks"].items():
-        if exercise not in marking._marks:  # its line was deleted, or its cell failed before it
+        if marking.mark_of(exercise) is None:  # its line was deleted, or its cell failed before it
             run(f"from pcglib.classroom import check\ncheck({exercise!r}, {name})")
-    result.write_text(
-        json.dumps([{each: marking._marks.get(each, False) for each in given["checks"]}, errors])
-    )
+    result.write_text(json.dumps([{each: bool(marking.mark_of(each)) for each in given["checks"]}, errors]))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import nbformat
 from pcglib._files import bundled, write_text
 from pcglib.classroom._nbgrader import as_source
 
-_BLANK_ANSWER = "*Write your answer here.*"
+BLANK_ANSWER = "*Write your answer here.*"
 # A line that ends in this comment is the answer. It keeps its "name =" or "return", and the rest is blanked.
 _ANSWER = re.compile(r"^( *)(\w+ = |return )?.*?  # solution\n?", re.MULTILINE)
 
@@ -26,7 +26,7 @@ def for_students(solutions: nbformat.NotebookNode) -> nbformat.NotebookNode:
         if cell.cell_type == "code":
             cell.source = _ANSWER.sub(trace, cell.source)
         elif "written" in cell.metadata.get("tags", []):
-            cell.source = _BLANK_ANSWER
+            cell.source = BLANK_ANSWER
     return blank
 
 

@@ -36,6 +36,11 @@ def check(exercise: str, answer: Any) -> bool:
     return _marks[f"{paper}/{part}"]
 
 
+def mark_of(exercise: str) -> bool | None:
+    """Return the latest verdict on an exercise, such as "jamal2020/3"; None if it has not been checked."""
+    return _marks.get(exercise)
+
+
 def summary(paper: str, *, assignment: bool = False) -> None:
     """Print how the checks of a paper's warm-ups, or of its assignment, stand in this notebook."""
     marks = {

@@ -16,7 +16,7 @@ _LONGEST = 300.0  # s of a long recording that are searched for a murmur
 def beats(recording: Recording | LongRecording, found: Segmentation) -> bytes:
     """Return the table of beats as CSV."""
     blocks = [recording.samples] if isinstance(recording, Recording) else recording.stream.blocks()
-    table = measures._table(blocks, recording.fs, found)
+    table = measures.beat_table_of_blocks(blocks, recording.fs, found)
     table = table.round({name: 4 if name.endswith(("_s", "confidence")) else 1 for name in table})
     return table.assign(format_version=_BEATS_VERSION).to_csv(lineterminator="\n").encode()
 

@@ -10,10 +10,10 @@ from tqdm import tqdm
 from pcglib.io import read
 from pcglib.io._common import Channel, noting_warnings
 from pcglib.io._stream import LongRecording
-from pcglib.io.recordings import _read_lightly
-from pcglib.methods.registry import _doubting_the_input, refusal, segment
+from pcglib.io.recordings import read_lightly
+from pcglib.methods.registry import doubting_the_input, refusal, segment
 from pcglib.types import PcgError, Recording, Segmentation
-from pcglib.weights import _open, _session
+from pcglib.weights import open_session, release
 
 
 class Outcome(NamedTuple):
@@ -30,12 +30,12 @@ def say(message: object) -> None:
     tqdm.write(text, file=sys.stderr)
 
 
-def _check_weights(method: str, weights: Path | None) -> None:
+def check_weights(method: str, weights: Path | None) -> None:
     """Refuse weights that cannot be used, before any file is read."""
     if weights and method != "cyclenet":
         raise PcgError("--weights is for the method cyclenet")
     if weights:
-        _open(weights)
+        open_session(weights)
 
 
 def _segment(recording: Recording | LongRecording, method: str, weights: Path | None) -> Segmentation:
@@ -45,10 +45,10 @@ def _segment(recording: Recording | LongRecording, method: str, weights: Path | 
 
     found = refusal(recording.middle)
     if found is None or not recording.silent:  # the middle may be a pause
-        heard = cyclenet._listen(recording.stream.blocks(), recording.fs, cyclenet._path(weights))
-        _session.cache_clear()  # the network's working memory makes room for the decoder's
+        heard = cyclenet.run_network(recording.stream.blocks(), recording.fs, cyclenet.weights_path(weights))
+        release()  # the network's working memory makes room for the decoder's
         found = cyclenet.from_probabilities(heard, recording.duration, weights)
-    return _doubting_the_input(found, recording.middle)
+    return doubting_the_input(found, recording.middle)
 
 
 def segment_each(
@@ -60,7 +60,7 @@ def segment_each(
         try:
             with noting_warnings() as notes:
                 recording = (
-                    _read_lightly(path, fs, channel)
+                    read_lightly(path, fs, channel)
                     if method == "cyclenet"
                     else read(path, fs, channel=channel)
                 )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pcglib.datasets import download, inventory
-from pcglib.datasets.corpus import _rows
+from pcglib.datasets.corpus import listed_rows
 from pcglib.datasets.sources import SOURCES, default_folder
 from pcglib.types import PcgError
 
@@ -45,7 +45,7 @@ def _may_use_copies(folder: Path, names: Sequence[str], extra: bool, answer: boo
         for name, source in SOURCES.items()
         if name in names
         and source.copy
-        and download._lacking(folder, name, inventory._checksums(_rows(name, extra=extra)))
+        and download.lacking_files(folder, name, inventory.checksums_of(listed_rows(name, extra=extra)))
     ]
     if not notices or answer is False:
         return False
@@ -81,7 +81,9 @@ def status(data: str | None) -> int:
     print(f"Data folder: {_folder(data)}\n\n{'set':16} listed present verified  licence and credit")
     for name, row in table.iterrows():
         print(f"{name:16} {row.listed:6d} {row.present:7d} {row.verified:8d}  {row.licence}. {row.credit}")
-    listed, present, verified = inventory._count(_folder(data), _rows(extra=True).query("split == 'extra'"))
+    listed, present, verified = inventory.count_held(
+        _folder(data), listed_rows(extra=True).query("split == 'extra'")
+    )
     print(
         f"{'(extra split)':16} {listed:6d} {present:7d} {verified:8d}  "
         "only for training, under the licences above: `pcglib data fetch --extra`"

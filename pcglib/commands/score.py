@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pcglib.commands._each import _check_weights, say, segment_each
+from pcglib.commands._each import check_weights, say, segment_each
 from pcglib.io import folders, read_labels
 from pcglib.io._common import Channel
 from pcglib.metrics import events
@@ -13,7 +13,7 @@ def score(folder: Path, method: str, fs: float | None, channel: Channel, weights
     """Print right, wrong and missed sounds and F1, for each labelled recording and pooled."""
     if not folder.is_dir():
         raise PcgError(f"{folder} is not a folder")
-    _check_weights(method, weights)
+    check_weights(method, weights)
     contents = folders.scan(folder, fs=fs, channel=channel)
     for orphan in contents.orphans:
         say(f"warning: the labels {orphan} have no recording")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pcglib._files import replacing, write_text
-from pcglib.commands._each import _check_weights, say, segment_each
+from pcglib.commands._each import check_weights, say, segment_each
 from pcglib.io import export, folders
 from pcglib.io._common import Channel
 from pcglib.types import S1, PcgError, Recording, Segmentation
@@ -60,7 +60,7 @@ def segment(
     weights: Path | None = None,
 ) -> int:
     """Segment files and folders. The summary keeps the rows of earlier runs into the same folder."""
-    _check_weights(method, weights)
+    check_weights(method, weights)
     paths, skipped, failures = _gather(inputs, out, fs, channel)
     out.mkdir(parents=True, exist_ok=True)
     (rows, version), done = _earlier_rows(out / "summary.csv"), 0

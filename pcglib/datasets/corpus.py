@@ -46,7 +46,7 @@ def records(dataset: str | None = None, *, split: str | None = None) -> pd.DataF
     return table.copy()
 
 
-def _rows(dataset: str | None = None, *, extra: bool) -> pd.DataFrame:
+def listed_rows(dataset: str | None = None, *, extra: bool) -> pd.DataFrame:
     """Return the records of one set or of all, with or without the split "extra"."""
     table = _listing() if extra else records()
     return table[table.dataset == dataset] if dataset else table

@@ -14,8 +14,8 @@ import soundfile
 from tqdm import tqdm
 
 from pcglib._files import replacing, sha256
-from pcglib.datasets.corpus import _rows, locate
-from pcglib.datasets.inventory import _checksums, _is_page
+from pcglib.datasets.corpus import listed_rows, locate
+from pcglib.datasets.inventory import checksums_of, is_web_page
 from pcglib.datasets.sources import SOURCES, layout
 from pcglib.types import PcgError, PcgWarning
 
@@ -55,7 +55,7 @@ def fetch(
     clients = [_Client(root, folder / f".partial-{dataset}") for root in roots]
     failures, in_a_row = [], 0
     try:
-        files = _checksums(_rows(dataset, extra=extra))
+        files = checksums_of(listed_rows(dataset, extra=extra))
         if dataset == "circor" and everything:
             sums = _circor_listing(clients[0].get("SHA256SUMS.txt", None))
             files = {f"{source.folder}/{name}": checksum for name, checksum in sums} | files
@@ -69,7 +69,7 @@ def fetch(
                 warnings.warn(f"{error}; trying the label files one by one, without checksums", PcgWarning, 2)
         # Our Washington files are not known to be the publisher's bytes. Without the copy, any sound will do.
         lenient = dataset == "washington" and len(clients) == 1
-        lacking = _lacking(folder, dataset, files, lenient=lenient)
+        lacking = lacking_files(folder, dataset, files, lenient=lenient)
         for name, digest in tqdm(lacking.items(), dataset, unit="file", disable=not lacking):
             try:
                 arrived = _from_any(
@@ -91,11 +91,11 @@ def fetch(
     return failures
 
 
-def _lacking(
+def lacking_files(
     folder: Path, dataset: str, files: dict[str, str | None], *, lenient: bool = False
 ) -> dict[str, str | None]:
     """Return the files that are not there as listed. With `lenient`, other bytes of the right kind count."""
-    places = {row.audio: locate(folder, row) for row in _rows(dataset, extra=True).itertuples()}
+    places = {row.audio: locate(folder, row) for row in listed_rows(dataset, extra=True).itertuples()}
 
     def is_good(path: Path, checksum: str | None) -> bool:
         return path.is_file() and (
@@ -119,7 +119,7 @@ def _from_any(clients: list["_Client"], name: str, checksum: str | None, lenient
             if sha256(arrived) == checksum:
                 return arrived
             if not _is_its_kind(arrived):
-                found = "a web page" if _is_page(arrived.read_bytes()) else "something else"
+                found = "a web page" if is_web_page(arrived.read_bytes()) else "something else"
                 raise PcgError(
                     f"{client.root}{quote(name)} was not kept: the server sent {found} in its place"
                 )
@@ -138,7 +138,7 @@ def _is_its_kind(path: Path) -> bool:
     if path.suffix == ".mat":
         return path.read_bytes().startswith(b"MATLAB")
     try:
-        return not _is_page(path.read_bytes()) and soundfile.info(path).duration > 1
+        return not is_web_page(path.read_bytes()) and soundfile.info(path).duration > 1
     except soundfile.LibsndfileError:
         return False
 

@@ -14,8 +14,8 @@ from typing import IO
 import pandas as pd
 
 from pcglib._files import replacing, sha256
-from pcglib.datasets.corpus import _rows, locate
-from pcglib.datasets.sources import _TIMINGS, SOURCES
+from pcglib.datasets.corpus import listed_rows, locate
+from pcglib.datasets.sources import PASCAL_TIMINGS, SOURCES
 from pcglib.types import PcgError
 
 _LARGEST_FILE = 50_000_000  # bytes: no listed file comes near
@@ -26,18 +26,21 @@ def status(folder: Path) -> pd.DataFrame:
     rows = []
     for name, source in SOURCES.items():
         how = "by hand" if source.by_hand else "fetch"
-        rows.append((name, *_count(folder, _rows(name, extra=False)), how, source.licence, source.credit))
+        rows.append(
+            (name, *count_held(folder, listed_rows(name, extra=False)), how, source.licence, source.credit)
+        )
     return pd.DataFrame(
         rows, columns=["set", "listed", "present", "verified", "get", "licence", "credit"]
     ).set_index("set")
 
 
-def _count(folder: Path, listed: pd.DataFrame) -> tuple[int, int, int]:
+def count_held(folder: Path, listed: pd.DataFrame) -> tuple[int, int, int]:
+    """Return how many records are listed, present, and as listed."""
     present, verified = 0, 0
     for _, row in listed.iterrows():
         if (path := locate(folder, row)).is_file() and (folder / row.annotation).exists():
             as_listed = sha256(path) == row.sha256
-            present += as_listed or not _is_page(path.read_bytes())
+            present += as_listed or not is_web_page(path.read_bytes())
             verified += as_listed and row.annotation_sha256 in (
                 "",
                 row.annotation and sha256(folder / row.annotation),
@@ -45,15 +48,15 @@ def _count(folder: Path, listed: pd.DataFrame) -> tuple[int, int, int]:
     return len(listed), present, verified
 
 
-def _checksums(listed: pd.DataFrame) -> dict[str, str | None]:
+def checksums_of(listed: pd.DataFrame) -> dict[str, str | None]:
     """Return the path of each sound and each label file of some records, with its checksum if it has one."""
     labels = zip(listed.annotation, listed.annotation_sha256)
     return dict(zip(listed.audio, listed.sha256)) | {
-        name: digest or _TIMINGS.get(name) for name, digest in labels if name
+        name: digest or PASCAL_TIMINGS.get(name) for name, digest in labels if name
     }
 
 
-def _is_page(content: bytes) -> bool:
+def is_web_page(content: bytes) -> bool:
     """Return whether a server's web page was saved under the name of a file."""
     return content.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"<")
 
@@ -63,7 +66,7 @@ def add(folder: Path, source: Path) -> dict[str, bool]:
 
     A file is known by its checksum, or else by its name. One known only by name never replaces another.
     """
-    checksums = _checksums(_rows(extra=True))
+    checksums = checksums_of(listed_rows(extra=True))
     by_checksum, by_name, added = defaultdict(list), defaultdict(list), {}
     for target, checksum in checksums.items():
         by_checksum[checksum].append(target)
@@ -71,13 +74,13 @@ def add(folder: Path, source: Path) -> dict[str, bool]:
     for member, content in _members(source):
         known = by_checksum[hashlib.sha256(content).hexdigest()]
         # The Challenge's archive also has a segmenter's uncorrected labels.
-        if not known and (_is_page(content) or "springer_alg" in member.parts):
+        if not known and (is_web_page(content) or "springer_alg" in member.parts):
             continue
         for target in known or by_name[_short_name(member)]:
             if known or not (folder / target).exists():
                 with replacing(folder / target) as temporary:
                     temporary.write_bytes(content)
-                added[target] = bool(known) or checksums[target] is None or target in _TIMINGS
+                added[target] = bool(known) or checksums[target] is None or target in PASCAL_TIMINGS
     if not added:
         raise PcgError(
             f"{source} holds no listed recording that {folder} lacks; `pcglib data status` lists the sets"

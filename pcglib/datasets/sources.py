@@ -9,7 +9,9 @@ import platformdirs
 
 _GITHUB_FILES = "https://raw.githubusercontent.com"
 # The list has no checksum for PASCAL's labels, which all its records share.
-_TIMINGS = {"pascal/set_a_timing.csv": "d34093f368d59eb25b578bb86c4966455754f77b0d1a81381e7aacdd414c24c5"}
+PASCAL_TIMINGS = {
+    "pascal/set_a_timing.csv": "d34093f368d59eb25b578bb86c4966455754f77b0d1a81381e7aacdd414c24c5"
+}
 
 
 @dataclass(frozen=True)

@@ -222,7 +222,8 @@ def _contents(path: Path, _modified: int, _size: int) -> str:
 @lru_cache(4096)
 def _read(code: CodeType) -> _Reading:
     paths: list[list[str]] = []
-    imports, texts, constants, path = [], [], [], None
+    texts: list[str] = []
+    imports, constants, path = [], [], None
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for index, step in enumerate(steps):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
@@ -235,9 +236,9 @@ def _read(code: CodeType) -> _Reading:
             imports.append(("." * steps[index - 2].argval + step.argval, steps[index - 1].argval or ()))
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            constant, *references = _read(constant)
-            for found, more in zip((paths, imports, texts), references):
-                found += more  # type: ignore[operator]
+            inner = _read(constant)
+            paths, imports, texts = paths + inner.paths, imports + inner.imports, texts + inner.texts
+            constant = inner.instructions
         elif isinstance(constant, str) and _FILE_NAME.fullmatch(constant):
             texts.append(constant)
         constants.append(sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant)

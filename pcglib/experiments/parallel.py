@@ -38,7 +38,7 @@ def starmap(function: Callable[..., T], jobs: Iterable[tuple[Any, ...]], label: 
             answers = _on_cluster(parcels, address)
         else:
             answers = Parallel(n_jobs=-1, return_as="generator")(map(delayed(_run_there), parcels))
-    results, doubts = [], {}
+    results, doubts = [], dict[str, None]()
     progress = tqdm(answers, desc=label, total=len(jobs), leave=False, delay=2, mininterval=1)
     for answer, job in zip(progress, jobs):
         if answer is None and spread:

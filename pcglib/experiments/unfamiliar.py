@@ -97,7 +97,7 @@ def reliability(conditions: Mapping[str, Sequence[Case]], draws: int = 1000) -> 
     for condition, cases in conditions.items():
         for case in cases:
             found = registry.segment(dsp.resample(case.recording, 1000))
-            facts = {"confidence": found.confidence, "right": events._outcomes(found, case.truth)}
+            facts = {"confidence": found.confidence, "right": events.outcomes_of(found, case.truth)}
             sounds += [pd.DataFrame(facts).assign(condition=condition, subject=case.subject)] * bool(
                 len(found.sounds)
             )

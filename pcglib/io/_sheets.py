@@ -34,7 +34,7 @@ def read_sheet(path: Path, fs: float | None, channel: Channel) -> tuple[Raw, Cha
                 "with --channel SHEET, or --channel SHEET/COLUMN"
             )
         name = names[0]
-    return text._from_lines(path, [*sheets[name], ""], fs), channel
+    return text.from_lines(path, [*sheets[name], ""], fs), channel
 
 
 def _as_text(cell: object) -> str:

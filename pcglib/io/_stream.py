@@ -98,7 +98,7 @@ class LongRecording:
         """Return `duration` seconds from `start` to draw or describe: at 2 kHz or less, and at any offset."""
         fs, pieces, passed = min(self.fs, _DRAWN_RATE), [], 0
         first, stop = round(start * fs), round((start + duration) * fs)
-        for block in dsp._resampled_blocks(self.stream.blocks(), self.fs, fs):
+        for block in dsp.resampled_blocks(self.stream.blocks(), self.fs, fs):
             pieces.append(block[max(first - passed, 0) : stop - passed].copy())
             if (passed := passed + block.size) >= stop:
                 break

@@ -24,10 +24,11 @@ def read_npy(path: Path, fs: float | None = None) -> Raw:
 
 def read_mat(path: Path, channel: Channel) -> Raw:
     """Read the recording in a MATLAB file, or the one named by `channel`, and a rate such as `fs`."""
-    return _read_variables(path, None, channel)[0]
+    return read_variables(path, None, channel)[0]
 
 
-def _read_variables(path: Path, fs: float | None, channel: Channel) -> tuple[Raw, Channel]:
+def read_variables(path: Path, fs: float | None, channel: Channel) -> tuple[Raw, Channel]:
+    """Read the sound among the variables of a MATLAB or .npz file."""
     zipped = path.suffix.lower() == ".npz"
     with reading(path, "NumPy arrays" if zipped else "a MATLAB file"), path.open("rb") as file:
         if zipped:

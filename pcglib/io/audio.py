@@ -45,17 +45,19 @@ class _Onward(soundfile.SoundFile):
 
 def read_sound(path: Path, start: bytes) -> Raw:
     """Decode a file by its content, whose first bytes are `start`, whatever its suffix."""
-    return _whole(_open(path, start))
+    return read_whole(open_stream(path, start))
 
 
-def _whole(stream: Stream) -> Raw:
+def read_whole(stream: Stream) -> Raw:
+    """Read all of a stream into memory, unless it is too large."""
     check_size(stream.path, stream.shape[0], stream.channels)
     samples = stream.first(MAX_VALUES // stream.channels + 1)
     check_size(stream.path, len(samples), stream.channels)  # a header may state no length
     return Raw(samples, stream.fs)
 
 
-def _open(path: Path, start: bytes) -> Stream:
+def open_stream(path: Path, start: bytes) -> Stream:
+    """Open a sound file, whose first bytes are `start`, to be read in pieces."""
     if start[4:8] == b"ftyp" or path.suffix.lower() == ".aac":
         return _through_ffmpeg(path, "mov" if start[4:8] == b"ftyp" else "aac", "M4A or AAC")
     if start[:4] in _FFMPEG_STARTS:
@@ -97,11 +99,12 @@ def _open(path: Path, start: bytes) -> Stream:
     return Stream(path, fs, shape, blocks)
 
 
-def _has_header(start: bytes) -> bool:
+def has_header(start: bytes) -> bool:
+    """Return whether a file's first bytes are those of a sound format."""
     return start[:4] in (b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", *_FFMPEG_STARTS)
 
 
-def _open_headerless(path: Path, fs: float | None) -> Stream:
+def open_headerless(path: Path, fs: float | None) -> Stream:
     """Read bare samples as the type that makes them smoothest: a wrong one turns sound into noise."""
     if not fs:
         raise PcgError(

@@ -10,7 +10,7 @@ import numpy as np
 from pcglib.io._common import START_BYTES, Channel, noting_warnings
 from pcglib.io._table import NUMBER, decode
 from pcglib.io.labels import pascal_marks
-from pcglib.io.recordings import ARRAY_SUFFIXES, SOUND_SUFFIXES, TEXT_SUFFIXES, _read_lightly
+from pcglib.io.recordings import ARRAY_SUFFIXES, SOUND_SUFFIXES, TEXT_SUFFIXES, read_lightly
 from pcglib.types import PcgError, Recording
 
 _LABEL_ENDINGS = ("_stateans.mat", ".labels.txt", ".tsv", ".txt")
@@ -52,10 +52,11 @@ def scan(
             and Path(os.path.realpath(path)).is_relative_to(skip.resolve())
         )
     ]
-    return _sort(files, fs, channel)
+    return sort_files(files, fs, channel)
 
 
-def _sort(files: list[Path], fs: float | None, channel: Channel) -> Contents:
+def sort_files(files: list[Path], fs: float | None, channel: Channel) -> Contents:
+    """Tell the recordings among some files from their labels and the rest."""
     from pcglib.io import text
 
     recordings = [path for path in files if path.suffix.lower() in SOUND_SUFFIXES]
@@ -111,7 +112,7 @@ def _sort(files: list[Path], fs: float | None, channel: Channel) -> Contents:
 def _try_reading(path: Path, fs: float | None, channel: Channel) -> None:
     try:
         with noting_warnings():  # they are given when it is read again
-            recording = _read_lightly(path, fs, channel)
+            recording = read_lightly(path, fs, channel)
     except MemoryError as error:
         raise PcgError(f"{path} does not fit in memory") from error
     if not isinstance(recording, Recording):

@@ -42,11 +42,11 @@ def read(path: str | PathLike[str], fs: float | None = None, *, channel: Channel
     fs = None if fs is None else as_rate(fs, str(path))
     with _naming(path):
         source, channel = _open(path, fs, channel)
-        raw = audio._whole(source) if isinstance(source, Stream) else source
+        raw = audio.read_whole(source) if isinstance(source, Stream) else source
     return _recording(path, raw, fs, channel)
 
 
-def _read_lightly(path: Path, fs: float | None, channel: Channel) -> Recording | LongRecording:
+def read_lightly(path: Path, fs: float | None, channel: Channel) -> Recording | LongRecording:
     """As `read`, with the same warnings and errors, but a long sound file stays on disk."""
     fs = None if fs is None else as_rate(fs, str(path))
     with _naming(path):
@@ -114,22 +114,22 @@ def _open(path: Path, fs: float | None, channel: Channel) -> tuple[Raw | Stream,
         start = file.read(START_BYTES)
     if not start:
         raise PcgError(f"{path} is empty")
-    if suffix in SOUND_SUFFIXES and (suffix not in (".raw", ".pcm") or audio._has_header(start)):
-        return audio._open(path, start), channel
+    if suffix in SOUND_SUFFIXES and (suffix not in (".raw", ".pcm") or audio.has_header(start)):
+        return audio.open_stream(path, start), channel
     from pcglib.io import _sheets, arrays, text  # which a sound file need not wait for
 
     if suffix == ".hea":
         return arrays.read_wfdb(path, channel), channel
     if suffix == ".npy":
         return arrays.read_npy(path, fs), channel
-    if suffix in TEXT_SUFFIXES or text._is_text(start):
+    if suffix in TEXT_SUFFIXES or text.is_text(start):
         if suffix == ".mat" and not text.is_numbers(start):  # `save -ascii` is read; Octave's text is not
             raise PcgError(f"{path} is text but no table; in Octave, save it with -v7")
         return text.read_samples(path, fs), channel
     if suffix in (".mat", ".npz"):
-        return arrays._read_variables(path, fs, channel)
+        return arrays.read_variables(path, fs, channel)
     if suffix in _sheets.SUFFIXES:
         return _sheets.read_sheet(path, fs, channel)
     if suffix in (".raw", ".pcm"):
-        return audio._open_headerless(path, fs), channel
-    return audio._open(path, start), channel
+        return audio.open_headerless(path, fs), channel
+    return audio.open_stream(path, start), channel

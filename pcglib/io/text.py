@@ -23,7 +23,8 @@ def is_numbers(start: bytes) -> bool:
     return plain > max(0.8 * len(lines), 20) or (len(lines) > 20 and _serial.is_labelled(lines))
 
 
-def _is_text(start: bytes) -> bool:
+def is_text(start: bytes) -> bool:
+    """Return whether a file's first bytes look like text."""
     decoded = _table.decode(start)
     plain = sum(map(decoded.count, "0123456789 \t\n")) > len(decoded) / 8
     return is_numbers(start) or (plain and not re.search(r"[\0-\x08\x0e-\x1a]", decoded))
@@ -31,10 +32,11 @@ def _is_text(start: bytes) -> bool:
 
 def read_samples(path: Path, fs: float | None) -> Raw:
     """Read the columns of values, and the rate if a comment or a column of times gives it."""
-    return _from_lines(path, _table.read_lines(path), fs)
+    return from_lines(path, _table.read_lines(path), fs)
 
 
-def _from_lines(path: Path, lines: list[str], fs: float | None) -> Raw:
+def from_lines(path: Path, lines: list[str], fs: float | None) -> Raw:
+    """Read samples from the lines of a table."""
     lines = [_serial.bare(line) for line in lines]
     stated, names = _preamble.take(lines)
     comments = [Row(n, [line]) for n, line in enumerate(lines[:200], 1) if _table.COMMENT.match(line)]

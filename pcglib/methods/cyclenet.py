@@ -17,7 +17,7 @@ from pcglib.methods import _beats
 from pcglib.methods._beats import FRAME_RATE
 from pcglib.methods._beats import decode as decode
 from pcglib.types import Floats, PcgError, Recording, Segmentation
-from pcglib.weights import FOLDER, Frames, _facts, network
+from pcglib.weights import FOLDER, Frames, facts, network
 
 RATE = 1000.0  # nothing above 440 Hz is used, so every rate from 1 kHz up looks alike
 HOP = round(RATE / FRAME_RATE)
@@ -27,7 +27,7 @@ _BAND_EDGES = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 25, 29)  # bin
 BANDS = len(_BAND_EDGES) - 1
 _CONTEXT = 100  # frames on each side that set the local level
 _PIECE, _OVERLAP = 6000, 400  # frames run at once, and added on each side
-_FORMAT_VERSION = 2  # of a file of weights; version 1 states none, takes `features` and has no calibration
+FORMAT_VERSION = 2  # of a file of weights; version 1 states none, takes `features` and has no calibration
 
 
 def band_powers(samples: Frames) -> Frames:
@@ -55,7 +55,7 @@ def features(powers: Frames) -> Frames:
     ).clip(-5, 5)
 
 
-def _features(powers: Frames) -> Frames:
+def two_views(powers: Frames) -> Frames:
     """Return two views of the log powers, neither of which a gate, an expander or digital silence upsets.
 
     The first is against the local level of the loud parts, and ends 50 dB down. The second is each band
@@ -71,43 +71,44 @@ def _features(powers: Frames) -> Frames:
 
 def log_probabilities(recording: Recording, weights: str | PathLike[str] | None = None) -> Floats:
     """Return the network's log probability of each state 0 to 4, a row for every 20 ms."""
-    return _listen([recording.samples], recording.fs, _path(weights)).astype(float)
+    return run_network([recording.samples], recording.fs, weights_path(weights)).astype(float)
 
 
 def from_probabilities(
     log_probability: NDArray[np.floating], duration: float, weights: str | PathLike[str] | None = None
 ) -> Segmentation:
     """Decode, give each sound its confidence, and unlabel the stretches that cannot be trusted."""
-    calibration = _facts(_path(weights)).get("calibration")
+    calibration = facts(weights_path(weights)).get("calibration")
     return _beats.with_confidence(*_beats.trusted(cast(Floats, log_probability), duration), calibration)
 
 
 def segment(recording: Recording, *, weights: str | PathLike[str] | None = None) -> Segmentation:
     """Find the sounds. `weights` names a file from `pcglib train`, in place of the shipped one."""
     return from_probabilities(
-        _listen([recording.samples], recording.fs, _path(weights)), recording.duration, weights
+        run_network([recording.samples], recording.fs, weights_path(weights)), recording.duration, weights
     )
 
 
-def _path(weights: str | PathLike[str] | None) -> Path:
+def weights_path(weights: str | PathLike[str] | None) -> Path:
+    """Return the given file of weights, or else the shipped one."""
     return Path(weights or FOLDER / "cyclenet.onnx")
 
 
-def _listen(blocks: Iterable[Floats], fs: float, path: Path) -> Frames:
+def run_network(blocks: Iterable[Floats], fs: float, path: Path) -> Frames:
     """Run the network on a signal that comes in blocks, holding only a piece of it at a time."""
-    run, version = network(path), _facts(path).get("format_version", 1)
-    if version > _FORMAT_VERSION:
+    run, version = network(path), facts(path).get("format_version", 1)
+    if version > FORMAT_VERSION:
         raise PcgError(f"{path} was trained by a newer pcglib; upgrade to use it")
 
     def heard(samples: Floats) -> Frames:
         centred = samples - samples.mean()
         scaled = (centred / (np.abs(centred).max() or 1.0)).astype("f4")
-        piece = (features if version == 1 else _features)(band_powers(scaled))
+        piece = (features if version == 1 else two_views)(band_powers(scaled))
         padded = np.pad(piece, [(0, 0), (0, -piece.shape[1] % STRIDE)], "edge" if version > 1 else "constant")
         return run(padded[None])[0, :, : piece.shape[1]].T
 
     waiting, before, rows = np.empty(0), 0, bytearray()  # which grows in place
-    for block in dsp._resampled_blocks(blocks, fs, RATE):
+    for block in dsp.resampled_blocks(blocks, fs, RATE):
         waiting = np.concatenate([waiting, block])
         while waiting.size > (size := (before + _PIECE + _OVERLAP) * HOP):
             rows += heard(waiting[:size])[before : before + _PIECE].tobytes()

@@ -28,10 +28,11 @@ def beat_table(recording: Recording, segmentation: Segmentation | None = None) -
     [1.0, 1.0, 1.0, 1.0, nan]
     """
     found = registry.refusal(recording) or segmentation or registry.segment(recording)
-    return _table([recording.samples], recording.fs, found)
+    return beat_table_of_blocks([recording.samples], recording.fs, found)
 
 
-def _table(blocks: Iterable[Floats], fs: float, found: Segmentation) -> pd.DataFrame:
+def beat_table_of_blocks(blocks: Iterable[Floats], fs: float, found: Segmentation) -> pd.DataFrame:
+    """Do as `beat_table` does, for a signal that is never held whole."""
     rows = np.vstack([found.intervals, np.full((4, 3), np.nan)])
     five = np.lib.stride_tricks.sliding_window_view(rows, min(5, len(rows)), axis=0)[: len(found.intervals)]
     is_beat = (five[:, 2, :3] == (S1, SYSTOLE, S2)).all(axis=1)
@@ -59,7 +60,7 @@ def _table(blocks: Iterable[Floats], fs: float, found: Segmentation) -> pd.DataF
 
 def _cuts(blocks: Iterable[Floats], fs: float, spans: Floats) -> Iterator[Floats]:
     """Yield the samples of each span at `_RATE`, holding only a piece of the signal at a time."""
-    stream, held, passed = dsp._resampled_blocks(blocks, fs, _RATE), np.empty(0), 0
+    stream, held, passed = dsp.resampled_blocks(blocks, fs, _RATE), np.empty(0), 0
     for start, end in spans:
         margin = max(_SHORTEST - (end - start), 0) / 2
         first, stop = max(round((start - margin) * _RATE), 0), round((end + margin) * _RATE)

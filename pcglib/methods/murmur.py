@@ -85,7 +85,7 @@ def analyse_murmur(recording: Recording, segmentation: Segmentation | None = Non
     [('holosystolic', 'plateau')]
     """
     found = registry.refusal(recording) or segmentation or registry.segment(recording)
-    if not _has_beats(found):
+    if not has_beats(found):
         return MurmurAnalysis(None, np.nan, (), found.reason or "there are too few beats", recording, found)
     beat = TypicalBeat.of(recording, found)
     scores = {name: float(expit(beat.clues(phase) @ _model()[name])) for name, phase in PHASES.items()}
@@ -104,7 +104,7 @@ def analyse_murmur(recording: Recording, segmentation: Segmentation | None = Non
     return MurmurAnalysis(None if reason else False, score, (), reason, recording, found)
 
 
-def _has_beats(found: Segmentation) -> bool:
+def has_beats(found: Segmentation) -> bool:
     """Whether there are two of each state, and each pause lasts long enough to be listened to."""
     spans = [found.of(state) for state in (S1, SYSTOLE, S2, DIASTOLE)]
     return min(map(len, spans)) >= 2 and all(np.median(np.diff(each)) >= 0.035 for each in spans[1::2])

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,13 @@ import numpy as np
 from pcglib._waveforms import resembles
 from pcglib.types import PcgError, PcgWarning, Recording, Segmentation
 
+# A module that is named author-year is a method. These come first, in the order that tables have them.
+_FIRST = (
+    "cyclenet papadaniil2014 jusak2016 jamal2020 babu2020 jusak2021 springer2016 naseri2013 vepa2008 ari2008"
+)
+_FOUND = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*[0-9][0-9][0-9][0-9].py"))
 # Imported on first use, so that one method never waits for another's libraries.
-METHODS = {
-    "cyclenet": "pcglib.methods.cyclenet",
-    "papadaniil2014": "pcglib.methods.papadaniil2014",
-    "jusak2016": "pcglib.methods.jusak2016",
-    "jamal2020": "pcglib.methods.jamal2020",
-    "babu2020": "pcglib.methods.babu2020",
-    "jusak2021": "pcglib.methods.jusak2021",
-    "springer2016": "pcglib.methods.springer2016",
-    "naseri2013": "pcglib.methods.naseri2013",
-    "vepa2008": "pcglib.methods.vepa2008",
-    "ari2008": "pcglib.methods.ari2008",
-    "chebil2007": "pcglib.methods.chebil2007",
-}
+METHODS = {name: f"pcglib.methods.{name}" for name in (*_FIRST.split(), *_FOUND)}
 DEFAULT = "cyclenet"
 SHORTEST_RECORDING = 0.5  # s
 LOWEST_RATE = 300.0  # Hz: fetal recordings come at 333
@@ -58,10 +52,11 @@ def segment(recording: Recording, method: str = DEFAULT, **options: Any) -> Segm
     if method not in METHODS:
         raise PcgError(f"no method is named {method!r}; there are {', '.join(METHODS)}")
     found = refusal(recording) or import_module(METHODS[method]).segment(recording, **options)
-    return _doubting_the_input(found, recording)
+    return doubting_the_input(found, recording)
 
 
-def _doubting_the_input(found: Segmentation, recording: Recording) -> Segmentation:
+def doubting_the_input(found: Segmentation, recording: Recording) -> Segmentation:
+    """Add a doubt, and warn, if a recording is sampled too slowly or is no heart sound."""
     doubts, confidence = [], found.confidence
     if lookalike := resembles(recording.samples, recording.fs):
         doubts.append(f"looks like {lookalike}, not a heart sound, so any S1 and S2 in it mean little")

@@ -36,7 +36,7 @@ def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = Tru
     return right, wrong, len(reference.sounds) - right
 
 
-def _outcomes(predicted: Segmentation, reference: Segmentation) -> Floats:
+def outcomes_of(predicted: Segmentation, reference: Segmentation) -> Floats:
     """Return for each predicted sound 1 if it is right, 0 if it is wrong, and NaN where nothing is annotated."""
     centres = predicted.sounds[:, :2].mean(axis=1)
     outcomes = np.where(in_annotated(centres, reference), 0, np.nan)

@@ -1,5 +1,6 @@
 """The results of the full run on real recordings, which ship with the library."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,8 @@ def folder() -> Path:
 
 
 def is_preview(run: Mapping[str, Any]) -> bool:
-    """Return whether a run is short, simulated or edited, and so cannot stand without the committed one."""
-    return run["profile"] != "full" or bool(run["simulated_sets"] or run.get("edited"))
+    """Return whether a run is short, simulated, edited or without its appendix, and so cannot stand without the committed one."""
+    return run["profile"] != "full" or bool(run["simulated_sets"] or run.get("edited") or "values" in run)
 
 
 def seconds(notebook: str) -> float:
@@ -30,7 +31,16 @@ def caption(notebook: str, name: str) -> str:
     return (store.read_manifest(folder(), notebook) or {}).get("captions", {}).get(name, name)
 
 
+def saved_by(notebook: str, code: str) -> list[str]:
+    """Return the committed figures and tables that some code saves under a literal name, in their order."""
+    if not re.search(r"report\.(figure|table|readings|glance)\(", code):
+        return []
+    code = re.sub(r"report\.(readings|glance)\(", r'"\1"', code)
+    shown = (store.read_manifest(folder(), notebook) or {}).get("captions", {})
+    return [name for name in shown if f'"{Path(name).stem}"' in code and file(notebook, name)]
+
+
 def file(notebook: str, name: str) -> Path | None:
     """Return a committed figure or table. There is none where a preview has been written over it."""
-    run, path = store.read_manifest(folder(), notebook), store._file(folder(), notebook, name)
+    run, path = store.read_manifest(folder(), notebook), store.file_path(folder(), notebook, name)
     return path if run and not is_preview(run) and path.is_file() else None

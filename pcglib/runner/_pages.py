@@ -1,5 +1,6 @@
 """The pages of the book: its front, a chapter for each executed notebook, the ledger and the colophon."""
 
+import re
 from base64 import b64decode
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from pcglib.datasets.sources import SOURCES
 from pcglib.experiments.claims import VERDICTS
 from pcglib.runner import _committed, _ledger, store, summary
 from pcglib.runner._markup import prose
-from pcglib.runner.opening import _Opening
+from pcglib.runner.opening import Opening
 
 _PICTURE = (
     '<img alt="figure" style="max-width:100%" src="data:image/png;base64,'  # as `plots.picture` writes it
@@ -29,13 +30,13 @@ class Pages:
 
     out: Path
     runs: summary.Runs
-    openings: dict[str, _Opening]
+    openings: dict[str, Opening]
     keep: Callable[[bytes, str], str]
 
     def front(self, chapters: set[str]) -> str:
         """Return a card for each paper, and then the comparison."""
         text = prose(
-            "# Five papers on heart sounds, rebuilt and tested\n\nEach paper's method is written anew and run on "
+            "# Papers on heart sounds, rebuilt and tested\n\nEach paper's method is written anew and run on "
             "public recordings, and each of its claims gets a verdict and a reason. pcglib is not a medical device."
         )
         terms = prose(
@@ -48,6 +49,9 @@ class Pages:
         for paper, opening in self.openings.items():
             ledger, figure = (self._result(paper, name) for name in ("claims.csv", opening.figure))
             links = [f"[Read the notebook]({paper}.html)"] * (paper in chapters)
+            links += [f"[Its appendix]({store.appendix_page(paper)}.html)"] * (
+                store.appendix_page(paper) in chapters
+            )
             if ledger:
                 links.insert(
                     0, f"[The verdicts](ledger.html#{paper}): {_ledger.counts(_ledger.read(ledger))}"
@@ -70,20 +74,33 @@ class Pages:
             '</select> <input type="search" aria-label="words" placeholder="a paper, or any words"> <output></output></form>'
         )
         for paper in self.openings:
-            text += f'<section class="claims"><h2>{paper}</h2>{self._claims(paper)}</section>'
+            text += f'<section class="claims"><h2>{paper}</h2>{self._claims(paper, whole=True)}</section>'
         meanings = summary.table(pd.DataFrame(VERDICTS.items(), columns=["verdict", "means"]))
         return text + prose(f"## What the verdicts mean\n\n{meanings}")
 
     def chapter(self, name: str, book: Any) -> str:
-        """Return an executed notebook."""
+        """Return an executed notebook, or its executed appendix."""
         cells = [self._cell(name, cell) for cell in book.cells]
-        opening = 3 if name in self.openings else 1
+        opening = 3 if "pcglib" in book.metadata else 1
         caution = self._caution(
             {name: self.runs[name]},
-            "The text, figures and tables below are those of {}, and this run's open under each. Sounds and "
+            "The text speaks of {}, and may disagree with the results below, which are this run's."
+            if self.runs[name].get("edited")
+            else "The text, figures and tables below are those of {}, and this run's open under each. Sounds and "
             "printed lines are this run's, and may disagree with the text.",
         )
         return "".join([*cells[:opening], caution, *cells[opening:]])
+
+    def unexecuted(self, paper: str, book: Any) -> str:
+        """Return an appendix that this run left out, with the committed figures and tables that its cells name."""
+        words = f"**This run left the appendix out.** The figures and tables are those of {_committed.LABEL}."
+        cells = []
+        for cell in book.cells:
+            cells.append(self._cell(paper, cell))
+            if cell.cell_type == "code":
+                cells += [self._full(paper, name) for name in _committed.saved_by(paper, cell.source)]
+                cells += [self._claims(paper)] * ("report.finish(" in cell.source)
+        return "".join([cells[0], f'<div class="caution">{prose(words)}</div>', *cells[1:]])
 
     def colophon(self) -> str:
         """Return how each notebook was run, and on whose recordings."""
@@ -115,13 +132,13 @@ class Pages:
 
     def _caution(self, runs: summary.Runs, instead: str) -> str:
         """Say what a preview lacks, and what is shown in its place."""
-        if not (cautions := summary._cautions(runs)):
+        if not (cautions := summary.cautions(runs)):
             return ""
         words = f"{cautions[0]} {instead.format(_committed.LABEL)}"
         return f'<div class="caution">{prose(words)}</div>'
 
     def _own(self, notebook: str, name: str) -> Path | None:
-        path = store._file(self.out, notebook, name)
+        path = store.file_path(self.out, notebook, name)
         return path if notebook in self.runs and path.is_file() else None
 
     def _result(self, notebook: str, name: str) -> Path | None:
@@ -132,7 +149,7 @@ class Pages:
     def _is_preview(self, notebook: str) -> bool:
         return notebook in self.runs and _committed.is_preview(self.runs[notebook])
 
-    def _claims(self, paper: str) -> str:
+    def _claims(self, paper: str, *, whole: bool = False) -> str:
         def link(name: str) -> str:
             path = self._result(paper, name)
             return (
@@ -144,6 +161,8 @@ class Pages:
             return ""
         source = "this run" if shown == own else _committed.LABEL
         beside = _ledger.read(own) if own and own != shown else None
+        if not whole:
+            return _ledger.section(_ledger.read(shown), source, beside, link)
         return f"<p>From {source}.</p>{_ledger.as_html(_ledger.read(shown), beside, link)}"
 
     def _leaderboard(self, has_chapter: bool) -> str:
@@ -172,7 +191,14 @@ class Pages:
 
     def _cell(self, notebook: str, cell: Any) -> str:
         if cell.cell_type == "markdown":
-            return prose(cell.source).replace('href="glossary.md"', 'href="glossary.html"')
+            html = re.sub(
+                r'href="(?:\.\./)?(?:\d+_)?(\w+)\.(?:ipynb|md)', r'href="\1.html', prose(cell.source)
+            )
+            return re.sub(
+                r'href="appendix/(\w+)\.ipynb',
+                lambda link: f'href="{store.appendix_page(link[1])}.html',
+                html,
+            )
         tags = cell.metadata.get("tags", [])
         if "injected-parameters" in tags:  # it holds this machine's folders; the colophon has the rest
             return ""
@@ -191,6 +217,10 @@ class Pages:
         data, notes = output.get("data", {}), output.get("metadata", {})
         if notes.get("ledger"):
             return self._claims(notebook)
+        if notes.get("source"):
+            return (
+                f'<div class="source">{highlight(data["text/plain"], PythonLexer(), HtmlFormatter())}</div>'
+            )
         if "image/png" in data:
             png, caption = b64decode(data["image/png"]), notes.get("image/png", {}).get("alt", "figure")
             if latest := notes.get("committed") and _committed.file(notebook, notes["committed"]):
@@ -204,15 +234,21 @@ class Pages:
             return self._under_committed(notebook, notes.get("file"), f'<div class="output">{start}</div>')
         return f'<pre class="printed">{escape(data.get("text/plain", ""))}</pre>'
 
+    def _full(self, notebook: str, name: str) -> str:
+        path, caption = (
+            store.file_path(_committed.folder(), notebook, name),
+            _committed.caption(notebook, name),
+        )
+        if path.suffix == ".png":
+            return self._figure(path.read_bytes(), caption)
+        return f'<div class="output">{_ledger.captioned(_ledger.read(path), caption)}</div>'
+
     def _under_committed(self, notebook: str, name: str | None, own: str) -> str:
         """The text speaks of the full run, so its figure or table leads, and a preview's opens under it."""
         path = name and self._is_preview(notebook) and _committed.file(notebook, name)
-        if not path or path.stem.startswith("selection"):  # which is the reader's choice
+        # A selection and an edit are the reader's own.
+        if not path or path.stem.startswith("selection") or self.runs[notebook].get("edited"):
             return own
-        caption = _committed.caption(notebook, path.name)
-        if path.suffix == ".png":
-            full = self._figure(path.read_bytes(), caption)
-        else:
-            full = f'<div class="output">{_ledger.captioned(_ledger.read(path), caption)}</div>'
+        full = self._full(notebook, path.name)
         label = "<summary>That is the committed full run. Open the same from this run</summary>"
         return f'{full}<details class="twin">{label}{own}</details>'

@@ -40,7 +40,7 @@ def parameters(path: Path) -> dict[str, Any]:
 
 def needs_torch(path: Path) -> bool:
     """Return whether a notebook trains networks."""
-    return "pcglib.training" in path.read_text("utf-8")
+    return any(word in path.read_text("utf-8") for word in ("pcglib.training", "PyTorch"))
 
 
 def parse_value(name: str, text: str, default: Any) -> Any:
@@ -63,8 +63,9 @@ def execute(path: Path, executed: Path, values: dict[str, Any], environment: dic
     cells = nbformat.read(path, 4).cells
     code = [cell for cell in cells if cell.cell_type == "code" and cell.source.strip()]
     started: list[Any] = []
-    layout = "{desc:17} {bar:20} {n}/{total} cells, {elapsed}{postfix}"
-    with tqdm(total=len(code), desc=path.stem, bar_format=layout, miniters=0, mininterval=1) as bar:
+    label = f"{path.stem} appendix" if path.parent.name == "appendix" else path.stem
+    layout = "{desc:23} {bar:20} {n}/{total} cells, {elapsed}{postfix}"
+    with tqdm(total=len(code), desc=label, bar_format=layout, miniters=0, mininterval=1) as bar:
 
         def on_start(cell: Any, **_: Any) -> None:
             if "injected-parameters" not in cell.metadata.get("tags", []):
@@ -93,12 +94,12 @@ def execute(path: Path, executed: Path, values: dict[str, Any], environment: dic
             )
             first_line = started[-1].source.strip().splitlines()[0] if started else ""
             raise PcgError(
-                f"{path.name} failed in code cell {len(started)} ({first_line}): {cause}"
+                f"{label if ' ' in label else path.name} failed in code cell {len(started)} ({first_line}): {cause}"
             ) from error
         bar.update(len(code) - bar.n)
 
 
-def _side_by_side(jobs: Sequence[Callable[[], bool]], lanes: int) -> list[bool]:
+def side_by_side(jobs: Sequence[Callable[[], bool]], lanes: int) -> list[bool]:
     """Run jobs that execute notebooks, `lanes` at a time."""
     if lanes == 1:
         return [job() for job in jobs]

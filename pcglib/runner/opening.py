@@ -10,7 +10,7 @@ from pcglib.runner import _committed, _ledger
 
 
 @dataclass(frozen=True)
-class _Opening:
+class Opening:
     """Markdown. `finding` is the claim, what held and what did not; `figure` is a file's name."""
 
     title: str
@@ -19,7 +19,8 @@ class _Opening:
     figure: str
 
 
-def _openings() -> dict[str, _Opening]:
+def openings() -> dict[str, Opening]:
+    """Return each paper's opening, by the paper's name."""
     found = {}
     for path in sorted(bundled("notebooks").glob("[0-9]*_*.ipynb")):
         book = json.loads(path.read_bytes())  # importing nbformat would hold up every notebook for a second
@@ -27,13 +28,13 @@ def _openings() -> dict[str, _Opening]:
             title, *paragraphs = "".join(book["cells"][0]["source"]).split("\n\n")
             finding = "\n\n".join(each for each in paragraphs if each.startswith(("**The claim", "**What")))
             citation = next(each for each in paragraphs if "doi.org" in each)
-            found[path.stem.partition("_")[2]] = _Opening(title.lstrip("# "), finding, citation, figure)
+            found[path.stem.partition("_")[2]] = Opening(title.lstrip("# "), finding, citation, figure)
     return found
 
 
 def headline(paper: str) -> None:
     """Show a paper's verdicts and its main figure from the committed full run, before anything is computed."""
-    name = _openings()[paper].figure
+    name = openings()[paper].figure
     if (ledger := _committed.file(paper, "claims.csv")) and (figure := _committed.file(paper, name)):
         counts = _ledger.counts(_ledger.read(ledger))
         display(HTML(f"<p><b>The verdicts</b> and the figure of {_committed.LABEL}: {counts}.</p>"))

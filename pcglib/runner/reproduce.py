@@ -91,7 +91,7 @@ def reproduce(
         )
         for name, cores in zip(order, _cores_for(lengths, lanes, joblib.cpu_count()))
     ]
-    failures = notebook._side_by_side(jobs, lanes).count(False)
+    failures = notebook.side_by_side(jobs, lanes).count(False)
     cache.trim()
     if runs := {name: run for name in available if (run := store.read_manifest(out, name))}:
         summary.write(out, runs)

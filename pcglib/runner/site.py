@@ -9,10 +9,10 @@ import nbformat
 from pygments.formatters import HtmlFormatter
 
 from pcglib._files import bundled, replacing, write_text
-from pcglib.runner import _markup, _reference, summary
+from pcglib.runner import _markup, _reference, store, summary
 from pcglib.runner._markup import prose
 from pcglib.runner._pages import Pages
-from pcglib.runner.opening import _openings
+from pcglib.runner.opening import openings
 
 _SEARCH = (
     '<h1>Search</h1><form class="search"><input type="search" aria-label="words" autofocus></form><ol id="found"></ol>'
@@ -31,11 +31,18 @@ def write(out: Path, runs: summary.Runs) -> Path:
         kept.add(folder / address)
         return address
 
-    pages = Pages(out, runs, _openings(), keep)
-    executed = {name: path for name in runs if (path := out / "executed" / f"{name}.ipynb").exists()}
+    pages = Pages(out, runs, openings(), keep)
+    chapters, appendices = {}, {}
+    for name in (name for name in runs if (out / "executed" / f"{name}.ipynb").exists()):
+        chapters[name] = pages.chapter(name, nbformat.read(out / "executed" / f"{name}.ipynb", 4))
+        if (path := out / "executed" / f"{store.appendix_page(name)}.ipynb").exists():
+            appendices[path.stem] = pages.chapter(name, nbformat.read(path, 4))
+        elif source := store.appendix_of(name):
+            appendices[path.stem] = pages.unexecuted(name, nbformat.read(source, 4))
     bodies = {
-        "index": pages.front(set(executed)),
-        **{name: pages.chapter(name, nbformat.read(path, 4)) for name, path in executed.items()},
+        "index": pages.front({*chapters, *appendices}),
+        **chapters,
+        **appendices,
         "ledger": pages.ledger(),
         "glossary": prose((bundled("notebooks") / "glossary.md").read_text("utf-8")),
         "library": _reference.page(),
@@ -44,7 +51,9 @@ def write(out: Path, runs: summary.Runs) -> Path:
     write_text(folder / "words.js", f"const WORDS = {json.dumps(_words(bodies))};\n")
     bodies["search"] = _SEARCH
     for name, body in bodies.items():
-        write_text(folder / f"{name}.html", _page(name, body, list(bodies)))
+        write_text(
+            folder / f"{name}.html", _page(name, body, [each for each in bodies if each not in appendices])
+        )
     here = Path(__file__).parent
     write_text(folder / "book.js", (here / "book.js").read_text("utf-8"))
     write_text(

@@ -27,7 +27,8 @@ def appendix_page(paper: str) -> str:
     return f"{paper}_appendix"
 
 
-def _file(out: Path, paper: str, name: str) -> Path:
+def file_path(out: Path, paper: str, name: str) -> Path:
+    """Return where a run keeps a figure or a table."""
     return out / ("figures" if name.endswith(".png") else "reports") / paper / name
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pcglib._files import write_text
 from pcglib.experiments.claims import VERDICTS
 from pcglib.runner import _committed, _ledger, store
-from pcglib.runner.opening import _Opening, _openings
+from pcglib.runner.opening import Opening, openings
 
 Runs = Mapping[str, dict[str, Any]]
 _NOTICE = "Written by `pcglib reproduce`. pcglib is not a medical device."
@@ -18,21 +18,21 @@ _NOTICE = "Written by `pcglib reproduce`. pcglib is not a medical device."
 
 def write(out: Path, runs: Runs) -> None:
     """Write the pages from the results in `out`."""
-    openings, front = _openings(), ["# Results", _NOTICE, *_cautions(runs)]
+    papers, front = openings(), ["# Results", _NOTICE, *cautions(runs)]
     for name, run in runs.items():
-        write_text(out / "reports" / f"{name}.md", _page(out, name, run, openings.get(name)))
-        if opening := openings.get(name):
+        write_text(out / "reports" / f"{name}.md", _page(out, name, run, papers.get(name)))
+        if opening := papers.get(name):
             front += [f"## [{opening.title}]({name}.md)", opening.citation, _finding(opening, run)]
-            if (ledger := store._file(out, name, "claims.csv")).exists():
+            if (ledger := store.file_path(out, name, "claims.csv")).exists() and "values" not in run:
                 front.append(f"**The verdicts** of this run: {_ledger.counts(_ledger.read(ledger))}.")
-    others = ", ".join(f"[{name}]({name}.md)" for name in runs if name not in openings)
+    others = ", ".join(f"[{name}]({name}.md)" for name in runs if name not in papers)
     front += [*_leaderboard(out, runs), *[f"Every other figure and table: {others}."] * bool(others)]
     write_text(out / "reports" / "README.md", "\n\n".join([*front, *_verdicts(out)]) + "\n")
 
 
 def overview(out: Path, runs: Runs) -> str:
     """Return the leaderboard and the counts of the verdicts as Markdown."""
-    return "\n\n".join([*_cautions(runs), *_leaderboard(out, runs), *_verdicts(out)])
+    return "\n\n".join([*cautions(runs), *_leaderboard(out, runs), *_verdicts(out)])
 
 
 def table(frame: pd.DataFrame) -> str:
@@ -47,43 +47,46 @@ def plain(text: str) -> str:
     return re.sub(r"([\\`*\[\]<>|$&])", r"\\\1", " ".join(text.split()))
 
 
-def _finding(opening: _Opening, run: Mapping[str, Any]) -> str:
+def _finding(opening: Opening, run: Mapping[str, Any]) -> str:
     return f"From {_committed.LABEL}:\n\n" * _committed.is_preview(run) + opening.finding
 
 
-def _page(out: Path, name: str, run: dict[str, Any], opening: _Opening | None) -> str:
+def _page(out: Path, name: str, run: dict[str, Any], opening: Opening | None) -> str:
     parts = [
         f"# {opening.title if opening else name}",
         f"{_NOTICE} [All results](README.md).",
-        *_cautions({name: run}),
+        *cautions({name: run}),
     ]
     if opening:
         parts += [opening.citation, _finding(opening, run)]
-    if (ledger := store._file(out, name, "claims.csv")).exists():
+    if (ledger := store.file_path(out, name, "claims.csv")).exists():
         parts += ["## The ledger", _ledger.KEY, table(_ledger.readable(_ledger.read(ledger)))]
     parts.append("## Figures and tables")
     for file, caption in run["captions"].items():
         if file.endswith(".png"):
             parts.append(f"![{plain(caption)}](../figures/{name}/{file})")
         else:
-            rows = _ledger.read(store._file(out, name, file))
+            rows = _ledger.read(store.file_path(out, name, file))
             parts += [f"**{plain(caption)}** ([{file}]({name}/{file}))", table(rows)]
     return "\n\n".join(parts) + "\n"
 
 
-def _cautions(runs: Runs) -> list[str]:
+def cautions(runs: Runs) -> list[str]:
+    """Return a paragraph on what keeps some runs from judging the papers, if anything does."""
     parts = []
     if any(run["profile"] == "quick" for run in runs.values()):
-        parts.append("**This run is the quick profile,** with fewer records and draws: a preview.")
+        parts.append("**This run is the quick profile,** with fewer records and repeats: a preview.")
     if simulated := sorted({name for run in runs.values() for name in run["simulated_sets"]}):
         parts.append(
             f"**The simulator stood in for {', '.join(simulated)},** so this run judges no claim on those."
         )
+    if edited := [name for name, run in runs.items() if run.get("edited")]:
+        parts.append(f"**The method of {', '.join(edited)} was edited,** so this run draws no verdict on it.")
     return [" ".join(parts)] * bool(parts)
 
 
 def _leaderboard(out: Path, runs: Runs) -> list[str]:
-    if not (board := store._file(out, "comparison", "leaderboard.csv")).exists():
+    if not (board := store.file_path(out, "comparison", "leaderboard.csv")).exists():
         return []
     caption = plain(runs["comparison"]["captions"][board.name])
     return ["## The leaderboard", f"{caption}.", table(_ledger.read(board))]

@@ -39,11 +39,11 @@ def through(recording: Recording, effect: str, *, strength: float = 0.5, seed: i
     x = recording.samples - recording.samples.mean()
     if np.ptp(x) == 0:
         return recording
-    changed = _apply(effect, x, recording.fs, strength, np.random.default_rng(seed))
+    changed = apply_effect(effect, x, recording.fs, strength, np.random.default_rng(seed))
     return recording.with_samples(changed * np.abs(x).max() / (np.abs(changed).max() or 1.0))
 
 
-def _apply(effect: str, x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
+def apply_effect(effect: str, x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
     """Each effect takes a signal of unit variance."""
     return _EFFECTS[effect](x / (x.std() or 1.0), fs, strength, rng)
 
@@ -171,8 +171,8 @@ def _rectifier(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
     return x.clip(strength - 0.5)
 
 
-_CODECS = {"MP3": _mp3, "voice codec": _voice_codec}
-_PRACTISED = {
+CODECS = {"MP3": _mp3, "voice codec": _voice_codec}
+PRACTISED = {
     "noise gate": _gate,
     "expander": _expander,
     "gain control": _gain_control,
@@ -194,8 +194,8 @@ _UNSEEN = {
     "rectifier": _rectifier,
 }
 _EFFECTS: dict[str, Callable[[Floats, float, float, Generator], Floats]] = {
-    **_PRACTISED,
-    **_CODECS,
+    **PRACTISED,
+    **CODECS,
     **_UNSEEN,
 }
 EFFECTS = tuple(_EFFECTS)

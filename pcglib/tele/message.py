@@ -23,7 +23,7 @@ MAX_SECONDS = 300.0
 ENVELOPE_RATE = 100.0
 _MOST_SAMPLES, _HIGHEST_RATE = 8_800_000, 384_000  # what fits an upload, as 32-bit floats in base64
 _REDUCED_RATE = 24_000  # at which 300 s fit
-_SCORE = "murmur score"
+SCORE = "murmur score"
 Text = Annotated[str, Field(max_length=500)]
 
 
@@ -78,7 +78,8 @@ class Message(BaseModel):
         return Recording(samples, fs, self.name)
 
 
-def _check_length(name: str, duration: float, size: int = 100) -> None:
+def check_length(name: str, duration: float, size: int = 100) -> None:
+    """Refuse a recording that is too long or too short for a message."""
     if duration > MAX_SECONDS or size < 100:
         raise PcgError(f"{name} lasts {duration:.4g} s; a node takes a few beats to {MAX_SECONDS:g} s")
 
@@ -87,7 +88,7 @@ def analyse(
     recording: Recording, method: str, recorded_at: datetime | None = None, note: str = ""
 ) -> Message:
     """Run a method and pack the outcome. A recording that the method refuses is still sent, with the reason."""
-    _check_length(recording.name, recording.duration, recording.samples.size)
+    check_length(recording.name, recording.duration, recording.samples.size)
     if recording.samples.size > _MOST_SAMPLES or recording.fs > _HIGHEST_RATE:
         note = "; ".join(filter(None, [note, f"it was resampled from {recording.fs:g} Hz to fit an upload"]))
         recording = dsp.resample(recording, _REDUCED_RATE)
@@ -118,7 +119,7 @@ def analyse(
     lines = [found.reason, *found.doubts, note]
     if murmur:
         lines.insert(0, str(murmur))
-        measured[_SCORE] = murmur.score
+        measured[SCORE] = murmur.score
         for each in murmur.murmurs:
             measured[f"murmur in {each.phase}: pitch (Hz)"] = round(each.pitch)
             measured[f"murmur in {each.phase}: level against the sounds (dB)"] = round(each.level)

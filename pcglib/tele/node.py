@@ -11,9 +11,9 @@ from pathlib import Path
 from pcglib.commands._each import say
 from pcglib.io import folders, read
 from pcglib.io._common import Channel, noting_warnings
-from pcglib.io.recordings import _read_lightly
+from pcglib.io.recordings import read_lightly
 from pcglib.tele import sources
-from pcglib.tele.message import _check_length, analyse
+from pcglib.tele.message import analyse, check_length
 from pcglib.tele.spool import Spool, Uplink
 from pcglib.types import PcgError, Recording
 
@@ -40,8 +40,8 @@ def run(
     def take(path: Path) -> bool:
         try:
             with noting_warnings() as notes:
-                recording = _read_lightly(path, fs, channel)
-            _check_length(recording.name, recording.duration)  # before a long file is loaded
+                recording = read_lightly(path, fs, channel)
+            check_length(recording.name, recording.duration)  # before a long file is loaded
             if not isinstance(recording, Recording):
                 with noting_warnings():
                     recording = read(path, fs, channel=channel)
@@ -61,7 +61,7 @@ def run(
         if watcher:
             complete, unfinished = watcher.look(lambda path, state: disk.mark_of(path, state).exists())
             for path, state in complete:
-                if path not in folders._sort(sources._namesakes(path), fs, channel).recordings:
+                if path not in folders.sort_files(sources.namesakes(path), fs, channel).recordings:
                     say(f"skipped {path.name}, which is not a recording of its own")
                     watcher.set_aside(path, state)
                 elif take(path):

@@ -80,14 +80,14 @@ def record(folder: Path, seconds: float, device: str | None, fs: float | None) -
         soundfile.write(temporary, samples, rate, "FLOAT")
 
 
-def _namesakes(path: Path) -> list[Path]:
+def namesakes(path: Path) -> list[Path]:
     """Return a file with those beside it that differ only in their suffix, such as the parts of a WFDB record."""
     return sorted(each for each in path.parent.glob(f"{glob.escape(path.stem)}.*") if each.stem == path.stem)
 
 
 def _signals_of(path: Path) -> list[Path]:
     """Return the files that have come so far to hold the samples of a WFDB header."""
-    return [each for each in _namesakes(path) if each.suffix.lower() in (".dat", ".mat", ".wav")]
+    return [each for each in namesakes(path) if each.suffix.lower() in (".dat", ".mat", ".wav")]
 
 
 def _version(path: Path, state: os.stat_result) -> tuple[Path, int, int]:

@@ -9,7 +9,7 @@ from pcglib.methods.murmur import CAVEAT
 from pcglib.methods.registry import DEFAULT
 from pcglib.plots import svg
 from pcglib.plots.sound import RAISED_OCTAVES, player
-from pcglib.tele.message import _SCORE, Message
+from pcglib.tele.message import SCORE, Message
 from pcglib.types import S1, S2
 
 PAGE_SIZE = 50
@@ -74,7 +74,7 @@ def recording(message: Message) -> str:
         else:
             values = {name: value for name, value in values.items() if not name.startswith(_OF_A_MURMUR)}
             values["murmur"] = "not looked for"
-    elif _SCORE not in results.measurements:
+    elif SCORE not in results.measurements:
         values["murmur"] = "not looked for"
     rows = "".join(f"<tr><td>{escape(name)}</td><td>{value}</td></tr>" for name, value in values.items())
     return _page(
@@ -93,7 +93,7 @@ def recording(message: Message) -> str:
 def _summary(message: Message) -> str:
     """Return what is read first: every reason for doubt, then the rate and the finding."""
     measured, doubts = message.results.measurements, message.results.note.splitlines()
-    finding = doubts.pop(0) if doubts and _SCORE in measured else ""
+    finding = doubts.pop(0) if doubts and SCORE in measured else ""
     warnings = [f"<strong>Take care:</strong> {escape(doubt.rstrip('.'))}." for doubt in doubts]
     if message.method != DEFAULT:
         warnings.insert(

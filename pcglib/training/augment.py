@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pcglib import dsp, simulate
 from pcglib.datasets import Case
 from pcglib.datasets.interference import sentence
-from pcglib.methods.cyclenet import BANDS, FRAME_RATE, HOP, RATE, STRIDE, _features, band_powers
+from pcglib.methods.cyclenet import BANDS, FRAME_RATE, HOP, RATE, STRIDE, band_powers, two_views
 from pcglib.simulate import devices
 from pcglib.simulate._noise import band, shaped
 from pcglib.simulate.interference import LUNG_KINDS
@@ -103,10 +103,10 @@ class Examples:
             frames = FRAMES // count // STRIDE * STRIDE
             samples = samples[:, : count * frames * HOP].reshape(size * count, -1)
             labels = labels[:, : count * frames].reshape(size * count, -1)
-        return _features(_as_heard(band_powers(samples), rng)), labels
+        return two_views(_as_heard(band_powers(samples), rng)), labels
 
     def _example(self, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
-        effects = rng.choice(list(devices._PRACTISED), rng.choice(4, p=(0.38, 0.4, 0.18, 0.04)), False)
+        effects = rng.choice(list(devices.PRACTISED), rng.choice(4, p=(0.38, 0.4, 0.18, 0.04)), False)
         if rng.random() < 0.19:
             return _through_devices(self._no_heart(rng), effects, rng), np.full(FRAMES, UNLABELLED)
         x, labels = _retimed(self.hearts[np.searchsorted(self.cumulative, rng.random())], rng)
@@ -182,7 +182,7 @@ def _coded(recording: Recording, rng: Generator) -> Recording:
     """Pass some recordings through a codec, once and for all: codecs are too slow to run for each example."""
     if rng.random() > 0.06:
         return recording
-    return devices.through(recording, rng.choice(list(devices._CODECS)), strength=rng.random())
+    return devices.through(recording, rng.choice(list(devices.CODECS)), strength=rng.random())
 
 
 def _replayed(
@@ -201,7 +201,7 @@ def _replayed(
 def _through_devices(x: Frames, effects: Iterable[str], rng: Generator) -> Frames:
     wide: Floats = x.astype(float)
     for effect in effects:
-        wide = devices._apply(effect, wide, RATE, rng.random(), rng)
+        wide = devices.apply_effect(effect, wide, RATE, rng.random(), rng)
     return (wide / (wide.std() or 1.0)).astype("f4")
 
 

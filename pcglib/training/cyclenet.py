@@ -81,9 +81,9 @@ def train(
         ".onnx"
     )  # `path` may be the shipped file, so it is written whole or not at all
     loop.export(network, np.zeros((1, 2 * cyclenet.BANDS, augment.FRAMES), "f4"), trained)
-    loop._describe(trained, trained, format_version=cyclenet._FORMAT_VERSION)
+    loop.describe(trained, trained, format_version=cyclenet.FORMAT_VERSION)
     calibration = _calibration(corpus, [corpus.load(name) for name in listing.index[calibrating]], trained)
-    loop._describe(trained, path, format_version=cyclenet._FORMAT_VERSION, calibration=calibration)
+    loop.describe(trained, path, format_version=cyclenet.FORMAT_VERSION, calibration=calibration)
     for used in (checkpoint, trained):
         used.unlink(missing_ok=True)
     for source, rows in listing[held_out].groupby("source"):
@@ -97,7 +97,7 @@ def _calibration(corpus: Corpus, cases: Sequence[Case], weights: Path) -> list[f
     interference, rng = Interference(corpus, "train"), np.random.default_rng(0)
 
     def versions(clean: Recording) -> list[Recording]:
-        changed = devices.through(clean, rng.choice(list(devices._PRACTISED)), strength=rng.random())
+        changed = devices.through(clean, rng.choice(list(devices.PRACTISED)), strength=rng.random())
         return [clean, changed, interference.mix(clean, rng.choice(KINDS), rng.uniform(-10, 5))]
 
     clues, right = [np.empty((0, _beats.CLUES))], [np.empty(0)]
@@ -106,7 +106,7 @@ def _calibration(corpus: Corpus, cases: Sequence[Case], weights: Path) -> list[f
             heard = cyclenet.log_probabilities(recording, weights)
             found, evidence = _beats.trusted(heard, recording.duration)
             clues.append(evidence)
-            right.append(events._outcomes(found, case.truth))
+            right.append(events.outcomes_of(found, case.truth))
     inputs, answers = np.vstack(clues), np.concatenate(right)
     scored = ~np.isnan(answers)
     return _logistic.fit(inputs[scored], answers[scored] > 0, np.ones(scored.sum()), penalty=1).tolist()

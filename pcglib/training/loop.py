@@ -100,8 +100,8 @@ def export(network: nn.Module, example: Frames, path: Path) -> None:
         )
 
 
-def _describe(exported: Path, path: Path, **facts: object) -> None:
-    """Copy an exported network to `path` with facts about it, where `pcglib.weights._facts` finds them."""
+def describe(exported: Path, path: Path, **facts: object) -> None:
+    """Copy an exported network to `path` with facts about it, where `pcglib.weights.facts` finds them."""
     model = onnx.load(exported)
     onnx.helper.set_model_props(model, {"pcglib": json.dumps(facts)})
     with replacing(path) as temporary:

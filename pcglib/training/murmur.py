@@ -38,7 +38,7 @@ def train(corpus: Corpus, path: Path, *, seed: int = 0) -> None:
         *_simulated(rng),
     ]
     kept = [
-        (TypicalBeat.of(sound, found), *rest) for sound, found, *rest in examples if murmur._has_beats(found)
+        (TypicalBeat.of(sound, found), *rest) for sound, found, *rest in examples if murmur.has_beats(found)
     ]
     beats, timings, real = (np.array(column) for column in zip(*kept))
     model: dict[str, object] = {"format_version": 1}
@@ -58,14 +58,14 @@ def _versions(case: Case, rng: np.random.Generator) -> Iterator[Example]:
     sound = dsp.standardise(case.recording, RATE)
     found = cyclenet.segment(sound)
     yield sound, found, case.group, True
-    effect = rng.choice(list(devices._PRACTISED))
+    effect = rng.choice(list(devices.PRACTISED))
     yield (
         devices.through(sound, effect, strength=rng.random(), seed=int(rng.integers(2**31))),
         found,
         case.group,
         False,
     )
-    if case.group == "murmur-absent" and murmur._has_beats(found):
+    if case.group == "murmur-absent" and murmur.has_beats(found):
         added = _any_murmur(rng)
         yield (
             sound.with_samples(sound.samples + added._for(sound, found, rng).samples),

@@ -54,7 +54,8 @@ def measure(
     function: Method, marked: Groups, pascal: Groups, sources: pd.Series, reading: Reading
 ) -> dict[str, Estimate]:
     """Return our value for each claim that a reading can move."""
-    moved, found = {key for key, value in readings.default(_PAPER).items() if reading[key] != value}, {}
+    moved = {key for key, value in readings.default(_PAPER).items() if reading[key] != value}
+    found: dict[str, Estimate] = {}
     if moved != {"frequency_range"}:
         both = under(function, reading)
         counts = {group: experiments.confusion(both, marked[group]) for group in ("normal", "abnormal")}
