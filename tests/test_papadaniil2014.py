@@ -1,21 +1,25 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import pcglib
-from pcglib import Recording, Segmentation, dsp, simulate
-from pcglib.datasets import Corpus, records, samples
-from pcglib.experiments import papadaniil2014 as experiments
-from pcglib.experiments import papadaniil2014_claims as claims
-from pcglib.experiments import papadaniil2014_noise as heavy_noise
-from pcglib.experiments import readings, tuning
-from pcglib.experiments._variants import Variants
+from pcglib import Recording, Segmentation, simulate
+from pcglib.datasets import Case, Corpus, records, samples
+from pcglib.experiments import readings
+from pcglib.experiments.steps import changed, giving
 from pcglib.methods import naseri2013
 from pcglib.methods import papadaniil2014 as method
 from pcglib.methods.vepa2008 import simplicity
 from pcglib.metrics import peaks
+from pcglib.papers.papadaniil2014 import appendix, claims, doubts, experiments, figures, reuse, tables, tuning
+from pcglib.papers.papadaniil2014 import method as steps
+from pcglib.papers.papadaniil2014.original import find_sounds
 from pcglib.simulate import mixing
 from pcglib.types import S1, S2
+
+READINGS = readings.one_at_a_time("papadaniil2014")
 
 
 def criteria(kurtosis):
@@ -91,38 +95,110 @@ def test_segment_follows_the_default_reading_and_every_other_changes_something()
     recording = simulate.heart(5, fs=4000, s2_level=0.15, background_snr=6, seed=2).recording
 
     def outcome(reading):
-        runs = [experiments.run(recording, reading, wu_huang=each, trials=8) for each in (False, True)]
-        return [(len(imfs), products.count, found.intervals.tolist()) for imfs, products, found in runs]
+        function = appendix.under(partial(find_sounds, trials=8), reading)
+        runs = [
+            each(recording)
+            for each in (function, appendix.with_wu_huang(function, reading["wu_huang_replaces"]))
+        ]
+        return [
+            (len(each.chosen), each.products.count, each.segmentation.intervals.tolist()) for each in runs
+        ]
 
     # The mean frequency matters only for an IMF near the cut-off, and has a test of its own.
-    usual, *others = (
-        outcome(each)
-        for each in experiments.one_at_a_time().values()
-        if each["mean_frequency"] != "plain mean"
-    )
+    usual, *others = (outcome(each) for each in READINGS.values() if each["mean_frequency"] != "plain mean")
     np.testing.assert_allclose(usual[0][2], method.segment(recording, trials=8).intervals)
     assert len(usual[0][2]) > 10 and [other != usual for other in others] == [True] * 7
-    assert experiments.one_at_a_time()["default"] == readings.default("papadaniil2014")
+    assert READINGS["default"] == readings.default("papadaniil2014")
+    assert usual[0][2] == find_sounds(recording, trials=8).segmentation.intervals.tolist()
 
 
 def test_a_plain_mean_of_the_frequency_heeds_the_quiet_between_the_sounds():
-    variants = Variants(simulate.heart(2, fs=4000, seed=0).recording, 2, 0)
     t = np.arange(8000) / 4000
-    variants.imfs = np.where(t % 1 < 0.1, np.sin(2 * np.pi * 50 * t), 0.01 * np.sin(2 * np.pi * 300 * t))[
-        None
+    imfs = np.where(t % 1 < 0.1, np.sin(2 * np.pi * 50 * t), 0.01 * np.sin(2 * np.pi * 300 * t))[None]
+    function = changed(find_sounds, decompose=giving(imfs))
+    for label, chosen in {"default": True, "mean_frequency: plain mean": False}.items():
+        found = appendix.under(function, READINGS[label])(Recording(imfs[0], 4000))
+        assert found.selection.chosen.tolist() == [chosen]
+
+
+def hearts(*groups):
+    beats = [simulate.heart(3, fs=4000, seed=seed) for seed in range(len(groups))]
+    return [
+        Case(f"mine/{n}", each.recording, each.segmentation, str(n), group, True)
+        for n, (each, group) in enumerate(zip(beats, groups))
     ]
-    variants.criteria = method.Criteria(
-        np.ones(1), dsp.mean_frequency(variants.imfs, 4000), np.array([9]), 8000
+
+
+def test_the_experiments_take_a_stranger_s_functions_and_groups():
+    cases = hearts("healthy", "patients", "patients")
+    functions = {
+        "mine": lambda recording: naseri2013.segment(recording),
+        "deaf": lambda _: Segmentation.empty(""),
+    }
+    scores = experiments.evaluate(functions, cases)
+    table = tables.by_group(scores, "qp", 20).set_index(["method", "group"]).ours
+    assert table["deaf"].to_dict() == {"healthy": 0, "patients": 0, "overall": 0}
+    assert (table["mine"] > 80).all()
+    assert tables.data(cases, scores).records.to_dict() == {"healthy": 1, "patients": 2, "overall": 3}
+    assert experiments.sweep(functions, cases, "who").qp.values.tolist() == scores.qp.values.tolist()
+
+    stress = experiments.stress_test(functions, experiments.in_groups(cases), 2)
+    assert stress.qp.notnull().all() and stress.source.values.tolist() == [[0, 0], [0, 1]]
+    levels = tables.by_noise_level(stress.sel(signal="patients"), "mine")
+    assert levels.qp[30] > levels.qp[-15]
+    one = figures.stress(stress.sel(signal=["healthy"]), {"qp": "Qp"})
+    assert one.axes[0].get_legend_handles_labels()[1] == ["mine", "deaf"]
+    assert figures.edges(stress, {"healthy": cases[0]}).axes[1].get_title("left") == "mine"
+
+    lung = Recording(np.random.default_rng(0).normal(size=4000), 4000, "hiss")
+    under_lungs = tables.lung_sounds(experiments.lung_test(functions, cases[0], [lung]))
+    assert under_lungs.qp_mean["mine"] > under_lungs.qp_mean["deaf"] == 0
+
+
+def test_a_step_is_shared_by_its_inputs_and_only_inside_one_block():
+    calls, x = [], np.arange(1000.0)
+
+    def total(values, *, scale=1):
+        calls.append(scale)
+        return scale * values.sum()
+
+    with reuse.sharing():
+        assert [reuse.shared(total, each) for each in (x, x.copy())] == [499500] * 2 and len(calls) == 1
+        x[1] += 1
+        assert (reuse.shared(total, x), reuse.shared(total, x, scale=2)) == (499501, 999002)
+    with reuse.sharing():
+        reuse.shared(total, x)
+    assert len(calls) == 4
+
+
+def test_a_method_that_writes_into_a_step_s_result_spoils_no_other():
+    def writing(recording):
+        found = find_sounds(recording, trials=4)
+        starts = steps.find_starts(found.products)
+        starts -= 0.02
+        return steps.name_sounds(starts, found.ends, recording.duration)
+
+    usual = partial(find_sounds, trials=4)
+    functions = {"before": usual, "once": writing, "twice": writing, "after": usual}
+    width = experiments.score_schemes(functions, *hearts("healthy")).width
+    assert (width - width["before"]).tolist() == pytest.approx([0, 0.02, 0.02, 0])
+
+
+def test_a_method_that_finds_nothing_is_still_stressed_and_timed():
+    [case] = hearts("healthy")
+    deaf = changed(partial(find_sounds, trials=2), select={"q": 1 - 1e-12, "lower_q": False})
+    with pytest.warns(pcglib.PcgWarning, match="no three cycles"):
+        assert list(experiments.stress_signals(deaf, [case], 1)) == ["simulated"]
+    assert experiments.phases(deaf(case.recording), 0) is None
+    assert (
+        0 < claims.cost(experiments.costs({experiments.OURS: deaf}, case.recording))["cost/eemd"].value < 100
     )
-    every = experiments.one_at_a_time()
-    assert variants.select(every["default"]).chosen.tolist() == [True]
-    assert variants.select(every["mean_frequency: plain mean"]).chosen.tolist() == [False]
 
 
 def test_the_other_noises_lie_where_they_say():
     beats = simulate.heart(2.55, fs=4000, s2_level=0.2, background_snr=None)
     clean, truth = beats.recording, beats.segmentation
-    others = heavy_noise._other_noises(clean, truth, mixing.add_localised_noise(clean, truth, 0))
+    others = doubts._other_noises(clean, truth, mixing.add_localised_noise(clean, truth, 0))
     each, inside = (others[name].samples - clean.samples for name in list(others)[:2])
     for state in (S1, S2):
         there = truth.mask(clean, (state,))
@@ -133,7 +209,7 @@ def test_the_other_noises_lie_where_they_say():
 def test_opposite_errors_cancel_only_when_they_are_averaged_first():
     truth = Segmentation.from_sounds([0.2, 0.5], [0.3, 0.6], [S1, S2], duration=1)
     moved = [Segmentation(truth.sounds + np.array([by, by, 0])) for by in (-0.01, 0.01)]
-    row = heavy_noise._in_both_orders([peaks.score(each, truth, np.array([0.25, 0.55])) for each in moved])
+    row = doubts._in_both_orders([peaks.score(each, truth, np.array([0.25, 0.55])) for each in moved])
     assert row == pytest.approx({"ts1": 80, "ts1_averaged": 0, "ts2": 80, "ts2_averaged": 0}, abs=1e-6)
 
 

@@ -2,36 +2,33 @@
 
 Papadaniil and Hadjileontiadis, IEEE JBHI 18(4), 2014, doi 10.1109/JBHI.2013.2294399. What the paper leaves
 open follows the default reading of `data/readings/papadaniil2014.csv`, and the numbers that it does not give
-are the best on the train split (`pcglib.experiments.tuning`). See `notebooks/1_papadaniil2014.ipynb`.
+are the best on the train split (`pcglib.papers.papadaniil2014.tuning`).
+See `notebooks/1_papadaniil2014.ipynb`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
 from pcglib import dsp
 from pcglib.methods import _sounds
-from pcglib.methods._imf_criteria import (  # noqa: F401  (this module is their public home)
-    BETA,
-    CUTOFF,
-    DRAWS,
-    ENERGY,
-    RATE,
-    Criteria,
-    Mask,
-    Q,
-    Selection,
-    decompose,
-    measure,
-    preprocess,
-    select,
-)
-from pcglib.transforms.kurtosis import GAUSSIAN, gaussian_interval, sliding_kurtosis
+from pcglib.transforms.emd import eemd
+from pcglib.transforms.kurtosis import GAUSSIAN, bootstrap_kurtosis, gaussian_interval, sliding_kurtosis
 from pcglib.types import Floats, PcgError, Recording, Segmentation
 
+Mask = NDArray[np.bool_]
+
+RATE = 4000.0
+CUTOFF = 150.0  # Hz
+ENERGY, Q, DRAWS = 0.99, 0.999, 1000  # section IV-C
+BETA = 0.8
+_IMFS = 10  # the tenth lies near 2 Hz; anything slower stays in the residue
 # In seconds. At 4 kHz they are 80:80:400 samples (section IV-C) and 70:70:420 (the worked example).
 WINDOWS = {
     "section IV-C": tuple(80 * step / RATE for step in range(1, 6)),
@@ -39,6 +36,31 @@ WINDOWS = {
 }
 DEFAULT_WINDOWS, PICKER, LEVEL, SEPARATION = "section IV-C", "product", 0.3, 0.21
 _LOWER_LEVEL, _LONG_GAP = 0.02, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Criteria:
+    """What the three criteria measure of each IMF: eta of eq. 7, hertz, and the excess kurtosis of eq. 10."""
+
+    eta: Floats
+    frequency: Floats
+    kurtosis: Floats
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The IMFs that pass each criterion, and the q at which the last was applied."""
+
+    by_energy: Mask
+    by_frequency: Mask
+    by_kurtosis: Mask
+    q: float
+
+    @property
+    def chosen(self) -> Mask:
+        """The IMFs that pass all three (eq. 12)."""
+        return self.by_energy & self.by_frequency & self.by_kurtosis
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,49 +73,102 @@ class Products:
 
 
 @dataclass(frozen=True, eq=False)
-class _Vector:
-    """The sliding kurtosis of one IMF in one window (eq. 13): its range, and its logarithm."""
+class Vector:
+    """The sliding kurtosis of one IMF in a window of `length` samples: its range, and its logarithm."""
 
     length: int
     extremes: Floats
     logs: Floats  # one window longer than the IMF, so that it can be shifted
 
-    @classmethod
-    def of(cls, imf: Floats, seconds: float) -> "_Vector":
-        length = round(seconds * RATE)
-        values = sliding_kurtosis(imf, length)[min(length, imf.size) - 1 :]
-        logs = np.log(values)
-        # The usual value stands in where the window hangs over an end.
-        padded = np.pad(logs, (imf.size - logs.size, length), constant_values=np.median(logs))
-        return cls(length, np.array([values.min(), values.max()]), padded)
 
-    def passes(self, q: float, excess: bool) -> bool:
-        """Whether its largest absolute value leaves the Gaussian interval (section III-C.2)."""
-        return bool(np.abs(self.extremes - excess * GAUSSIAN).max() > gaussian_interval(self.length, q)[1])
+class Found(NamedTuple):
+    """What each step gave for one recording."""
+
+    filtered: Recording
+    imfs: xr.DataArray
+    criteria: Criteria
+    selection: Selection
+    products: Products
+    starts: Floats
+    ends: Floats
+    segmentation: Segmentation
+
+    @property
+    def chosen(self) -> Floats:
+        """The IMFs that were kept."""
+        return np.asarray(self.imfs)[self.selection.chosen]
 
 
-def _multiply(vectors: Iterable[_Vector], size: int) -> Products:
-    starts, ends, count = np.zeros(size), np.zeros(size), 0
-    for vector in vectors:
-        starts += vector.logs[:size]
-        ends += vector.logs[vector.length :]
-        count += 1
-    return Products(starts, ends, count)
+def preprocess(recording: Recording) -> Recording:
+    """Resample to 4 kHz, normalise, take a 3-point median, and low-pass at 150 Hz (section III-A)."""
+    signal = dsp.standardise(recording, RATE)
+    return dsp.butterworth(signal.with_samples(median_filter(signal.samples, 3)), high=CUTOFF, order=10)
+
+
+def decompose(filtered: Recording, *, beta: float = BETA, **options: Any) -> xr.DataArray:
+    """Return the IMFs of an EEMD, without the residue (section III-B)."""
+    return eemd(filtered, beta=beta, **{"max_imfs": _IMFS, **options})[:-1]
+
+
+def measure(filtered: Recording, imfs: ArrayLike, *, draws: int = DRAWS, seed: int = 0) -> Criteria:
+    """Measure each IMF's cumulative energy, mean frequency and bootstrap kurtosis (eqs. 7 and 10)."""
+    return Criteria(
+        eta=(np.asarray(imfs).cumsum(axis=0) ** 2).mean(axis=1) / (filtered.samples**2).mean(),
+        frequency=dsp.mean_frequency(imfs, filtered.fs),
+        kurtosis=bootstrap_kurtosis(imfs, draws, seed) - GAUSSIAN,
+        size=filtered.samples.size,
+    )
+
+
+def select(criteria: Criteria, *, energy: float = ENERGY, q: float = Q, lower_q: bool = True) -> Selection:
+    """Keep the IMFs that hold the energy, lie under 150 Hz, and are not Gaussian (eqs. 8-12).
+
+    With `lower_q`, q falls in steps of 0.001 until some IMF fails the test of Gaussianity.
+    """
+    reached = np.logical_or.accumulate(criteria.eta > energy)
+    by_energy = ~np.r_[False, reached[:-1]]  # the IMF that crosses the threshold is the last one kept
+    by_frequency = np.logical_and.accumulate(criteria.frequency[::-1] < CUTOFF)[::-1]
+    while True:
+        low, high = gaussian_interval(criteria.size, q)
+        by_kurtosis = (criteria.kurtosis < low) | (criteria.kurtosis > high)
+        if by_kurtosis.any() or not lower_q or q == 0:
+            return Selection(by_energy, by_frequency, by_kurtosis, q)
+        q = max(round(q - 0.001, 9), 0.0)
+
+
+def kurtosis_vector(imf: Floats, seconds: float) -> Vector:
+    """Slide a window along an IMF, and take the kurtosis of what is in it (eq. 13)."""
+    length = round(seconds * RATE)
+    values = sliding_kurtosis(imf, length)[min(length, imf.size) - 1 :]
+    logs = np.log(values)
+    # The usual value stands in where the window hangs over an end.
+    padded = np.pad(logs, (imf.size - logs.size, length), constant_values=np.median(logs))
+    return Vector(length, np.array([values.min(), values.max()]), padded)
 
 
 def multiply_kurtosis(
-    imfs: Floats, windows: str | Sequence[float] = DEFAULT_WINDOWS, q: float = Q, *, excess: bool = False
+    imfs: ArrayLike,
+    windows: str | Sequence[float] = DEFAULT_WINDOWS,
+    q: float = Q,
+    *,
+    excess: bool = False,
+    slide: Callable[[Floats, float], Vector] = kurtosis_vector,
 ) -> Products:
     """Multiply the sliding kurtoses that leave the Gaussian interval, plain and shifted (eqs. 13-15).
 
     `windows` is a key of `WINDOWS`, or lengths in seconds. The products would overflow, so logs are summed.
-    The paper tests eq. 13 as it stands; with `excess`, 3 is first taken from it.
+    The paper tests eq. 13 as it stands; with `excess`, 3 is first taken from it. At q = 0 every vector passes.
     """
     if isinstance(windows, str) and windows not in WINDOWS:
         raise PcgError(f"windows must be lengths in seconds, or one of {', '.join(WINDOWS)}")
-    lengths = WINDOWS[windows] if isinstance(windows, str) else windows
-    vectors = (_Vector.of(imf, seconds) for seconds in lengths for imf in imfs)
-    return _multiply((vector for vector in vectors if vector.passes(q, excess)), imfs.shape[1])
+    lengths, rows = WINDOWS[windows] if isinstance(windows, str) else windows, np.asarray(imfs)
+    starts, ends, count = np.zeros(rows.shape[1]), np.zeros(rows.shape[1]), 0
+    for vector in (slide(imf, seconds) for seconds in lengths for imf in rows):
+        if np.abs(vector.extremes - excess * GAUSSIAN).max() > gaussian_interval(vector.length, q)[1]:
+            starts += vector.logs[: starts.size]
+            ends += vector.logs[vector.length :]
+            count += 1
+    return Products(starts, ends, count)
 
 
 def rise(log_product: Floats, picker: str = PICKER) -> Floats:
@@ -171,13 +246,9 @@ def detect(
     if len(imfs) == 0:
         return Segmentation.empty("no IMF passes all three criteria")
     products = multiply_kurtosis(imfs, windows, q, excess=excess)
-    return _sounds_in(products, picker=picker, level=level, separation=separation, **picking)
-
-
-def _sounds_in(products: Products, *, picker: str = PICKER, **picking: Any) -> Segmentation:
     if products.count == 0:
         return Segmentation.empty("the kurtosis never leaves the Gaussian interval")
-    starts = find_starts(products, picker=picker, **picking)
+    starts = find_starts(products, picker=picker, level=level, separation=separation, **picking)
     return name_sounds(starts, find_ends(products, starts, picker=picker), products.starts.size / RATE)
 
 

@@ -1,4 +1,4 @@
-"""Our values for the claims of Papadaniil 2014, from its experiments under one reading."""
+"""Our value for each claim of `data/claims/papadaniil2014.csv`, from the experiments under one reading."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pcglib.experiments.papadaniil2014 import GROUPS, OURS
 from pcglib.metrics.uncertainty import Estimate, bootstrap
+from pcglib.papers.papadaniil2014.experiments import EEMD_ALONE, GROUPS, OURS
 from pcglib.types import Floats
 
+FACTS = """faint_controls found_faint found_clear faint_stenosis qp_stenosis_without cp_stenosis_without
+faint_regurgitation gain_missed gain_edges gain_imfs gain_picker cp_overall_without rival_qp
+lead_equal_widths rival_cp qp_reach_zero vectors_zero vectors_high qp_no_second_test_zero cp_reach_zero
+cp_no_second_test_zero cp_mix_zero cp_beta_zero cp_each_zero qp_low qp_chance_low cp_reach_low cp_mix_low
+cp_each_low cp_inside_low cp_hss_et_inside_low ts1_chance_low qp_beta_low ts1_beta_low ts1_mix_low
+ts1_averaged_mean ts1_averaged_least ts2_chance_low ts2_beta_low ts2_mix_low ts2_averaged_mean
+ts2_averaged_least start_one_pass train_both_ways train_one_pass end_one_pass more_imfs more_vectors
+loss_qp_untested loss_cp_untested records_without_imfs records records_without_imfs_plain""".split()  # noqa: SIM905
 _STRESS = (
     ("qp", 0),
     ("cp", 0),
@@ -41,15 +49,16 @@ def over_records(
 
 
 def on_recordings(studies: Mapping[str, xr.Dataset], draws: int = 2000) -> dict[str, Estimate]:
-    """Return the claims of Tables II and III, of the significance test, and of Fig. 9."""
+    """Return the claims of Tables II and III, of Fig. 9 and, given the ablation, of the significance test."""
     found = {}
     for index in ("qp", "cp"):
-        scores = studies["scheme"][index]
+        scores = _ours_first(studies["scheme"][index])
         for group in (*GROUPS.values(), "overall"):
             found[f"{index}/{group}"] = over_records(scores.sel(scheme=OURS), group, draws)
         found[f"lead/{index}"] = over_records(scores, draws=draws, then=_lead)
-        pair = studies["ablation"][index].sel(ablation=["the method", "Wu-Huang test for kurtosis"])
-        found[f"significance/{index}"] = over_records(pair, draws=draws, then=_relative_loss)
+        if "ablation" in studies:
+            pair = studies["ablation"][index].sel(ablation=["the method", "Wu-Huang test for kurtosis"])
+            found[f"significance/{index}"] = over_records(pair, draws=draws, then=_relative_loss)
     by_energy, by_q = studies["energy"].qp, studies["q"].qp.transpose("record", "q")
     found["sensitivity/energy"] = bootstrap(
         by_energy.sel(energy=0.99) - by_energy.sel(energy=0.1), draws=draws
@@ -84,14 +93,26 @@ def under_lungs(result: xr.Dataset, draws: int = 2000) -> dict[str, Estimate]:
         "lung/found": bootstrap(100 * ours.correct / ours.observed, draws=draws),
         "lung/cp": bootstrap(ours.cp, draws=draws),
         "lung/lead": bootstrap(
-            result.qp.transpose("lung", "scheme"), lambda rows: _lead(rows.mean(axis=0)), draws=draws
+            _ours_first(result.qp).transpose("lung", "scheme"),
+            lambda rows: _lead(rows.mean(axis=0)),
+            draws=draws,
         ),
     }
 
 
+def cost(seconds: xr.Dataset) -> dict[str, Estimate]:
+    """Return the claim of section V-E."""
+    rates = seconds.seconds_per_second.to_series()
+    return {"cost/eemd": Estimate(100 * rates.get(EEMD_ALONE, np.nan) / rates[OURS])}
+
+
+def _ours_first(values: xr.DataArray) -> xr.DataArray:
+    return values.isel(scheme=np.argsort(values.scheme.values != OURS, kind="stable"))
+
+
 def _lead(means: Floats) -> float:
     """HSS-EEMD/K comes first among the schemes."""
-    return float(means[0] - means[1:].max())
+    return float(means[0] - means[1:].max()) if means.size > 1 else np.nan
 
 
 def _relative_loss(means: Floats) -> float:

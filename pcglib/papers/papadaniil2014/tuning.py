@@ -1,24 +1,26 @@
 """One search, on one set of train excerpts, for HSS-EEMD/K and each of its rivals.
 
-``python -m pcglib.experiments.tuning [METHOD ...]`` prints the best settings, which are the defaults.
+``python -m pcglib.papers.papadaniil2014.tuning [METHOD ...]`` prints the best settings, which are the defaults.
 """
 
 import inspect
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pcglib.datasets import Case, Corpus, samples
-from pcglib.experiments._decomposed import decomposed
-from pcglib.experiments.cache import cached
+from pcglib.experiments.leaderboard import Segmenter
 from pcglib.experiments.parallel import starmap
+from pcglib.experiments.steps import changed
 from pcglib.methods import ari2008, chebil2007, naseri2013, papadaniil2014, vepa2008
-from pcglib.metrics import peaks
-from pcglib.types import UNLABELLED, Floats, Recording, Segmentation
+from pcglib.papers.papadaniil2014.experiments import score_settings
+from pcglib.papers.papadaniil2014.original import find_sounds
+from pcglib.types import UNLABELLED, Floats, Segmentation
 
 Options = dict[str, Any]
 
@@ -47,6 +49,13 @@ GRIDS: dict[str, Options] = {
         "edge": _EDGE,
     },
 }
+# The steps that take each option of HSS-EEMD/K. Any other belongs to `find_starts`.
+_STEPS = {
+    "beta": ["decompose"],
+    "windows": ["multiply_kurtosis"],
+    "excess": ["multiply_kurtosis"],
+    "picker": ["find_starts", "find_ends"],
+}
 _MODULES = {
     m.__name__.rpartition(".")[2]: m for m in (papadaniil2014, naseri2013, vepa2008, ari2008, chebil2007)
 }
@@ -60,7 +69,9 @@ def defaults(method: str) -> Options:
 
 def mean_qp(method: str, cases: Sequence[Case], candidates: Sequence[Options]) -> Floats:
     """Return the mean Qp over the cases for each set of options."""
-    return np.mean(starmap(_qp, [(method, case, candidates) for case in cases], f"tuning {method}"), axis=0)
+    functions = dict(enumerate(_with_options(method, each) for each in candidates))
+    jobs = [(functions, after_lead_in(case)) for case in cases]
+    return np.mean([table.qp for table in starmap(score_settings, jobs, f"tuning {method}")], axis=0)
 
 
 def neighbours(method: str, cases: Sequence[Case]) -> pd.DataFrame:
@@ -93,29 +104,29 @@ def search(method: str, cases: Sequence[Case]) -> tuple[Options, float]:
     return best, score
 
 
-@cached
-def _qp(method: str, case: Case, candidates: Sequence[Options]) -> list[float]:
-    truth = _after_lead_in(case.truth)
-    marks = peaks.mark_peaks(case.recording, truth)
-    return [peaks.score(_segment(method, case.recording, **each), truth, marks).qp for each in candidates]
-
-
-def _after_lead_in(truth: Segmentation) -> Segmentation:
+def after_lead_in(case: Case) -> Case:
     """Leave the first instants unscored. An excerpt opens on a sound, and kurtosis needs the quiet before one."""
-    rows = truth.intervals.copy()
+    rows = case.truth.intervals.copy()
     rows[rows[:, 0] < _LEAD_IN, 2] = UNLABELLED
-    return Segmentation(rows)
+    return replace(case, reference=Segmentation(rows))
 
 
-def _segment(method: str, recording: Recording, **options: Any) -> Segmentation:
+def main() -> None:
+    """Search for the methods named on the command line, or for all."""
+    for method in sys.argv[1:] or GRIDS:
+        print(method, *search(method, samples.tuning_cases(Corpus())), flush=True)
+
+
+def _with_options(method: str, options: Options) -> Segmenter:
     if method != "papadaniil2014":
-        return _MODULES[method].segment(recording, **options)
-    imfs, criteria = decomposed(recording, beta=options.pop("beta"))
-    selection = papadaniil2014.select(criteria)
-    return papadaniil2014.detect(imfs[selection.chosen], q=selection.q, **options)
+        return partial(_MODULES[method].segment, **options)
+    usual, changes = defaults(method), dict[str, Options]()
+    for name, value in options.items():
+        if value != usual.get(name):  # a default that is spelt out would be stored a second time
+            for step in _STEPS.get(name, ["find_starts"]):
+                changes.setdefault(step, {})[name] = value
+    return changed(find_sounds, **changes)
 
 
 if __name__ == "__main__":
-    tuning = import_module("pcglib.experiments.tuning")  # workers and the cache need its real name
-    for each_method in sys.argv[1:] or GRIDS:
-        print(each_method, *tuning.search(each_method, samples.tuning_cases(Corpus())), flush=True)
+    main()

@@ -1,0 +1,339 @@
+"""The experiments of Papadaniil 2014. Each takes any functions of a recording, by name.
+
+The names make the dimension `scheme`, since `method` is an argument of xarray's sel. Names that are tuples make
+several dimensions, which `dims` then lists.
+"""
+
+import time
+import timeit
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import islice, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pcglib import dsp, simulate
+from pcglib.datasets import Case, Corpus, records, samples
+from pcglib.experiments.cache import uncached
+from pcglib.experiments.leaderboard import Segmenter, segmentation_of
+from pcglib.experiments.parallel import starmap
+from pcglib.experiments.steps import changed
+from pcglib.methods import ari2008, chebil2007, naseri2013, vepa2008
+from pcglib.methods import papadaniil2014 as method
+from pcglib.methods._sounds import LONGEST
+from pcglib.metrics import peaks
+from pcglib.papers.papadaniil2014 import reuse
+from pcglib.simulate import mixing
+from pcglib.types import S1, S2, Floats, PcgError, PcgWarning, Recording, Segmentation
+
+Method = Callable[[Recording], method.Found]  # such as the notebook's `find_sounds`
+Functions = Mapping[Any, Segmenter]
+Clean = tuple[Recording, Segmentation]
+Row = dict[str, float]
+
+OURS, OWN_OUTPUT, EEMD_ALONE = "HSS-EEMD/K", "the method's own output", "its EEMD alone"
+RIVALS = {"HSS-FEM": naseri2013, "HSS-ETS": vepa2008, "HSS-ET": ari2008, "HSS-DWT": chebil2007}
+METHODS = (OURS, *RIVALS)
+GROUPS = {"Controls": "controls", "AS": "aortic stenosis", "MR": "mitral regurgitation"}
+LSNRS = (-15, -10, -5, 0, 5, 10, 20, 30)
+ENERGIES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99)
+QS = (0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
+LUNG_FILTERS = ((0.8, 0.9, 1.1, 1.2), (0.1, 0.7, 0.7, 1.6))  # section V-B.2
+
+
+class Hearts(NamedTuple):
+    """The records of the authors' database."""
+
+    everyone: list[Case]
+    excerpts: dict[str, Case]  # of 4 s, by a name such as c0011
+    scored: list[Case]  # those of Tables I to III
+    controls: list[Case]  # for the stress test
+
+
+def recordings(corpus: Corpus, *, full: bool) -> Hearts:
+    """Load the records. A run that is not `full` scores two excerpts of each group."""
+    everyone = [corpus.load(name) for name in samples.annotated("test").query("source == 'c'").index]
+    usable = list(filter(None, (from_a_pause(case, 4) for case in everyone)))
+    annotated = [case for case in everyone if len(case.truth.sounds)]
+    return Hearts(
+        everyone,
+        {case.name.partition("/")[2]: case for case in usable},
+        annotated if full else [case for cases in in_groups(usable).values() for case in cases[:2]],
+        [case for case in annotated if case.group == "Controls"],
+    )
+
+
+def group_of(case: Case) -> str:
+    """Return a case's group, in the paper's words if it is one of the paper's."""
+    return GROUPS.get(case.group, case.group)
+
+
+def group_order(groups: Iterable[str]) -> list[str]:
+    """Return each group once: the paper's in its order, and then any others."""
+    present = dict.fromkeys(map(str, groups))
+    return [name for name in dict.fromkeys([*GROUPS.values(), *present]) if name in present]
+
+
+def in_groups(cases: Iterable[Case]) -> dict[str, list[Case]]:
+    """Return the cases of each group."""
+    groups = {case: group_of(case) for case in cases}
+    return {name: [case for case in groups if groups[case] == name] for name in group_order(groups.values())}
+
+
+def from_a_pause(case: Case, duration: float) -> Case | None:
+    """Return an annotated excerpt that opens in a diastole, since kurtosis needs the quiet before a sound."""
+    if (stretch := samples.labelled_excerpt(case)) is None:
+        return None
+    sounds = stretch.truth.sounds
+    first = np.flatnonzero(sounds[:, 2] == S2)[0]
+    return stretch.excerpt((sounds[first, 1] + sounds[first + 1, 0]) / 2, duration)
+
+
+def evaluate(functions: Functions, cases: Sequence[Case]) -> xr.Dataset:
+    """Score each function on each case: dimensions record and scheme."""
+    tables = starmap(score_schemes, [(functions, case) for case in cases], "recordings")
+    return by_record(tables, cases, ["scheme"])
+
+
+def sweep(functions: Functions, cases: Sequence[Case], setting: str) -> xr.Dataset:
+    """Score a function for each value of a setting, which names the dimension beside record."""
+    tables = starmap(score_settings, [(functions, case) for case in cases], f"sweep of {setting}")
+    return by_record(tables, cases, [setting])
+
+
+def settings(function: Method) -> dict[str, Functions]:
+    """Return a method at each energy threshold of Fig. 9, and at each q, which is then not lowered."""
+    return {
+        "energy": {level: changed(function, select={"energy": level}) for level in ENERGIES},
+        "q": {q: changed(function, select={"q": q, "lower_q": False}) for q in QS},
+    }
+
+
+def score_schemes(functions: Functions, case: Case) -> pd.DataFrame:
+    """Return a row for each function: its scores, its sounds' width, and its Qp if all had the longest width."""
+    marks = peaks.mark_peaks(case.recording, case.truth)
+
+    def row(found: Segmentation, *_: Any) -> Row:
+        starts, ends, states = found.sounds.T
+        centres = (starts + ends) / 2
+        wide = Segmentation(np.c_[centres - LONGEST / 2, centres + LONGEST / 2, states])
+        return counts(peaks.score(found, case.truth, marks)) | {
+            "width": float(np.mean(ends - starts)) if starts.size else np.nan,
+            "qp_equal_widths": peaks.score(wide, case.truth, marks).qp,
+        }
+
+    return _tabulate(functions, case.recording, row)
+
+
+def score_settings(functions: Functions, case: Case) -> pd.DataFrame:
+    """Return a row for each function: its scores and, if it has such, how many IMFs and vectors it kept."""
+    marks = peaks.mark_peaks(case.recording, case.truth)
+
+    def row(found: Segmentation, result: Any, _: Segmenter) -> Row:
+        scores = counts(peaks.score(found, case.truth, marks))
+        if isinstance(result, method.Found):
+            scores |= {"imfs": float(result.selection.chosen.sum()), "vectors": float(result.products.count)}
+        return scores
+
+    return _tabulate(functions, case.recording, row)
+
+
+def by_record(tables: Sequence[pd.DataFrame], cases: Sequence[Case], dims: Sequence[str]) -> xr.Dataset:
+    """Join a table for each case, whose rows `dims` label."""
+    if len({case.name for case in cases}) < len(cases):
+        raise PcgError("each case needs a name of its own")
+    result = _dataset({case.name: table for case, table in zip(cases, tables)}, ["record", *dims])
+    return result.assign_coords(group=("record", [group_of(case) for case in cases]))
+
+
+def clean_signals(function: Method, cases: Sequence[Case], count: int) -> list[Clean]:
+    """Return up to `count` signals for the stress test, one from each record.
+
+    Each is the method's own output for the first three cycles that it gets right.
+    """
+    return list(islice(_clean_signals(function, cases), count))
+
+
+def stress_signals(
+    function: Method, cases: Sequence[Case], count: int, seed: int = 0
+) -> dict[str, list[Clean]]:
+    """Return `clean_signals`, and a simulated heart whose edges are simply known."""
+    beats = simulate.heart(2.55, fs=method.RATE, background_snr=None, seed=seed)
+    simulated = {"simulated": [(beats.recording, beats.segmentation)]}
+    if own := clean_signals(function, cases, count):
+        return {OWN_OUTPUT: own} | simulated
+    warnings.warn(
+        "the method gets no three cycles in a row right, so its own output is left out", PcgWarning, 2
+    )
+    return simulated
+
+
+def stress_test(
+    functions: Functions,
+    signals: Mapping[str, Sequence[Clean | Case]],
+    draws: int,
+    *,
+    seed: int = 0,
+    dims: Sequence[str] = ("scheme",),
+) -> xr.Dataset:
+    """Run functions on named groups of signals or cases in Gaussian noise: dimensions signal, lsnr, draw, scheme.
+
+    The draws take a group's signals in turn, and the coordinate `source` says which each took.
+    """
+    cells = list(product(signals, LSNRS, range(draws)))
+    jobs = {}
+    # One source after another, since signals of one length share their bootstrap's draws.
+    for name, lsnr, draw in sorted(cells, key=lambda cell: (cell[0], cell[2] % len(signals[cell[0]]))):
+        clean, truth = as_clean(signals[name][draw % len(signals[name])])
+        jobs[name, lsnr, draw] = (functions, clean, truth, noisy(clean, truth, lsnr, draw, seed))
+    tables = dict(zip(jobs, starmap(_score_edges, jobs.values(), "stress test")))
+    result = _dataset({cell: tables[cell] for cell in cells}, ["signal", "lsnr", "draw", *dims])
+    sources = [np.arange(draws) % len(each) for each in signals.values()]
+    return result.assign_coords(source=(("signal", "draw"), sources))
+
+
+def as_clean(signal: Clean | Case) -> Clean:
+    """Return a signal and its sounds."""
+    return (signal.recording, signal.truth) if isinstance(signal, Case) else signal
+
+
+def noisy(clean: Recording, truth: Segmentation, lsnr: int, draw: int, seed: int) -> Recording:
+    """One draw of the stress test. Each level and draw has noise of its own."""
+    return mixing.add_localised_noise(clean, truth, lsnr, seed + 1 + draw * len(LSNRS) + LSNRS.index(lsnr))
+
+
+def lung_sources(corpus: Corpus, *, full: bool, seed: int = 0) -> tuple[Clean, list[Recording]]:
+    """Return a simulated heart with the paper's 22 sounds, and the test lung sounds; two of them unless `full`."""
+    heart = simulate.heart(
+        6.02, fs=method.RATE, heart_rate=110, variability=0, background_snr=None, seed=seed
+    )
+    names = records("hls-cmds", split="test").index[: None if full else 2]
+    return (heart.recording, heart.segmentation), [corpus.load(name).recording for name in names]
+
+
+def lung_mixture(heart: Recording, lung: Recording) -> Recording:
+    """Mix a heart and a lung sound through the paper's two filters."""
+    return mixing.convolutive([heart, mixing.fitted(lung, heart)], LUNG_FILTERS)
+
+
+def lung_test(
+    functions: Functions,
+    signal: Clean | Case,
+    lungs: Sequence[Recording],
+    *,
+    dims: Sequence[str] = ("scheme",),
+) -> xr.Dataset:
+    """Run functions on a heart mixed with each lung sound: dimensions lung, scheme."""
+    heart, truth = as_clean(signal)
+    jobs = [(functions, heart, truth, lung_mixture(heart, lung)) for lung in lungs]
+    tables = dict(zip((lung.name for lung in lungs), starmap(_score_edges, jobs, "lung sounds")))
+    return _dataset(tables, ["lung", *dims])
+
+
+def costs(functions: Functions, recording: Recording) -> xr.Dataset:
+    """Time each function, and the decomposition inside it, on one thread. Never cached."""
+    seconds, inside = {}, list[float]()
+
+    def timed(step: reuse.Step, *args: Any, **options: Any) -> Any:
+        started, imfs = time.perf_counter(), step(*args, **options | {"n_jobs": 1})
+        inside.append(time.perf_counter() - started)
+        return imfs
+
+    for name, function in functions.items():
+        inside.clear()
+        with uncached():
+            work = partial(changed(function, decompose=timed), recording)
+            seconds[name] = min(timeit.repeat(work, number=1, repeat=2))
+        if inside:
+            seconds[EEMD_ALONE if name == OURS else f"{name}: {EEMD_ALONE}"] = min(inside)
+    rates = [each / recording.duration for each in seconds.values()]
+    return xr.Dataset({"seconds_per_second": ("scheme", rates)}, {"scheme": list(seconds)})
+
+
+def one_imf(found: method.Found) -> Recording:
+    """Return the chosen IMF that Figs. 3 and 10 follow: the second, or what there is."""
+    return found.filtered.with_samples([0 * found.filtered.samples, *found.chosen[:2]][-1])
+
+
+def phases(found: method.Found, near: float) -> tuple[Recording, Floats] | None:
+    """Return how fast an IMF's kurtosis changes, and the bounds of the phases of the sound that starts `near`."""
+    sounds, imf = found.segmentation.sounds, one_imf(found)
+    if not len(sounds):
+        return None
+    start, end, _ = sounds[np.abs(sounds[:, 0] - near).argmin()]
+    change, cuts = method.phases(imf.samples, start, end)
+    return imf.with_samples(change), np.r_[start, cuts, end]
+
+
+def counts(result: peaks.PeakScore) -> Row:
+    """Return Qp, Cp and the counts behind them."""
+    names = ("qp", "cp", "observed", "predicted", "correct", "named", "cycles")
+    return {name: getattr(result, name) for name in names}
+
+
+def edges(result: peaks.PeakScore, truth: Segmentation) -> Row:
+    """Return TS, B and E of eq. 24 in samples at 4 kHz, as published, and the middle cycle's edges in seconds."""
+    row = {}
+    for number, state in ((1, S1), (2, S2)):
+        second = np.flatnonzero(result.states == state)[1]
+        row[f"start{number}"] = truth.sounds[second, 0] - result.start_errors[second]
+        row[f"end{number}"] = truth.sounds[second, 1] + result.end_errors[second]
+        row[f"ts{number}"] = result.termini(state) * method.RATE
+        found = (result.states == state) & np.isfinite(result.start_errors)
+        for name, errors in (("b", result.start_errors), ("e", result.end_errors)):
+            row[f"{name}{number}"] = errors[found].mean() * method.RATE if found.any() else np.nan
+    return row
+
+
+def _tabulate(
+    functions: Functions, recording: Recording, row: Callable[[Segmentation, Any, Segmenter], Row]
+) -> pd.DataFrame:
+    """Make a row of each function's sounds, its whole result, and the function itself."""
+    rows = []
+    with reuse.sharing():
+        for function in functions.values():
+            result = reuse.run(function, recording)
+            rows.append(row(segmentation_of(result, recording), result, function))
+    return pd.DataFrame(rows, pd.Index(list(functions)))
+
+
+def _score_edges(
+    functions: Functions, clean: Recording, truth: Segmentation, heard: Recording
+) -> pd.DataFrame:
+    marks = peaks.mark_peaks(clean, truth)
+
+    def row(found: Segmentation, result: Any, function: Segmenter) -> Row:
+        score = peaks.score(found, truth, marks)
+        scores = counts(score) | edges(score, truth)
+        if isinstance(result, method.Found):  # how it does without the second test
+            others = reuse.run(changed(function, multiply_kurtosis={"q": 0}), heard)
+            ungated = peaks.score(others.segmentation, truth, marks)
+            scores |= {"qp_ungated": ungated.qp, "cp_ungated": ungated.cp, "vectors": result.products.count}
+        return scores
+
+    return _tabulate(functions, heard, row)
+
+
+def _dataset(tables: Mapping[Any, pd.DataFrame], dims: Sequence[str]) -> xr.Dataset:
+    table = pd.concat(tables).rename_axis(dims)
+    order = {name: list(table.index.unique(name)) for name in dims}
+    return table.to_xarray().reindex(order).assign_coords(order)
+
+
+def _clean_signals(function: Method, cases: Sequence[Case]) -> Iterator[Clean]:
+    for case in filter(None, (samples.labelled_excerpt(each, 10) for each in cases)):
+        steps = function(case.recording)
+        found = steps.segmentation
+        clean, sounds = method.extract(steps.filtered, steps.chosen, found), found.sounds
+        for i in np.flatnonzero(sounds[1:-6, 2] == S1) + 1:
+            start, end = (sounds[i - 1, 1] + sounds[i, 0]) / 2, (sounds[i + 5, 1] + sounds[i + 6, 0]) / 2
+            part, labels = case.excerpt(start, end - start), found.excerpt(start, end - start)
+            result = peaks.score(labels, part.truth, peaks.mark_peaks(part.recording, part.truth))
+            if result.named == result.observed == result.predicted == 6:
+                six = Segmentation.from_sounds(*labels.sounds.T, duration=end - start)
+                yield dsp.normalise(clean.excerpt(start, end - start)), six
+                break

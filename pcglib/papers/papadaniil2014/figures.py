@@ -1,0 +1,264 @@
+"""Figures of Papadaniil 2014: the steps of its method, and the scores of its experiments."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pcglib import dsp
+from pcglib.datasets import Case
+from pcglib.methods._sounds import LONGEST, SHORTEST, typical_peak
+from pcglib.methods.papadaniil2014 import CUTOFF, LEVEL, RATE, Criteria, Products, Selection, rise
+from pcglib.papers.papadaniil2014.experiments import METHODS, Clean, as_clean, group_of
+from pcglib.plots.signals import mark_sounds, waveform
+from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
+from pcglib.transforms import significance
+from pcglib.transforms.kurtosis import gaussian_interval, sliding_kurtosis
+from pcglib.types import S1, S2, Floats, Recording, Segmentation
+
+_SETTINGS = {
+    "level": "threshold",
+    "separation": "least\nspacing (s)",
+    "lower_level": "threshold\nin gaps",
+    "long_gap": "long gap\n(cycles)",
+    "beta": "EEMD's\nnoise",
+    "windows": "windows\nof",
+    "picker": "rise of",
+    "low": "high-pass\n(Hz)",
+    "high": "low-pass\n(Hz)",
+    "window": "smoothing\n(s)",
+    "flat": "slope at\nthe edge",
+    "edge": "height at\nthe edge",
+    "dimension": "embedding\ndimension",
+    "widest": "widest\nsound (s)",
+    "approximation": "level\nfor S1",
+    "details": "levels\nfor S2",
+    "beat_share": "S1 spacing\n(cycles)",
+}
+
+
+def annotated(cases: Sequence[Case]) -> Figure:
+    """Draw recordings under their annotation (Fig. 1)."""
+    figure, axes = panels(len(cases), sharex=True)
+    for row, (ax, case) in enumerate(zip(np.ravel(axes), cases)):
+        waveform(ax, dsp.normalise(case.recording), f"{group_of(case)}: {case.recording.name}")
+        mark_sounds(ax, case.truth, strip=True, legend=row == 0)
+    return figure
+
+
+def criteria(measured: Criteria, selection: Selection, energy: float) -> Figure:
+    """Draw the three criteria against the IMF's number. Those that pass are green (Fig. 3ii)."""
+    figure, axes = panels(1, 3, height=2.2)
+    numbers = np.arange(1, measured.eta.size + 1)
+    for ax, values, passes, limit, label in (
+        (axes[0], measured.eta, selection.by_energy, energy, "cumulative share of the energy"),
+        (axes[1], measured.frequency, selection.by_frequency, CUTOFF, "mean frequency (Hz)"),
+        (axes[2], measured.kurtosis, selection.by_kurtosis, None, "bootstrap excess kurtosis"),
+    ):
+        ax.bar(numbers, values, color=np.where(passes, COLOURS["heart"], COLOURS["rest"]))
+        ax.set(xlabel="IMF", ylabel=label, xticks=numbers)
+        for level in gaussian_interval(measured.size, selection.q) if limit is None else [limit]:
+            ax.axhline(level, color=COLOURS["threshold"], linestyle="--")
+    axes[0].set_title(f"chosen by all three: IMFs {numbers[selection.chosen].tolist()}")
+    axes[1].set_yscale("log")
+    axes[2].set_title(f"Gaussian interval at q = {selection.q:g}")
+    return figure
+
+
+def starts_and_ends(imf: Recording, products: Products, starts: Floats, ends: Floats, length: int) -> Figure:
+    """Draw the way from one IMF's kurtosis in `length` samples to the starts and ends (Fig. 3iii)."""
+    single, decade = sliding_kurtosis(imf.samples, length), np.log(10)
+    both = np.logaddexp(products.starts, products.ends) / decade
+    score, end_score = rise(products.starts).clip(0) / decade, rise(products.ends).clip(-3 * decade) / decade
+    rows = (
+        (imf.samples, "one chosen IMF; dashed lines are the starts, dotted the ends", "a.u."),
+        (single, f"its kurtosis in a window of {length} samples", "kurtosis"),
+        (single[length:], "the same, shifted left by the window", "kurtosis"),
+        (both - both.max(), f"the sum of both products, each of {products.count} vectors", "log10, to peak"),
+        (score, "the derivative of eq. 14, whose maxima are the starts", "log10, to the\nusual product"),
+        (end_score, "the derivative of eq. 15, whose maximum in each shaded span is an end", "the same"),
+    )
+    figure, axes = panels(len(rows), height=1.25, sharex=True)
+    for ax, (values, title, label) in zip(axes, rows):
+        waveform(ax, imf.with_samples(values), title, ylabel=label)
+        _lines(ax, starts, "--")
+        _lines(ax, ends, ":")
+    axes[-2].axhline(LEVEL * typical_peak(score, RATE), color=COLOURS["heart"], label="threshold")
+    for ax, values, times in ((axes[-2], score, starts), (axes[-1], end_score, ends)):
+        ax.plot(
+            times,
+            values.take(np.round(np.multiply(times, RATE)).astype(int), mode="clip"),
+            "o",
+            color=COLOURS["threshold"],
+            label="picked",
+        )
+    for start in starts:
+        axes[-1].axvspan(start + SHORTEST, start + LONGEST, color="0.88", zorder=0)
+    axes[-2].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderpad=0)
+    return figure
+
+
+def result(ax: Axes, recording: Recording, found: Segmentation, marks: Floats, title: str = "") -> None:
+    """Draw the predicted sounds with their names, a star on each peak that they enclose, and errors in red."""
+    waveform(ax, recording, title)
+    mark_sounds(ax, found)
+    sounds, height, wrong = found.sounds, np.abs(recording.samples).max(), COLOURS["threshold"]
+    encloses = (sounds[:, [0]] <= marks) & (marks <= sounds[:, [1]])
+    for where, marker, colour in ((encloses.any(axis=0), "*", "k"), (~encloses.any(axis=0), "X", wrong)):
+        ax.plot(marks[where], np.full(where.sum(), 1.2 * height), marker, color=colour, markersize=7)
+    for (start, end, state), has_peak in zip(sounds, encloses.sum(axis=1)):
+        is_false = not has_peak and (marks < end).any() and (marks > start).any()
+        name, colour = ("false", wrong) if is_false else ("S1" if state == S1 else "S2", "k")
+        ax.text((start + end) / 2, -1.38 * height, name, color=colour, ha="center", size=7, clip_on=True)
+    ax.set_ylim(-1.45 * height, 1.45 * height)
+
+
+def wu_huang(imfs: xr.DataArray) -> Figure:
+    """Draw each IMF's energy and period against those of white noise. Significant ones are green."""
+    log_energy, log_period = significance.energy_and_period(imfs)
+    line = np.linspace(log_period.min(), log_period.max(), 100)
+    figure, ax = panels(height=2.4)
+    ax.plot(line, -line, color="k", label="white noise")
+    ceiling = significance.noise_ceiling(line, imfs.shape[1])
+    ax.plot(line, ceiling, "--", color=COLOURS["threshold"], label="its 99 % ceiling")
+    colours = np.where(significance.significant(imfs), COLOURS["heart"], COLOURS["rest"])
+    ax.scatter(log_period, log_energy, c=colours, s=36)
+    for number, point in enumerate(zip(log_period, log_energy), 1):
+        ax.annotate(str(number), point, (4, 4), textcoords="offset points")
+    ax.set(xlabel="ln of the mean period (samples)", ylabel="ln of the energy, rescaled")
+    ax.legend()
+    return figure
+
+
+def phases(recording: Recording, change: Recording, bounds: Floats) -> Figure:
+    """Draw one sound above the change of its kurtosis, cut at `bounds` (Fig. 10)."""
+    figure, axes = panels(2, sharex=True)
+    first, last = bounds[0] - 0.02, bounds[-1] + 0.02
+    waveform(axes[0], recording, "one S1, between the start and the end that the method finds")
+    near = change.with_samples(change.samples * ((change.times > first) & (change.times < last)))
+    waveform(axes[1], near, "how fast the kurtosis of a chosen IMF changes", ylabel="change per sample")
+    for ax in axes:
+        _lines(ax, bounds, "--")
+    for number, middle in enumerate((bounds[:-1] + bounds[1:]) / 2, 1):
+        axes[0].text(middle, 0.9, f"P{number}", transform=axes[0].get_xaxis_transform(), ha="center")
+    axes[1].set_xlim(first, last)
+    return figure
+
+
+def against_noise(ax: Axes, values: xr.DataArray, ylabel: str) -> None:
+    """Draw each method's mean and standard deviation against the LSNR. No bar passes the most extreme draw."""
+    for index, name in enumerate(values.scheme.values):
+        draws = values.sel(scheme=name).to_pandas()
+        if draws.notna().any(axis=None):
+            shifted = draws.index + 0.35 * (index - 2)  # so that the bars do not hide each other
+            mean, room = draws.mean(axis=1), (draws.min(axis=1), draws.max(axis=1))
+            bars = [np.minimum(draws.std(axis=1), (extreme - mean).abs()) for extreme in room]
+            ax.errorbar(shifted, mean, bars, fmt="o-", color=CYCLE[index % len(CYCLE)], label=name)
+    ax.set(xlabel="LSNR (dB)", ylabel=ylabel, xticks=values.lsnr.values)
+
+
+def stress(result: xr.Dataset, labels: Mapping[str, str]) -> Figure:
+    """Draw a row for each labelled score of the stress test, and a column for each clean signal (Figs. 5-6)."""
+    figure, axes = panels(len(labels), result.sizes["signal"], height=2.3, sharex=True, sharey="row")
+    axes = np.reshape(axes, (len(labels), -1))
+    for column, signal in zip(axes.T, result.signal.values):
+        for ax, (index, label) in zip(column, labels.items()):
+            against_noise(ax, result[index].sel(signal=signal), label)
+            if f"{index}_ungated" in result:
+                ungated = result[f"{index}_ungated"].sel(signal=signal).mean("draw").to_pandas()
+                for colour, (name, means) in zip(cycle(CYCLE), ungated.items()):
+                    if means.notna().any():
+                        ax.plot(
+                            means.index, means.values, "--", color=colour, label=f"{name}, no second test"
+                        )
+            ax.label_outer()
+        column[0].set_title(f"clean signal: {signal}")
+    legend_above(figure, axes[0, 0])
+    return figure
+
+
+def edges(result: xr.Dataset, examples: Mapping[str, Clean | Case]) -> Figure:
+    """Draw each method's median errors of starts and ends, laid on one cycle of an example (Fig. 7)."""
+    names = [
+        name for name in result.scheme.values if result.b1.sel(scheme=name).notnull().any()
+    ]  # with edges
+    figure, axes = panels(1 + len(names), len(examples), height=1.25, sharex="col")
+    for column, (signal, example) in zip(np.reshape(axes, (-1, len(examples))).T, examples.items()):
+        clean, truth = as_clean(example)
+        waveform(column[0], clean, f"clean signal: {signal}")
+        true = np.array([truth.of(S1)[1], truth.of(S2)[1]])
+        for ax, name in zip(column[1:], names):
+            draws = result.sel(signal=signal, scheme=name).to_dataframe()
+            errors = draws.groupby("lsnr")[["b1", "e1", "b2", "e2"]].median() / RATE
+            for number, (start, end) in enumerate(true, 1):
+                colour = COLOURS[f"S{number}"]
+                ax.plot(start - errors[f"b{number}"], errors.index, "o-", color=colour, markersize=3)
+                ax.plot(end + errors[f"e{number}"], errors.index, "s-", color=colour, markersize=3)
+            ax.set(title=name, ylabel="LSNR (dB)", ylim=(-19, 34))
+        for ax in column:
+            ax.vlines(
+                true, 0, 1, transform=ax.get_xaxis_transform(), color="k", linestyle="--", linewidth=0.7
+            )
+        column[-1].set(xlim=(true.min() - 0.08, true.max() + 0.08), xlabel="time (s)")
+    return figure
+
+
+def ablation(gains: pd.DataFrame, shortfall: float) -> Figure:
+    """Draw what each change adds to Qp. Upper bounds, which see the answers, are blue."""
+    changes = gains.drop("the method")
+    figure, ax = panels(height=2.9)
+    shades = np.where(changes.index.str.startswith("upper bound"), CYCLE[0], COLOURS["rest"])
+    bars = np.abs([changes.gain - changes.low95, changes.high95 - changes.gain])
+    ax.barh(changes.index, changes.gain, xerr=bars, color=shades)
+    ax.axvline(shortfall, color="k", linestyle="--", label="what would reach the published Qp")
+    ax.set(xlabel="gain in overall Qp (points), with 95 % interval")
+    ax.invert_yaxis()
+    legend_above(figure, ax)
+    return figure
+
+
+def sensitivity(by_energy: xr.DataArray, by_q: xr.DataArray) -> Figure:
+    """Draw the mean and standard deviation of Qp against the energy threshold and against q (Fig. 9)."""
+    figure, axes = panels(1, 2, height=2.4, sharey=True)
+    qs = by_q.q.values.astype(float)
+    places = (by_energy.energy.values.astype(float), -np.log10(1 - qs))
+    for ax, values, place in zip(axes, (by_energy, by_q), places):
+        mean, spread = values.mean("record"), values.std("record")
+        ax.plot(place, mean, "ko-")
+        ax.fill_between(place, (mean - spread).clip(0), (mean + spread).clip(max=100), color="0.85")
+    axes[0].set(xlabel="energy threshold", ylabel="Qp (%)", ylim=(0, 105))
+    axes[1].set_xticks(places[1], [f"{q:g}" for q in qs], rotation=90)
+    axes[1].set_xlabel("q, on a logarithmic scale of 1 - q")
+    return figure
+
+
+def tuning(tried: pd.DataFrame) -> Figure:
+    """Draw the rows of `tuning.neighbours` for the five methods. The chosen values are green."""
+    figure, axes = panels(len(METHODS), height=1.9, sharey=True)
+    for ax, title, (_, rows) in zip(axes, METHODS, tried.groupby("method", sort=False)):
+        place = np.arange(len(rows)) + (rows.parameter != rows.parameter.shift()).cumsum().values
+        for name, some in rows.assign(place=place).groupby("parameter"):
+            ax.plot(some.place, some.qp, "o-", color=COLOURS["rest"])
+            words = _SETTINGS.get(name, name)
+            ax.text(some.place.mean(), 0.03, words, transform=ax.get_xaxis_transform(), ha="center", size=7.5)
+        ax.plot(place[rows.chosen], rows.qp[rows.chosen], "o", color=COLOURS["heart"], markersize=7)
+        values = rows.value.str.strip("(),").replace("inf", "no search")
+        ax.set_xticks(place, values, size=7, rotation=45, ha="right", rotation_mode="anchor")
+        ax.set(title=title, ylabel="train Qp (%)", ylim=(min(tried.qp.min(), 80) - 12, 100))
+    return figure
+
+
+def _lines(ax: Axes, times: Floats, style: str) -> None:
+    ax.vlines(
+        times,
+        0,
+        1,
+        transform=ax.get_xaxis_transform(),
+        color=COLOURS["threshold"],
+        linestyle=style,
+        linewidth=0.8,
+    )

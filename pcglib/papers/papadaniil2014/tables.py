@@ -1,0 +1,87 @@
+"""The tables of Papadaniil 2014, from the results of its experiments."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from pcglib.datasets import Case
+from pcglib.experiments.claims import published
+from pcglib.papers.papadaniil2014.claims import over_records
+from pcglib.papers.papadaniil2014.experiments import GROUPS, OURS, group_order
+
+
+def data(cases: Sequence[Case], scores: xr.Dataset) -> pd.DataFrame:
+    """Count the records, seconds and cycles of each group, beside the published counts (Table I)."""
+    seconds, cycles = [round(case.recording.duration) for case in cases], scores.cycles.isel(scheme=0)
+    counts = pd.DataFrame({"group": scores.group, "records": 1, "seconds": seconds, "cycles": cycles})
+    table = counts.groupby("group").sum().loc[group_order(counts.group)]
+    table.loc["overall"] = table.sum()
+    return table.join(_published(scores)[["published_records", "published_cycles"]])
+
+
+def by_group(scores: xr.Dataset, index: str, draws: int = 2000) -> pd.DataFrame:
+    """Return each method's "qp" or "cp" in each group, beside the published one (Tables II and III)."""
+    paper = _published(scores)[f"published_{index}"]
+    rows = [
+        (name, group, *over_records(scores[index].sel(scheme=name), group, draws))
+        for name in scores.scheme.values.tolist()
+        for group in [*group_order(scores.group.values), "overall"]
+    ]
+    table = pd.DataFrame(rows, columns=["method", "group", "ours", "low95", "high95"])
+    return table.assign(published=table.group.map(paper).where(table.method == OURS))
+
+
+def treatment(scores: xr.Dataset, one_threshold: xr.Dataset) -> pd.DataFrame:
+    """Return each method's overall scores as tuned, without the search of long gaps, and at equal widths."""
+    columns = {
+        "qp": scores.qp,
+        "qp_one_threshold": one_threshold.qp,
+        "qp_equal_widths": scores.qp_equal_widths,
+        "cp": scores.cp,
+        "cp_one_threshold": one_threshold.cp,
+        "width_ms": 1000 * scores.width,
+    }
+    table = pd.DataFrame({name: _overall(values) for name, values in columns.items()})
+    return table.assign(
+        named_rightly=(100 * scores.named.sum("record") / scores.correct.sum("record")).to_series()
+    )
+
+
+def gains(ablation: xr.Dataset, draws: int = 2000) -> pd.DataFrame:
+    """Return the overall scores with one stage changed, and the gain in Qp with its interval."""
+    change = ablation.qp - ablation.qp.sel(ablation="the method", drop=True)
+    table = pd.DataFrame({"qp": _overall(ablation.qp), "cp": _overall(ablation.cp)})
+    table[["gain", "low95", "high95"]] = [
+        over_records(change.sel(ablation=name), draws=draws) for name in table.index
+    ]
+    return table.rename(lambda name: name.replace("oracle", "upper bound")).rename_axis("variant")
+
+
+def by_noise_level(stress: xr.Dataset, scheme: str = OURS) -> pd.DataFrame:
+    """Return one method's mean scores at each LSNR, those of the clean signal that suits it best, and its vectors."""
+    draws = stress.sel(scheme=scheme).to_dataframe()
+    means = (
+        draws.filter(["qp", "cp", "ts1", "ts2", "vectors", "qp_ungated", "cp_ungated"]).groupby("lsnr").mean()
+    )
+    signals = draws.groupby(["lsnr", "source"])[["qp", "cp", "ts1", "ts2"]].mean().groupby("lsnr")
+    best = signals.agg({"qp": "max", "cp": "max", "ts1": "min", "ts2": "min"}).add_suffix("_best_signal")
+    return means.rename(columns=lambda name: name.replace("ungated", "no_second_test")).join(best)
+
+
+def lung_sounds(result: xr.Dataset) -> pd.DataFrame:
+    """Return each method's mean and standard deviation over the lung sounds (Table IV)."""
+    scores = result.to_dataframe()[["observed", "correct", "qp", "cp", "ts1", "ts2"]]
+    table = scores.groupby("scheme", sort=False).agg(["mean", "std"])
+    table.columns = ["_".join(pair) for pair in table.columns]
+    return table.drop(columns="observed_std")
+
+
+def _published(scores: xr.Dataset) -> pd.DataFrame:
+    """The paper's overall row is no yardstick for other groups than its own."""
+    table = published("papadaniil2014_groups")
+    return table if set(scores.group.values) == set(GROUPS.values()) else table.drop("overall")
+
+
+def _overall(values: xr.DataArray) -> pd.Series:
+    return values.to_pandas().groupby(values.group.values).mean().mean()
