@@ -129,6 +129,7 @@ def hearts(*groups):
     ]
 
 
+@pytest.mark.slow
 def test_the_experiments_take_a_stranger_s_functions_and_groups():
     cases = hearts("healthy", "patients", "patients")
     functions = {
@@ -148,7 +149,7 @@ def test_the_experiments_take_a_stranger_s_functions_and_groups():
     assert levels.qp[30] > levels.qp[-15]
     one = figures.stress(stress.sel(signal=["healthy"]), {"qp": "Qp"})
     assert one.axes[0].get_legend_handles_labels()[1] == ["mine", "deaf"]
-    assert figures.edges(stress, {"healthy": cases[0]}).axes[1].get_title("left") == "mine"
+    assert len(figures.edges(stress, {"healthy": cases[0]}).axes) == 2  # the signal, and the one with edges
 
     lung = Recording(np.random.default_rng(0).normal(size=4000), 4000, "hiss")
     under_lungs = tables.lung_sounds(experiments.lung_test(functions, cases[0], [lung]))

@@ -12,4 +12,5 @@ method = Steps(
     multiply_kurtosis=reuse.shared_products,
     find_starts=reuse.shared,
     find_ends=reuse.shared,
+    name_sounds=reuse.shared,
 )

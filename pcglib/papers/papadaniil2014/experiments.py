@@ -43,6 +43,7 @@ LSNRS = (-15, -10, -5, 0, 5, 10, 20, 30)
 ENERGIES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99)
 QS = (0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
 LUNG_FILTERS = ((0.8, 0.9, 1.1, 1.2), (0.1, 0.7, 0.7, 1.6))  # section V-B.2
+_score = partial(reuse.shared, peaks.score)  # most variants find the same sounds
 
 
 class Hearts(NamedTuple):
@@ -121,9 +122,9 @@ def score_schemes(functions: Functions, case: Case) -> pd.DataFrame:
         starts, ends, states = found.sounds.T
         centres = (starts + ends) / 2
         wide = Segmentation(np.c_[centres - LONGEST / 2, centres + LONGEST / 2, states])
-        return counts(peaks.score(found, case.truth, marks)) | {
+        return counts(_score(found, case.truth, marks)) | {
             "width": float(np.mean(ends - starts)) if starts.size else np.nan,
-            "qp_equal_widths": peaks.score(wide, case.truth, marks).qp,
+            "qp_equal_widths": _score(wide, case.truth, marks).qp,
         }
 
     return _tabulate(functions, case.recording, row)
@@ -134,7 +135,7 @@ def score_settings(functions: Functions, case: Case) -> pd.DataFrame:
     marks = peaks.mark_peaks(case.recording, case.truth)
 
     def row(found: Segmentation, result: Any, _: Segmenter) -> Row:
-        scores = counts(peaks.score(found, case.truth, marks))
+        scores = counts(_score(found, case.truth, marks))
         if isinstance(result, method.Found):
             scores |= {"imfs": float(result.selection.chosen.sum()), "vectors": float(result.products.count)}
         return scores
@@ -307,11 +308,11 @@ def _score_edges(
     marks = peaks.mark_peaks(clean, truth)
 
     def row(found: Segmentation, result: Any, function: Segmenter) -> Row:
-        score = peaks.score(found, truth, marks)
+        score = _score(found, truth, marks)
         scores = counts(score) | edges(score, truth)
         if isinstance(result, method.Found):  # how it does without the second test
             others = reuse.run(changed(function, multiply_kurtosis={"q": 0}), heard)
-            ungated = peaks.score(others.segmentation, truth, marks)
+            ungated = _score(others.segmentation, truth, marks)
             scores |= {"qp_ungated": ungated.qp, "cp_ungated": ungated.cp, "vectors": result.products.count}
         return scores
 

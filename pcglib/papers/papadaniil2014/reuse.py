@@ -36,7 +36,7 @@ class _Memo:
         if isinstance(value, tuple | list):
             return tuple(map(self.key, value))
         if is_dataclass(value):
-            return type(value), *map(self.key, vars(value).values())
+            return id(type(value)), *map(self.key, vars(value).values())
         raise TypeError(type(value))
 
     def _row(self, row: np.ndarray) -> int:
