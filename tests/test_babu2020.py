@@ -1,6 +1,8 @@
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,20 +10,19 @@ import pytest
 import xarray as xr
 
 import pcglib
-from pcglib import Recording, simulate, weights
+from pcglib import Recording, dsp, simulate, weights
 from pcglib._files import bundled
 from pcglib.cli import main
 from pcglib.datasets import Corpus
 from pcglib.datasets.interference import Interference
-from pcglib.experiments import babu2020 as experiments
-from pcglib.experiments import babu2020_claims as claims
-from pcglib.experiments import babu2020_tables as tables
 from pcglib.experiments import readings
+from pcglib.experiments.steps import changed
 from pcglib.methods import babu2020 as method
-from pcglib.training import babu2020 as training
+from pcglib.papers.babu2020 import appendix, claims, experiments, figures, networks, tables
+from pcglib.papers.babu2020.original import by_ewt, find_sounds
 from pcglib.transforms import ewt
 from pcglib.transforms.envelograms import envelograms
-from pcglib.types import S1, S2, PcgError, Segmentation
+from pcglib.types import S1, S2, PcgError, PcgWarning, Segmentation
 
 T = np.arange(2000) / 1000
 TONES = {2: 0.2, 20: 1, 35: 0.4, 50: 0.8, 200: 0.2}  # hertz and amplitude
@@ -45,8 +46,9 @@ def tones(amplitudes):
     ],
 )
 def test_each_reading_of_the_bands_leaves_the_tones_that_it_should(bands, left):
-    rebuilt = method.by_ewt(tones(TONES), **experiments.BANDS[bands])
+    rebuilt = method.by_ewt(tones(TONES), **appendix.BANDS[bands])
     np.testing.assert_allclose(rebuilt.samples, tones({f: TONES[f] for f in left}).samples, atol=2e-3)
+    np.testing.assert_array_equal(appendix.varied(by_ewt, bands)(tones(TONES)).samples, rebuilt.samples)
 
 
 def test_a_strong_peak_above_70_hz_closes_the_last_band():
@@ -62,15 +64,16 @@ def test_smoothing_leaves_one_maximum_for_one_hump_of_noise():
 
 def test_segment_follows_the_default_reading():
     usual = readings.default("babu2020")
-    assert list(readings.listed("babu2020").query("choice == 'bands'").value) == list(experiments.BANDS)
+    assert list(readings.listed("babu2020").query("choice == 'bands'").value) == list(appendix.BANDS)
     made = simulate.heart(6, fs=1000, speech_snr=0, seed=1)
-    heart = method.by_ewt(method.preprocess(made.recording), **experiments.BANDS[usual["bands"]])
+    heart = method.by_ewt(method.preprocess(made.recording), **appendix.BANDS[usual["bands"]])
     np.testing.assert_array_equal(heart.samples, method.by_ewt(method.preprocess(made.recording)).samples)
     gates = method.delineate(heart, signed=usual["delineation"] == "from the signed signal")
     probabilities = method.recognise(weights.network(weights.FOLDER / "babu2020.onnx"), envelograms(heart))
     weight = {"nudges the network": method.GATE_WEIGHT}[usual["delineation"]]
     states = method.model_time(probabilities, gates, weight=weight)
     np.testing.assert_array_equal(pcglib.segment(made.recording, "babu2020").at(np.arange(300) / 50), states)
+    np.testing.assert_array_equal(appendix.under(find_sounds, usual)(made.recording).states, states)
 
 
 def test_the_stand_ins_for_the_healthy_volunteers_have_no_murmur():
@@ -78,14 +81,14 @@ def test_the_stand_ins_for_the_healthy_volunteers_have_no_murmur():
 
 
 def test_the_upper_bound_removes_what_lies_apart_from_the_heart_and_never_amplifies():
-    best = experiments._best_gains(tones({20: 1, 50: 1}), tones({20: 1, 50: 0.5, 200: 3}))
+    best = appendix._best_gains(tones({20: 1, 50: 1}), tones({20: 1, 50: 0.5, 200: 3}))
     np.testing.assert_allclose(best, tones({20: 1, 50: 0.5}).samples, atol=1e-9)
 
 
 def test_the_lenient_count_forgives_a_split_gate_but_not_one_in_a_pause():
     truth = Segmentation.from_sounds([0.1, 0.4, 0.9], [0.2, 0.5, 1.0], [S1, S2, S1], duration=1)
     gates = np.array([[0.08, 0.12], [0.18, 0.25], [0.6, 0.7], [0.9, 0.95]])
-    assert experiments._lenient(gates, truth) == (2, 1, 1)
+    assert appendix._lenient(gates, truth) == (2, 1, 1)
 
 
 def test_a_late_answer_loses_more_sounds_than_states():
@@ -111,14 +114,13 @@ def test_an_interval_pairs_the_subjects_and_widens_with_the_seeds():
 
 
 def test_table_5_mixes_half_of_the_records_but_all_of_the_last_condition(monkeypatch):
-    pytest.importorskip("torch")
     asked = []
-    monkeypatch.setattr(training, "_examples", lambda material, hearing: asked.append(hearing.kinds) or [])
-    monkeypatch.setattr(training, "_run", lambda jobs, names: None)
-    training.Study(Corpus("simulated"), count=2).scores([], ewt=["with"])
+    monkeypatch.setattr(networks, "mixed", lambda cases, interference, kinds, snr: asked.append(kinds) or [])
+    monkeypatch.setattr(networks, "_run", lambda jobs, names, variants: None)
+    networks.scores(find_sounds, networks.Study(Corpus("simulated"), count=2, shipped=True), [], ewt=["with"])
     assert asked[::2] == asked[1::2]  # training and test alike
     assert asked[::2] == [[None, None], ["lung sounds", None], ["speech", None], ["lung sounds and speech"]]
-    assert readings.default("babu2020")["mixing"] == f"{training.SNR:g} dB"
+    assert readings.default("babu2020")["mixing"] == f"{networks.SNR:g} dB"
 
 
 def test_a_voice_reaches_only_the_wide_psd_envelope():
@@ -139,26 +141,88 @@ def test_taking_out_the_rumble_leaves_the_original_and_the_speech_alone():
     np.testing.assert_array_equal(changed.draw("speech", clean).samples, usual.draw("speech", clean).samples)
 
 
+def test_the_sweep_takes_a_stranger_s_denoisers_and_groups(own_core):
+    corpus = Corpus("simulated")
+    cases = [
+        replace(case, name=f"mine/{group}", subject=group, group=group)
+        for case, group in zip(experiments.examples(corpus), ("healthy", "patients"))
+    ]
+    denoisers = {
+        "low-pass": lambda signal: SimpleNamespace(heart=dsp.resample(signal, 300)),
+        "as it is": lambda signal: signal,
+    }
+    result = experiments.front_ends(
+        find_sounds, denoisers, cases, Interference(corpus, "test"), [-5.0, 5.0], ["white noise"]
+    )
+    snr = result.snr.mean(["record", "interference"])
+    np.testing.assert_allclose(snr.sel(front_end="as it is"), [-5, 5], atol=0.1)
+    assert snr.sel(front_end="low-pass", snr_in=-5) > -2
+    detection = tables.detection(result.sel(snr_in=5))
+    assert set(detection.index.unique("condition")) == {"healthy+white noise", "patients+white noise"}
+    assert len(detection.oa.dropna()) == 4 and len(tables.quality(result.sel(snr_in=5)).snr.dropna()) == 2
+    assert [line.get_label() for line in figures.sweep(result).axes[0].lines] == list(denoisers)
+
+
+def test_a_denoiser_that_gives_no_recording_or_is_never_called_is_named():
+    with pytest.raises(PcgError, match="not a Recording"):
+        experiments.run(find_sounds, tones(TONES), lambda signal: signal.samples)
+    with pytest.warns(PcgWarning, match="does not call its front_end"):
+        experiments.run(lambda recording, **_: find_sounds(recording), tones(TONES), experiments.unchanged)
+
+
+def test_a_wrapper_moves_table_5_and_is_told_that_the_shipped_networks_never_heard_it(own_core):
+    def late(recording, *args, **options):
+        return find_sounds(recording.excerpt(0.2), *args, **options)
+
+    study = networks.Study(Corpus("simulated"), count=2, shipped=True)
+    usual, wrapped = (
+        networks.scores(each, study, [0], networks=["GRU"]).groupby("ewt").right_frames.sum()
+        for each in (find_sounds, late)
+    )
+    assert (wrapped < 0.8 * usual).all()
+    said = [networks.provenance(each, study, [tones(TONES)]) for each in (find_sounds, late)]
+    assert ["NOT TRAINED ON IT" in each for each in said] == [False, True]
+
+
+@pytest.mark.slow
+def test_an_edit_of_the_front_end_trains_anew_and_one_of_the_gate_does_not(monkeypatch, tmp_path):
+    pytest.importorskip("torch")
+    monkeypatch.setenv("PCGLIB_CACHE", str(tmp_path))
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    study = networks.Study(Corpus("simulated"), steps=1, count=2)
+
+    def trained_after(**changes):
+        networks.transfer(changed(find_sounds, **changes), study, [0])
+        return len(list(tmp_path.rglob("*.pkl")))
+
+    assert trained_after() == trained_after(entropy_envelope={"signed": True}) == 1
+    assert trained_after(choose_bands={"band": (20, 150)}) == 2
+
+
 def test_shipped_networks_never_stand_in_for_a_training():
     with pytest.raises(PcgError, match="heard every fold"):
-        training.Study(Corpus("simulated"), folds=3, shipped=True)
-    study = training.Study(Corpus("simulated"), count=2, shipped=True)
-    for ask in (lambda: study.validation(0), lambda: study.scores([0], bands="smoothed spectrum")):
+        networks.Study(Corpus("simulated"), folds=3, shipped=True)
+    study = networks.Study(Corpus("simulated"), count=2, shipped=True)
+    measure = appendix.Measure([], [], study.unheard, study, [0], 0.0)
+    reading = readings.default("babu2020") | {"bands": "smoothed spectrum"}
+    for ask in (lambda: appendix.validation(find_sounds, study, 0), lambda: measure.networks(reading)):
         with pytest.raises(PcgError, match="networks of its own"):
             ask()
 
 
+@pytest.mark.slow
 def test_the_shipped_networks_give_the_committed_scores_of_seed_0(corpus, own_core):
-    ours = training.totals(training.Study(corpus, shipped=True).scores([0]))
+    ours = networks.totals(networks.scores(find_sounds, networks.Study(corpus, shipped=True), [0]))
     with (COMMITTED / "table5_runs.nc").open("rb") as file:
         committed = xr.load_dataset(file, engine="h5netcdf").sel(seed=[0])
     np.testing.assert_allclose(ours.right_frames, committed.right_frames, rtol=3e-4)
 
 
+@pytest.mark.slow
 def test_the_command_regenerates_the_networks_of_table_5(tmp_path, monkeypatch):
     pytest.importorskip("torch")
-    monkeypatch.setattr(training, "train", lambda corpus, path: None)
-    monkeypatch.setattr(training, "_train_table5", partial(training._train_table5, steps=1, count=2))
+    monkeypatch.setattr(networks, "train", lambda corpus, path: None)
+    monkeypatch.setattr(networks, "train_table5", partial(networks.train_table5, steps=1, count=2))
     assert main(["train", "babu2020", "--out", str(tmp_path), "--data", "simulated"]) == 0
     new, shipped = (
         {path.name: path.stat().st_size for path in folder.glob("babu2020_table5/*")}
@@ -170,7 +234,17 @@ def test_the_command_regenerates_the_networks_of_table_5(tmp_path, monkeypatch):
 @pytest.fixture
 def reproduce_without_pytorch(path_without_pytorch, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", path_without_pytorch)
-    command = [sys.executable, "-m", "pcglib", "reproduce", "--only", "babu2020", "--out", str(tmp_path)]
+    command = [
+        sys.executable,
+        "-m",
+        "pcglib",
+        "reproduce",
+        "--only",
+        "babu2020",
+        "--appendices",
+        "--out",
+        str(tmp_path),
+    ]
     return lambda *more: subprocess.run(
         [*command, *more], capture_output=True, encoding="utf-8", errors="replace"
     )
@@ -189,6 +263,7 @@ def assert_shipped_networks_were_scored(out, why):
     assert not ledger.why.str.contains(r"\bnan\b|this copy").any()
 
 
+@pytest.mark.slow
 def test_without_pytorch_the_notebook_scores_shipped_networks_and_says_so(
     corpus, reproduce_without_pytorch, tmp_path
 ):
@@ -197,10 +272,12 @@ def test_without_pytorch_the_notebook_scores_shipped_networks_and_says_so(
     assert_shipped_networks_were_scored(tmp_path, "shipped networks.*PyTorch")
 
 
+@pytest.mark.slow
 def test_without_pytorch_it_does_so_on_the_simulator_too(simulated_run):
     assert_shipped_networks_were_scored(simulated_run, "simulator")
 
 
+@pytest.mark.slow
 def test_without_pytorch_a_request_to_train_is_refused(reproduce_without_pytorch):
     done = reproduce_without_pytorch("--data", "simulated", "-p", "steps", "5")
     assert done.returncode == 1 and "needs PyTorch" in done.stderr

@@ -5,10 +5,11 @@ from pcglib import simulate
 from pcglib.cli import main
 from pcglib.datasets import Corpus, records
 from pcglib.datasets.interference import Interference
+from pcglib.papers.babu2020 import networks as babu2020
 from pcglib.weights import FOLDER, network
 
 torch = pytest.importorskip("torch")
-from pcglib.training import _muon, augment, babu2020, cyclenet, loop, networks  # noqa: E402
+from pcglib.training import _muon, augment, cyclenet, loop, networks  # noqa: E402
 
 
 def draw(rng):

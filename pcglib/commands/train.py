@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pcglib import training
+from pcglib import papers, training
 from pcglib.datasets import HOW_TO_GET_DATA, Corpus
 from pcglib.types import PcgError
 
@@ -33,9 +33,9 @@ def train(
         for name, value in (("steps", steps), ("validate", validate), ("leave_out", leave_out))
         if value
     }
-    module = import_module(f"pcglib.training.{model}")
+    module = papers.part(model, "networks") or import_module(f"pcglib.training.{model}")
     module.train(corpus, path, **options)
     print(f"Wrote {path}", flush=True)
     if model == "babu2020" and steps is None:  # with --steps it is a trial of the one U-Net
-        print(f"Wrote the networks of Table 5 into {module._train_table5(corpus, out)}")
+        print(f"Wrote the networks of Table 5 into {module.train_table5(corpus, out)}")
     return 0

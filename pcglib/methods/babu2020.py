@@ -7,7 +7,7 @@ of `data/readings/babu2020.csv`. See `notebooks/4_babu2020.ipynb`.
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,11 +18,13 @@ from pcglib.methods import _hsmm
 from pcglib.transforms import ewt
 from pcglib.transforms.emd import eemd
 from pcglib.transforms.envelograms import FRAME_RATE, RATE, envelograms
+from pcglib.transforms.ewt import keep_bands, magnitude_spectrum
 from pcglib.transforms.ssa import ssa
 from pcglib.types import S1, Floats, PcgError, Recording, Segmentation
 from pcglib.weights import FOLDER, Frames, network
 
 Gate = NDArray[np.bool_]
+Network = Callable[[Frames], Frames]  # from patches of envelopes to each state's log probability
 
 BAND = (10.0, 70.0)  # Hz
 PEAK_SHARE = 0.5  # of the highest maximum inside the band, for a band to be kept
@@ -31,6 +33,25 @@ AMPLITUDE_THRESHOLD, GATE_SMOOTHING = 0.1, 0.05  # eq. 9, and seconds
 PATCH, PATCH_HOP = 64, 8  # frames
 GATE_WEIGHT = 0.25  # log probability, for each frame on which a state agrees with the gate
 DECODINGS = ("none", "order", "order and delineation")
+
+
+class Recognition(NamedTuple):
+    """What each stage of the method gives: the front end, the gate and the network."""
+
+    heart: Recording
+    entropy: Floats
+    smoothed: Floats
+    gates: Segmentation
+    features: Floats
+    probabilities: Floats
+    states: NDArray[np.int64]
+
+    @property
+    def segmentation(self) -> Segmentation:
+        """The states as intervals."""
+        if not self.heart.samples.any():
+            return Segmentation.empty("the front end leaves nothing of the recording")
+        return _hsmm.as_segmentation(self.states, FRAME_RATE, self.heart.duration)
 
 
 def preprocess(recording: Recording) -> Recording:
@@ -47,16 +68,18 @@ def choose_bands(
     smoothing: float = SMOOTHING,
     lowest: bool = False,
     clipped: bool = True,
+    spectrum: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Gate]:
     """Cut the spectrum between its maxima (eq. 6), and keep the strong bands from 10 to 70 Hz.
 
     Returns the boundaries in hertz, and which bands to keep. The bands are `clipped` to the range, or else
     the last one would reach half the sampling rate. The lowest band has no maximum and is dropped. With
     `lowest`, it joins the first maximum's band and is kept from 0 Hz, as eqs. 6 and 8 print it.
+    `spectrum` is hertz and magnitudes: by default the signal's own, under `smoothing`.
     """
     if not 0 <= band[0] < band[1]:
         raise PcgError(f"a band runs from low to high, not from {band[0]:g} to {band[1]:g} Hz")
-    frequency, magnitude = ewt.magnitude_spectrum(signal, smoothing)
+    frequency, magnitude = spectrum or magnitude_spectrum(signal, smoothing)
     peaks = ewt.maxima(magnitude)
     inside = (band[0] <= frequency[peaks]) & (frequency[peaks] <= band[1])
     heights = magnitude[peaks] / (magnitude[peaks][inside].max(initial=0) or magnitude.max() or 1.0)
@@ -76,7 +99,7 @@ def choose_bands(
 
 def by_ewt(signal: Recording, band: tuple[float, float] = BAND, **options: Any) -> Recording:
     """Rebuild the signal from the kept bands alone (eq. 8). Options are those of `choose_bands`."""
-    return ewt.keep_bands(signal, *choose_bands(signal, band, **options))
+    return keep_bands(signal, *choose_bands(signal, band, **options))
 
 
 def by_ssa(signal: Recording, *, window: float = 0.02, count: int = 4) -> Recording:
@@ -121,15 +144,22 @@ def gate(smoothed: Floats) -> Gate:
     return smoothed > smoothed.mean()
 
 
-def delineate(heart: Recording, *, signed: bool = False) -> Segmentation:
+def delineate(heart: Recording, opened: Gate | None = None, *, signed: bool = False) -> Segmentation:
     """Take the gate's rises and falls as the starts and ends of sounds (eq. 12), each under the name S1."""
-    spans = dsp.runs(gate(smooth_envelope(entropy_envelope(heart, signed=signed)))) / RATE
+    if opened is None:
+        opened = gate(smooth_envelope(entropy_envelope(heart, signed=signed)))
+    spans = dsp.runs(opened) / RATE
     return Segmentation.from_sounds(
         spans[:, 0], spans[:, 1], np.full(len(spans), S1), duration=heart.duration
     )
 
 
-def recognise(run: Callable[[Frames], Frames], features: NDArray[np.floating]) -> Floats:
+def shipped_unet() -> Network:
+    """Return the U-Net that comes with the library, which was trained on the output of `by_ewt`."""
+    return network(FOLDER / "babu2020.onnx")
+
+
+def recognise(run: Network, features: NDArray[np.floating]) -> Floats:
     """Run a network on patches of 64 frames, 8 apart, and average each frame's probabilities."""
     frames = features.shape[1]
     padded = np.pad(features, [(0, 0), (0, max(PATCH - frames, -frames % PATCH_HOP))])
@@ -163,5 +193,5 @@ def segment(recording: Recording, *, weights: str | PathLike[str] | None = None)
     heart = by_ewt(preprocess(recording))
     if not heart.samples.any():
         return Segmentation.empty("the spectrum has no maximum from 10 to 70 Hz")
-    probabilities = recognise(network(Path(weights or FOLDER / "babu2020.onnx")), envelograms(heart))
+    probabilities = recognise(network(Path(weights)) if weights else shipped_unet(), envelograms(heart))
     return _hsmm.as_segmentation(model_time(probabilities, delineate(heart)), FRAME_RATE, recording.duration)

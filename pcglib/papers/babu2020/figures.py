@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from pcglib.methods.babu2020 import BAND, Gate
+from pcglib.methods.babu2020 import BAND, Gate, Recognition
 from pcglib.plots.signals import mark_sounds, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
 from pcglib.transforms import ewt
@@ -94,6 +94,28 @@ def before_and_after(rows: Mapping[str, tuple[Recording, Recording]], truth: Seg
     return figure
 
 
+def versions(rows: Mapping[str, Recording], decibels: Mapping[str, float], truth: Segmentation) -> Figure:
+    """Draw a mixture and what each front end makes of it, with their SNRs."""
+    figure, axes = panels(len(rows), height=1.1, sharex=True)
+    for ax, (name, each) in zip(axes, rows.items()):
+        waveform(ax, each, f"{name}: {decibels[name]:.1f} dB against the clean recording", ylabel="a.u.")
+        mark_sounds(ax, truth, strip=True)
+    return figure
+
+
+def gate_steps(mixture: Recording, found: Recognition) -> dict[str, Floats]:
+    """Return a column of `delineation`."""
+    gate = found.gates.mask(found.heart)
+    return {
+        "mixture": mixture.samples,
+        "EWT": found.heart.samples,
+        "entropy": found.entropy,
+        "smoothed": found.smoothed,
+        "gate": gate.astype(float),
+        "gated": found.heart.samples * gate,
+    }
+
+
 def delineation(
     columns: Mapping[str, Mapping[str, Floats]],
     found: Mapping[str, Segmentation],
@@ -126,7 +148,7 @@ def sweep(result: xr.Dataset) -> Figure:
         "SNR out (dB)": result.snr.mean("record"),
         "OA of the gate (%)": 100 * totals.right / totals.to_dataarray().sum("variable"),
     }
-    figure, axes = panels(2, 2, height=2.1, sharex=True, sharey="row")
+    figure, axes = panels(2, result.interference.size, height=2.1, sharex=True, sharey="row", squeeze=False)
     for row, (label, values) in zip(axes, curves.items()):
         for ax, kind in zip(row, result.interference.values):
             for name in result.front_end.values:

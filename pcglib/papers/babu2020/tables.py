@@ -1,0 +1,169 @@
+"""The tables of Babu 2020, and those that explain where ours differ."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pcglib.datasets import Case, samples
+from pcglib.experiments.claims import published
+from pcglib.methods import _hsmm
+from pcglib.methods import babu2020 as method
+from pcglib.metrics import events
+from pcglib.metrics.uncertainty import Estimate, bootstrap
+from pcglib.transforms.envelograms import FRAME_RATE
+from pcglib.types import Floats, Segmentation
+
+SUFFIXES = {"none": "", "lung sounds": "+LS", "speech": "+S"}  # of the conditions of Table 4
+_COUNTS = ["right", "wrong", "missed"]
+_FAST = 100  # beats a minute
+
+
+def described(table: pd.DataFrame) -> pd.DataFrame:
+    """Add each listed record's subject and source, and the sounds that OA divides by (eq. 18)."""
+    listed = pd.concat(map(samples.annotated, ("train", "test")))
+    subjects = table.record.map(listed.subject).fillna(table.get("subject", table.record))
+    return table.assign(
+        subject=subjects,
+        source=table.record.map(listed.source),
+        sounds=table.right + table.wrong + table.missed,
+    )
+
+
+def with_conditions(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the names that Table 4 gives its conditions. A record that is not listed goes by its group."""
+    table = described(table)
+    sets = np.select(
+        [table.source.isna(), table.source == "circor"], [table.get("group", "other"), "RT"], "PH"
+    )
+    return table.assign(condition=sets + table.interference.map(lambda kind: SUFFIXES.get(kind, f"+{kind}")))
+
+
+def edges(power: Floats, frequency: Floats, share: float) -> Floats:
+    """Return the lowest and highest hertz at which a spectrum reaches a share of its peak (Table 1)."""
+    return frequency[power >= share * power.max()][[0, -1]]
+
+
+def frequency_ranges(spectra: xr.DataArray) -> pd.DataFrame:
+    """Return Table 1, from the power of `mean_spectra`."""
+    table = published("babu2020_table1")
+    for name, share in product(spectra.signal.values, (10, 20)):
+        low, high = edges(
+            spectra.sel(signal=name, estimator="Welch").values, spectra.frequency.values, share / 100
+        )
+        table.loc[name, f"ours_{share}"] = f"{low:.0f}-{high:.0f}"
+    return table
+
+
+def quality(scores: xr.Dataset) -> pd.DataFrame:
+    """Return Table 2, from `front_ends` at one level."""
+    errors = ["rmse", "me", "snr"]
+    kinds = [kind for kind in scores.interference.values if kind != "none"]
+    table = scores[errors].sel(interference=kinds).mean("record").to_dataframe()[errors]
+    return table.join(published("babu2020_table2").set_index("front_end", append=True))
+
+
+def speed(times: xr.Dataset) -> tuple[pd.DataFrame, Estimate]:
+    """Return Table 3, and the faster rival's time over the first denoiser's, with an interval over the repeats."""
+    seconds = times.seconds.to_pandas()
+    table = pd.DataFrame({"mean": seconds.mean(axis=1), "std": seconds.std(axis=1)})
+    rows = seconds.loc[[table.index[0], table["mean"].iloc[1:].idxmin()]].T
+    return table.join(published("babu2020_table3")), bootstrap(rows, lambda x: x[:, 1].sum() / x[:, 0].sum())
+
+
+def detection(scores: xr.Dataset) -> pd.DataFrame:
+    """Return Table 4, from `front_ends` at one level."""
+    counts = (
+        with_conditions(scores.to_dataframe().reset_index())
+        .groupby(["front_end", "condition"])[_COUNTS]
+        .sum()
+    )
+    table = counts.set_axis(["tp", "fp", "fn"], axis=1)
+    table[["se", "pp", "oa"]] = [events.rates(row) for row in counts.values]
+    table = table.join(published("babu2020_table4").set_index("condition", append=True))
+    return table.loc[list(scores.front_end.values)]
+
+
+def gates(counts: pd.DataFrame) -> pd.DataFrame:
+    """Return OA by each way of counting in `gate_limits`, for each condition and for each source unmixed."""
+    table = with_conditions(counts)
+    alone = table[table.condition == "PH"]
+    table = pd.concat([table, alone.assign(condition="PH, source " + alone.source)])
+    summed = table.groupby(["condition", "counting"])[[*_COUNTS, "sounds"]].sum()
+    scored = summed.xs("as scored", level="counting")
+    oa = (100 * summed.right / summed.sounds).unstack().add_prefix("oa ").rename_axis(columns=None)
+    each = table[table.counting == "as scored"]
+    return oa.assign(
+        false_percent=100 * scored.wrong / (scored.wrong + scored.missed),
+        flawless_percent=100 * (each.right == each.sounds).groupby(each.condition).mean(),
+    )
+
+
+def recognition(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return Table 5, from `networks.scores` once it is `described`. Without the EWT, a network's answer is left as it is."""
+    table = over_seeds(runs[_as_published(runs)], ["network", "condition", "ewt"])
+    return published("babu2020_table5").set_index(["condition", "ewt"], append=True).join(table)
+
+
+def ablation(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the scores of each network with and without the EWT, after each step of the decoding."""
+    return over_seeds(runs[runs.decoding.isin(method.DECODINGS)], ["network", "condition", "ewt", "decoding"])
+
+
+def by_recordings(runs: pd.DataFrame, cases: Sequence[Case]) -> pd.DataFrame:
+    """Return the whole method's scores on each source of the Challenge, and on slow and fast hearts of CirCor."""
+    some = runs[_as_published(runs) & (runs.ewt == "with") & (runs.network == "U-Net")]
+    rates = some.record.map({case.name: 60 / case.truth.timings()["cycle"] for case in cases}).astype(float)
+    pace = np.select([rates < _FAST, rates >= _FAST], ["slower", "faster"], "any rate")
+    some = some.assign(recordings=np.where(some.source == "circor", pace, "source " + some.source))
+    keys = ["condition", "recordings"]
+    return over_seeds(some, keys).assign(records=some.groupby(keys).record.nunique()).sort_index()
+
+
+def transfer(scores: pd.DataFrame) -> pd.DataFrame:
+    """Return the right states of `networks.transfer` on CirCor's children, and on the Challenge's healthy adults."""
+    runs = described(scores[scores.decoding == method.DECODINGS[-1]])
+    groups = pd.concat(map(samples.annotated, ("train", "test"))).group
+    healthy = runs.record.map(groups).str.match("Normal|Controls")
+    runs = runs.assign(hearts=np.where(runs.source == "circor", "children", "healthy adults"))
+    runs = runs[healthy | (runs.source == "circor")]
+    return (
+        over_seeds(runs, ["hearts", "interference"]).states_mean.unstack(sort=False).rename_axis(columns=None)
+    )
+
+
+def as_intervals(states: NDArray[np.int64]) -> Segmentation:
+    """Join a network's frames."""
+    return _hsmm.as_segmentation(states, FRAME_RATE, states.size / FRAME_RATE)
+
+
+def true_states(truth: Segmentation, frames: int) -> NDArray[np.int64]:
+    """Return the annotated state of each of a network's frames, and 0 where there is none."""
+    return truth.at(np.arange(frames) / FRAME_RATE)
+
+
+def score_of(states: NDArray[np.int64], truth: Segmentation, scoring: str) -> tuple[Segmentation, float]:
+    """Return one recording's states as intervals, and their OA by a value of the choice `scoring`."""
+    found = as_intervals(states)
+    if scoring == "sounds within 60 ms":
+        return found, events.rates(events.tally(found, truth))[2]
+    true = true_states(truth, states.size)
+    return found, 100 * float((states == true)[true > 0].mean())
+
+
+def over_seeds(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Return the per cent of right states, and the OA of the sounds, as mean and deviation over the seeds."""
+    summed = runs.groupby([*keys, "seed"], sort=False)[["right", "sounds", "right_frames", "frames"]].sum()
+    scores = {
+        "states": 100 * summed.right_frames / summed.frames,
+        "sounds": 100 * summed.right / summed.sounds,
+    }
+    table = pd.DataFrame(scores).groupby(keys, sort=False).agg(["mean", "std"])
+    return table.set_axis(["_".join(pair) for pair in table.columns], axis=1)
+
+
+def _as_published(runs: pd.DataFrame) -> pd.Series:
+    return runs.decoding == np.where(runs.ewt == "with", method.DECODINGS[-1], "none")
