@@ -1,15 +1,22 @@
 import inspect
+from functools import partial
 
 import numpy as np
 import pytest
 import xarray as xr
+from joblib import parallel_config
 
-from pcglib import PcgError, Recording, dsp, simulate
-from pcglib.experiments import claims, readings
-from pcglib.experiments import jusak2016 as experiments
-from pcglib.experiments import jusak2016_claims as measured
+from pcglib import PcgError, Recording, dsp, plots, simulate
+from pcglib.datasets import Case
+from pcglib.experiments import readings
+from pcglib.experiments.claims import listed, published
+from pcglib.experiments.steps import changed
 from pcglib.methods import jusak2016 as method
 from pcglib.metrics.uncertainty import Estimate
+from pcglib.papers import jusak2016 as folder
+from pcglib.papers.jusak2016 import appendix, claims, experiments, figures, tables
+from pcglib.papers.jusak2016.original import extract_murmur
+from pcglib.transforms import _ensemble
 
 T = np.arange(1000) / 1000
 
@@ -17,6 +24,22 @@ T = np.arange(1000) / 1000
 def tones(*amplitudes):
     rows = [a * np.sin(2 * np.pi * f * T) for a, f in zip(amplitudes, (200, 50, 10))] + [np.full(T.size, 0.5)]
     return Recording(np.sum(rows, axis=0), 1000), xr.DataArray(rows, dims=("mode", "time"))
+
+
+def beat(seed=0):
+    return method.prepare(simulate.heart(1, fs=2000, murmur=simulate.Murmur(), seed=seed).recording, fs=2000)
+
+
+def both(threshold=0.2):
+    options = {"threshold": threshold, "trials": 3, "seed": 0}
+    return {name: partial(extract_murmur, algorithm=name, **options) for name in method.ALGORITHMS}
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.setenv("PCGLIB_CACHE", str(tmp_path))
+    with parallel_config(backend="sequential"):
+        yield
 
 
 def test_a_case_worked_on_paper():
@@ -52,9 +75,10 @@ def test_the_murmur_of_the_real_recording_lies_between_its_sounds(corpus):
     assert parts.decided and share_in_systole(parts.murmur) > 0.5 > 0.02 > share_in_systole(parts.heart)
 
 
+@pytest.mark.filterwarnings("error:this process has code")
 def test_the_sweep_holds_what_single_calls_give():
-    signal = method.prepare(simulate.heart(1, fs=2000, murmur=simulate.Murmur()).recording, fs=2000)
-    sweep = experiments.beta_sweep({"b": signal, "a": signal}, [0.1, 0.5], trials=4, threshold=0.001)
+    signal = beat()
+    sweep = experiments.beta_sweep(both(0.001), {"b": signal, "a": signal}, [0.1, 0.5], trials=4)
     assert list(sweep.signal) == ["b", "a"] and sweep.delta_snr.isnull().all()
     for algorithm in method.ALGORITHMS:
         alone = method.separate(
@@ -63,11 +87,76 @@ def test_the_sweep_holds_what_single_calls_give():
         assert sweep.delta_snr_closest.sel(signal="a", algorithm=algorithm, beta=0.5) == alone.delta_snr
 
 
+def halved(recording):
+    return recording.with_samples(recording.samples / 2)
+
+
+def test_the_sweep_takes_a_stranger_s_functions_and_strange_groups(here):
+    methods = {
+        "with a beta": lambda recording, beta: recording.with_samples(beta * recording.samples),
+        "without": halved,
+        "wrapped": lambda recording, *args, **options: halved(recording, *args, **options),
+        "EEMD": both()["EEMD"],
+    }
+    groups = ["patients", "healthy", "patients"]
+    cases = [Case(f"own/{k}", beat(k), None, str(k), group, True) for k, group in enumerate(groups)]
+    sweep = experiments.beta_sweep(methods, cases, [0.1, 0.5], trials=2, seed=1)
+    assert list(sweep.algorithm) == list(methods) and list(sweep.group) == groups
+    expected = -20 * np.log10([[0.1, 0.5], [0.5, 0.5], [0.5, 0.5]])
+    np.testing.assert_allclose(sweep.delta_snr[:, :3], [expected] * 3)
+    figure = figures.over_beta(sweep, "delta_snr_closest", "dB", published("jusak2016_table1"))
+    assert [text.get_text() for text in figure.legends[0].texts][:4] == list(methods)
+    assert sum(ax.get_visible() for ax in figure.axes) == 3 and plots.png(figure)
+
+
+def test_the_other_experiments_take_them_too(here):
+    methods = {"halved": halved, "slower": partial(dsp.resample, fs=1000)}
+    draws = experiments.repeats(methods, {"mine": beat()}, {"mine": 0.3}, [0, 1], trials=2)
+    row = tables.table1(draws, published("jusak2016_table1")).iloc[0]
+    assert (row.ours, row.decided, row.data) == (pytest.approx(20 * np.log10(2)), "2 of 2", "user")
+    known = experiments.known_murmurs(methods, [0.01], [0.1], 1, fs=2000)
+    assert known.gain.sel(algorithm="halved") < -10 < known.gain.sel(algorithm="slower")
+    assert plots.png(figures.each_draw(draws, listed("jusak2016"))) and plots.png(
+        figures.against_truth(known)
+    )
+
+
+def test_a_denoiser_s_own_mistakes_are_not_hidden():
+    with pytest.raises(TypeError, match="beta"):
+        experiments.beta_sweep(
+            {"": lambda recording, beta: halved(recording, beta=beta)}, {"a": beat()}, [0.1]
+        )
+    with pytest.raises(PcgError, match="gave a ndarray"):
+        experiments.beta_sweep({"": lambda recording: recording.samples}, {"a": beat()}, [0.1])
+
+
+@pytest.mark.parametrize("sifts", ["adaptive", 3])
+def test_any_function_that_decomposes_shares_the_noise_between_betas(sifts, here, monkeypatch, capsys):
+    def mine(recording, beta):
+        return method.separate(recording, folder.method.decompose(recording, beta=beta, trials=3))
+
+    def counting(x, betas, *args, **options):
+        print(len(betas))
+        return complete(x, betas, *args, **options)
+
+    function, complete = changed(mine, decompose={"sifts": sifts}), _ensemble.complete
+    alone = [experiments.scores(beat(), function(beat(), beta)) for beta in (0.1, 0.3, 0.5)]
+    monkeypatch.setattr(_ensemble, "complete", counting)
+    sweep = experiments.beta_sweep({"mine": function}, {"a": beat()}, [0.1, 0.3, 0.5])
+    assert capsys.readouterr().out.split() == ["3"]
+    np.testing.assert_array_equal(sweep.to_dataframe(), [list(row.values()) for row in alone])
+
+
+def test_a_replaced_decomposition_is_not_passed_over(here, monkeypatch):
+    monkeypatch.setitem(folder.method.replaced, "decompose", partial(method.decompose, max_imfs=2))
+    assert (experiments.beta_sweep(both(), {"a": beat()}, [0.1, 0.5]).mode_count == 3).all()
+
+
 @pytest.mark.parametrize("heart_rate", [55, 75, 95])
 def test_a_beat_holds_each_sound_once_and_in_order(heart_rate):
     murmur = simulate.Murmur("early-systolic", level=0.3)  # it leaves a silence before S2
     made = simulate.heart(7, fs=2000, heart_rate=heart_rate, variability=0, murmur=murmur)
-    start, length = method._find_beat(made.recording)
+    start, length = method.find_beat(made.recording)
     inside = made.events[(made.events.end > start) & (made.events.start < start + length)]
     assert inside.component.tolist() == ["s1", "murmur", "s2"]
     assert start < inside.start.min() and inside.end.max() < start + length
@@ -88,13 +177,13 @@ def test_early_stenosis_is_cut_to_two_sounds_with_the_louder_first(corpus):
 
 def test_a_simulated_beat_has_two_sounds_and_its_murmur():
     for seed, timing in enumerate(simulate.TIMINGS):
-        beat, truth = experiments._simulated_beat(simulate.Murmur(timing), 2000, seed)
+        beat, truth = experiments.simulated_beat(simulate.Murmur(timing), 2000, seed)
         assert len(dsp.runs(dsp.smooth(np.abs(truth.samples), 2000, 0.02) > 1e-6)) == 2
         assert np.abs(beat.samples - truth.samples).max() > 0.01
 
 
 def test_the_steps_default_to_the_default_reading():
-    usual = measured.settings(readings.default("jusak2016"))
+    usual = appendix.settings(readings.default("jusak2016"))
     signal, _ = tones(1, 4, 2)
     assert usual.fs == inspect.signature(method.prepare).parameters["fs"].default
     assert usual.sifts == method.decompose(signal, trials=1).sifts
@@ -112,26 +201,26 @@ def test_the_steps_default_to_the_default_reading():
 def test_each_later_choice_changes_its_own_number(change, expected):
     signal, modes = tones(3, 3, 4)
     modes = modes.assign_coords(sift_count=("mode", [10, 20, 30, 0])).assign_attrs(noise_sifts=7)
-    draw = measured.one_draw(method.separate(signal, modes), modes)
-    read = measured.as_read(draw, readings.default("jusak2016") | change)
+    draw = xr.Dataset(experiments.scores(signal, method.separate(signal, modes)))
+    read = tables.as_read(draw, readings.default("jusak2016") | change)
     np.testing.assert_allclose(read[["delta_snr", "k_mur", "mode_count", "sifts"]].to_array(), expected)
 
 
 def test_every_listed_value_changes_the_decomposition_or_what_is_read_from_it():
-    signal = method.prepare(simulate.heart(1, fs=2000, murmur=simulate.Murmur()).recording, fs=2000)
-    draws = experiments.repeats({"a": signal}, {"a": 0.5}, [0], trials=2, threshold=0.001)
+    signal = beat()
+    draws = experiments.repeats(both(0.001), {"a": signal}, {"a": 0.5}, [0], trials=2)
     usual = readings.default("jusak2016")
     for row in readings.listed("jusak2016").itertuples():
         reading = usual | {row.choice: row.value}
-        same = measured.settings(reading) == measured.settings(usual)
-        same &= measured.as_read(draws, reading).equals(measured.as_read(draws, usual))
+        same = appendix.settings(reading) == appendix.settings(usual)
+        same &= tables.as_read(draws, reading).equals(tables.as_read(draws, usual))
         assert same == (row.default == "yes")
 
 
 def test_the_summary_of_two_clusters_is_a_draw():
-    assert measured.over_draws([0.1, 0.2, 3.7, 4.0]) == (0.2, 0.1, 4.0)
-    assert measured.over_draws(np.arange(1, 1001)) == (500, 25, 975)
-    assert np.isnan(measured.over_draws([0.3, np.nan]).low)
+    assert tables.over_draws([0.1, 0.2, 3.7, 4.0]) == (0.2, 0.1, 4.0)
+    assert tables.over_draws(np.arange(1, 1001)) == (500, 25, 975)
+    assert np.isnan(tables.over_draws([0.3, np.nan]).low)
 
 
 def table_of_draws(values, signals):
@@ -143,7 +232,7 @@ def test_a_silent_draw_widens_the_interval_but_gives_no_value():
     closest = np.array([0.2, 0.3, 0.4, 2.0, 3.0])
     draws = table_of_draws(np.tile(closest[:, None, None], 2), ["a"])
     answers = draws.delta_snr.where((draws.delta_snr < 1) & (draws.algorithm == "CEEMD"))
-    found = measured.of_draws(draws.assign(delta_snr=answers, delta_snr_closest=draws.delta_snr))
+    found = claims.of_draws(draws.assign(delta_snr=answers, delta_snr_closest=draws.delta_snr))
     assert found["a/CEEMD"] == (0.3, 0.2, 3.0)
     assert np.isnan(found["a/EEMD"]).all()
 
@@ -151,26 +240,24 @@ def test_a_silent_draw_widens_the_interval_but_gives_no_value():
 def test_a_reading_counts_only_for_the_claims_that_it_moves():
     usual = {"same": Estimate(1), "wider": Estimate(1, 0, 2), "answered": Estimate(np.nan)}
     found = usual | {"wider": Estimate(1, 0, 3), "answered": Estimate(2)}
-    assert list(measured.moved(found, usual)) == ["wider", "answered"]
+    assert list(appendix.moved(found, usual)) == ["wider", "answered"]
 
 
 def test_the_published_table_gives_the_published_counts():
-    paper = claims.published("jusak2016_table1")
-    counts = measured.counts(
-        table_of_draws([paper[["published_CEEMD", "published_EEMD"]]], list(paper.index))
-    )
+    paper = published("jusak2016_table1")
+    counts = claims.counts(table_of_draws([paper[["published_CEEMD", "published_EEMD"]]], list(paper.index)))
     assert len(counts) == 4
-    assert all(count.value == claims.listed("jusak2016").published[key] for key, count in counts.items())
+    assert all(count.value == listed("jusak2016").published[key] for key, count in counts.items())
 
 
 def test_counts_take_the_cells_of_a_table_as_independent():
     # Ten fair coins: 2 to 8 heads. Whole draws would give 0 to 10.
     draws = table_of_draws([np.full((10, 2), 0.1), np.full((10, 2), np.nan)], list("abcdefghij"))
-    assert measured.counts(draws)["ceemd_in_band"] == (5, 2, 8)
+    assert claims.counts(draws)["ceemd_in_band"] == (5, 2, 8)
 
 
 def test_every_cut_of_the_case_worked_on_paper():
-    cuts = measured.cuts(*tones(1, 4, 2))
+    cuts = appendix.cuts(*tones(1, 4, 2))
     np.testing.assert_allclose(cuts.delta_snr, 10 * np.log10(21 / np.array([21, 20, 4])), atol=1e-9)
     np.testing.assert_allclose(cuts.next_distance, 1 - np.array([1, 4, 2]) / np.sqrt(21))
 
@@ -185,5 +272,5 @@ def test_the_claims_on_the_truth_by_a_known_answer():
         },
         coords,
     )
-    found = measured.of_truth(known)
+    found = claims.of_truth(known)
     assert found["band_is_better"].value == 6 and found["larger_is_better"].value == pytest.approx(1)

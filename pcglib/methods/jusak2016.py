@@ -3,7 +3,7 @@
 Jusak, Puspasari and Susanto, ICTS 2016, doi 10.1109/ICTS.2016.7910288. See `notebooks/2_jusak2016.ipynb`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from scipy.ndimage import uniform_filter1d
 
 from pcglib import dsp
 from pcglib.methods import jusak2021
-from pcglib.transforms.emd import ceemdan, eemd
+from pcglib.transforms.emd import Sifts, ceemdan, eemd
 from pcglib.types import Floats, PcgError, Recording, Segmentation
 
 ALGORITHMS = ("CEEMD", "EEMD")  # the paper's "CEEMD" is the CEEMDAN of Torres 2011
 THRESHOLD = 0.2
+SIFTS: Sifts = "adaptive"  # by Rilling's criterion
 GOOD_DELTA_SNR = (0.04, 0.4)  # dB: the range that the paper calls a perfect extraction
 
 
@@ -26,6 +27,7 @@ class Separation:
 
     `k_mur` is the number of leading modes in the murmur. `decided` is false when no mode came under the
     threshold, so that the paper's rule gave no answer and the cut was made at the closest mode instead.
+    `modes` has a row for each mode, fastest first, and a last one for the residue.
     """
 
     heart: Recording
@@ -34,6 +36,7 @@ class Separation:
     k_mur: int
     decided: bool
     delta_snr: float
+    modes: xr.DataArray | Floats | None = field(default=None, repr=False)
 
 
 def prepare(recording: Recording, *, fs: float = 8000.0, duration: float | None = 1.0) -> Recording:
@@ -45,7 +48,7 @@ def prepare(recording: Recording, *, fs: float = 8000.0, duration: float | None 
     """
     start = 0.0
     if duration is None:
-        start, duration = _find_beat(recording)
+        start, duration = find_beat(recording)
     elif recording.duration >= 2 + duration:
         window = recording.excerpt(1, 1)
         start = 1 + uniform_filter1d(window.samples**2, round(0.1 * window.fs)).argmin() / window.fs
@@ -54,12 +57,21 @@ def prepare(recording: Recording, *, fs: float = 8000.0, duration: float | None 
     )
 
 
-def decompose(recording: Recording, algorithm: str = "CEEMD", **options: Any) -> xr.DataArray:
+def decompose(
+    recording: Recording, algorithm: str = "CEEMD", *, sifts: Sifts = SIFTS, **options: Any
+) -> xr.DataArray:
     """Run the paper's "CEEMD" or EEMD (eqs. 2-6) with adaptive sifting. Options are those of `pcglib.eemd`."""
     if algorithm not in ALGORITHMS:
         raise PcgError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
     transform = ceemdan if algorithm == "CEEMD" else eemd
-    return transform(recording, **{"sifts": "adaptive", **options})
+    return transform(recording, sifts=sifts, **options)
+
+
+def mode_distances(recording: Recording, modes: xr.DataArray | Floats) -> Floats:
+    """Return each mode's Pearson distance from the recording (eqs. 7-8). The last row is the residue, and no mode."""
+    if len(modes) < 2:
+        raise PcgError(f"{recording.name} does not oscillate, so there is nothing to separate")
+    return dsp.pearson_distance(recording.samples, np.asarray(modes)[:-1])
 
 
 def murmur_modes(distances: Floats, threshold: float = THRESHOLD) -> int | None:
@@ -74,6 +86,19 @@ def murmur_modes(distances: Floats, threshold: float = THRESHOLD) -> int | None:
     return int(close[0]) if close.size else None
 
 
+def cut(distances: Floats, threshold: float = THRESHOLD) -> tuple[int, bool]:
+    """Return K_mur, and whether the paper's rule decided it. If not, the cut is made at the closest mode."""
+    k_mur = murmur_modes(distances, threshold)
+    return (int(distances.argmin()), False) if k_mur is None else (k_mur, True)
+
+
+def split(recording: Recording, modes: xr.DataArray | Floats, k_mur: int) -> tuple[Recording, Recording]:
+    """Return the heart sounds (eq. 9) and the murmur. The residue belongs to neither."""
+    imfs = np.asarray(modes)[:-1]
+    heart, murmur = imfs[k_mur:].sum(axis=0), imfs[:k_mur].sum(axis=0)
+    return recording.with_samples(heart), recording.with_samples(murmur)
+
+
 def delta_snr(before: Recording, after: Recording) -> float:
     """Return the fall in variance, in decibels (eq. 10)."""
     return float(10 * np.log10(before.samples.var() / after.samples.var()))
@@ -84,14 +109,10 @@ def separate(recording: Recording, modes: xr.DataArray, *, threshold: float = TH
 
     The residue belongs to neither sum. Check `decided` on the result: the rule is often silent.
     """
-    imfs = modes.values[:-1]
-    if len(imfs) == 0:
-        raise PcgError(f"{recording.name} does not oscillate, so there is nothing to separate")
-    distances = dsp.pearson_distance(recording.samples, imfs)
-    by_rule = murmur_modes(distances, threshold)
-    k_mur = int(distances.argmin()) if by_rule is None else by_rule
-    heart, murmur = (recording.with_samples(part.sum(axis=0)) for part in (imfs[k_mur:], imfs[:k_mur]))
-    return Separation(heart, murmur, distances, k_mur, by_rule is not None, delta_snr(recording, heart))
+    distances = mode_distances(recording, modes)
+    k_mur, decided = cut(distances, threshold)
+    heart, murmur = split(recording, modes, k_mur)
+    return Separation(heart, murmur, distances, k_mur, decided, delta_snr(recording, heart), modes)
 
 
 def segment(recording: Recording, **options: Any) -> Segmentation:
@@ -109,7 +130,7 @@ def segment(recording: Recording, **options: Any) -> Segmentation:
     return jusak2021.analyse(signal, modes, roles).segmentation
 
 
-def _find_beat(recording: Recording) -> tuple[float, float]:
+def find_beat(recording: Recording) -> tuple[float, float]:
     """Return the start and the length in seconds of a beat that begins in the middle of its quietest third."""
     if recording.duration < 2:
         raise PcgError(f"{recording.name} lasts {recording.duration:.2f} s, and finding a beat takes 2 s")

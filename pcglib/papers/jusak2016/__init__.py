@@ -1,1 +1,6 @@
-"""Jusak 2016."""
+"""Jusak 2016: a murmur lifted out of a beat by its modes. `method` holds the steps that its notebook composes."""
+
+from pcglib.experiments.steps import Steps, on_disk
+from pcglib.methods import jusak2016
+
+method = Steps(jusak2016, decompose=on_disk)

@@ -1,6 +1,7 @@
 """Figures of Jusak 2016."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pcglib.methods.jusak2016 import GOOD_DELTA_SNR, Separation
-from pcglib.plots.signals import pearson, waveform
+from pcglib.plots.signals import mode_stack, pearson, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
-from pcglib.types import Recording
+from pcglib.types import Floats, Recording
 
 ALGORITHM_COLOURS = {"CEEMD": CYCLE[0], "EEMD": CYCLE[4]}
 
@@ -20,6 +21,23 @@ ALGORITHM_COLOURS = {"CEEMD": CYCLE[0], "EEMD": CYCLE[4]}
 def mode_colours(parts: Separation) -> list[str]:
     """Return the colour of the part that each mode joins."""
     return ["murmur" if k < parts.k_mur else "heart" for k in range(parts.distances.size)]
+
+
+def modes(parts: Separation) -> Figure:
+    """Draw a signal above its modes, in the colours of their parts (Fig. 3)."""
+    rows = np.asarray(parts.modes)
+    numbered = xr.DataArray(rows, {"mode": np.arange(len(rows)) + 1}, ("mode", "time"))
+    return mode_stack(parts.heart.with_samples(rows.sum(axis=0)), numbered, mode_colours(parts))
+
+
+def one_sift(signal: Recording, upper: Floats, lower: Floats) -> Figure:
+    """Draw a signal between its two splines, and their mean."""
+    figure, ax = panels(height=1.8)
+    waveform(ax, signal)
+    ax.plot(signal.times, np.c_[upper, lower], label=["through the maxima", "through the minima"])
+    ax.plot(signal.times, (upper + lower) / 2, linewidth=2, label="their mean")
+    legend_above(figure, ax)
+    return figure
 
 
 def separation(signal: Recording, parts: Separation, threshold: float) -> Figure:
@@ -39,11 +57,12 @@ def separation(signal: Recording, parts: Separation, threshold: float) -> Figure
 
 
 def curve(ax: Axes, result: xr.Dataset, name: str, along: str) -> None:
-    """Draw one variable of one signal's sweep for both algorithms, hollow where the rule is silent."""
-    for algorithm, colour in ALGORITHM_COLOURS.items():
+    """Draw one variable of one signal's sweep for each method, hollow where the rule is silent."""
+    for algorithm, colour in _colours(result).items():
         cell = result.sel(algorithm=algorithm)
+        label = algorithm + " (does not apply)" * bool(cell[name].isnull().all())
         ax.plot(cell[along], cell[name], "o-", color=colour, markerfacecolor="white")
-        ax.plot(cell[along], cell[name].where(cell.k_mur.notnull()), "o", color=colour, label=algorithm)
+        ax.plot(cell[along], cell[name].where(cell.delta_snr.notnull()), "o", color=colour, label=label)
     if name.startswith("delta_snr"):
         ax.axhspan(*GOOD_DELTA_SNR, color=COLOURS["heart"], alpha=0.15, lw=0, label="the paper's good band")
         ax.set_yscale("symlog", linthresh=0.01, linscale=0.5)
@@ -52,14 +71,28 @@ def curve(ax: Axes, result: xr.Dataset, name: str, along: str) -> None:
 
 def curves(result: xr.Dataset, name: str, along: str, *, xlabel: str, ylabel: str) -> Figure:
     """Draw `curve` in a panel for each signal."""
-    columns = (result.sizes["signal"] + 1) // 2
-    figure, axes = panels(2, columns, height=2.2, sharex=True, sharey=True, squeeze=False)
+    count = result.sizes["signal"]
+    figure, axes = panels(
+        min(count, 2), (count + 1) // 2, height=2.2, sharex=True, sharey=True, squeeze=False
+    )
     for ax, signal in zip(axes.flat, result.signal.values):
         curve(ax, result.sel(signal=signal), name, along)
         ax.set_title(signal)
+    axes.flat[-1].set_visible(axes.size == count)
     _legend(figure, axes.flat[0], result)
     figure.supxlabel(xlabel, size=9)
     figure.supylabel(ylabel, size=9)
+    return figure
+
+
+def over_beta(sweep: xr.Dataset, name: str, ylabel: str, paper: pd.DataFrame | None = None) -> Figure:
+    """Draw `curves` against beta, with a star for each value that the published Table 1 has."""
+    figure = curves(sweep, name, "beta", xlabel="β (relative to the standard deviation)", ylabel=ylabel)
+    for ax, signal in zip(figure.axes, sweep.signal.values):
+        if paper is not None and signal in paper.index:
+            for algorithm, colour in ALGORITHM_COLOURS.items():
+                point = paper.loc[signal, ["beta", f"published_{algorithm}"]]
+                ax.plot(*point, "*", color=colour, markersize=12, markeredgecolor="k")
     return figure
 
 
@@ -83,16 +116,23 @@ def rates(result: xr.Dataset, betas: Mapping[str, float]) -> Figure:
 def each_draw(draws: xr.Dataset, claims: pd.DataFrame) -> Figure:
     """Draw every draw of Table 1, in the colour of its K_mur, beside the values of `claims.listed`."""
     signals = draws.signal.values
-    figure, axes = panels(1, 2, height=0.42 * len(signals), sharex=True, sharey=True)
-    colours = dict(zip(np.unique(draws.k_mur_closest), CYCLE * 5))
+    height, k_murs = 0.42 * len(signals), np.unique(draws.k_mur_closest)
+    figure, [axes] = panels(
+        1, draws.sizes["algorithm"], height=height, sharex=True, sharey=True, squeeze=False
+    )
+    colours = dict(zip(k_murs[~np.isnan(k_murs)], cycle(CYCLE)))
     offsets = 0.6 * ((np.arange(draws.sizes["seed"]) + 0.5) / draws.sizes["seed"] - 0.5)
-    for ax, algorithm in zip(axes, ALGORITHM_COLOURS):
+    for ax, algorithm in zip(axes, draws.algorithm.values):
         for place, signal in enumerate(signals):
-            cell, claim = draws.sel(signal=signal, algorithm=algorithm), claims.loc[f"{signal}/{algorithm}"]
-            edges = [colours[k] for k in cell.k_mur_closest.values]
-            faces = ["white" if np.isnan(k) else edge for k, edge in zip(cell.k_mur.values, edges)]
-            ax.barh(place, claim.highest - claim.lowest, 0.85, claim.lowest, color="#E4E4E4")
-            ax.vlines(claim.published, place - 0.425, place + 0.425, color=COLOURS["published"])
+            cell = draws.sel(signal=signal, algorithm=algorithm)
+            edges = [colours.get(k, COLOURS["signal"]) for k in cell.k_mur_closest.values]
+            faces = [
+                "white" if np.isnan(value) else edge for value, edge in zip(cell.delta_snr.values, edges)
+            ]
+            if (key := f"{signal}/{algorithm}") in claims.index:
+                claim = claims.loc[key]
+                ax.barh(place, claim.highest - claim.lowest, 0.85, claim.lowest, color="#E4E4E4")
+                ax.vlines(claim.published, place - 0.425, place + 0.425, color=COLOURS["published"])
             ax.scatter(cell.delta_snr_closest, place + offsets, 18, faces, edgecolors=edges, zorder=3)
         ax.set_xscale("symlog", linthresh=0.01, linscale=0.5)
         ax.xaxis.set_major_formatter("{x:g}")
@@ -110,9 +150,9 @@ def each_draw(draws: xr.Dataset, claims: pd.DataFrame) -> Figure:
 def against_truth(known: xr.Dataset) -> Figure:
     """Draw delta SNR against the true gain, and against the delta SNR of a perfect separation."""
     figure, axes = panels(1, 2, height=3.2)
-    for algorithm, colour in ALGORITHM_COLOURS.items():
+    for algorithm, colour in _colours(known).items():
         cases = known.sel(algorithm=algorithm).to_dataframe()
-        for silent, some in cases.groupby(cases.k_mur.isna()):
+        for silent, some in cases.groupby(cases.delta_snr.isna()):
             look: dict[str, Any] = {"markerfacecolor": "white"} if silent else {"label": algorithm}
             axes[0].plot(some.delta_snr_closest, some.gain, "o", color=colour, **look)
             axes[1].plot(some.ideal_delta_snr, some.delta_snr_closest, "o", color=colour, **look)
@@ -128,9 +168,31 @@ def against_truth(known: xr.Dataset) -> Figure:
     return figure
 
 
+def spectra(power: xr.DataArray) -> Figure:
+    """Draw the median and the 10th to 90th percentile of `realism.spectra`, in a panel for each part."""
+    figure, axes = panels(2, 3, height=2.1, sharex=True, sharey=True)
+    for ax, part in zip(axes.flat, power.part.values):
+        for source, colour in (("recorded", COLOURS["signal"]), ("simulated", COLOURS["threshold"])):
+            low, median, high = power.sel(source=source, part=part).quantile([0.1, 0.5, 0.9], "record")
+            ax.semilogx(power.frequency, median, color=colour, label=source)
+            ax.fill_between(power.frequency, low, high, color=colour, alpha=0.15, linewidth=0)
+        ax.set(title=part, xlabel="frequency (Hz)", ylabel="relative power (dB)")
+        ax.set_xticks([20, 50, 100, 200, 500], [20, 50, 100, 200, 500])
+        ax.set_xticks([], minor=True)
+        ax.label_outer()
+    axes[0, 0].legend()
+    return figure
+
+
+def _colours(result: xr.Dataset) -> dict[str, str]:
+    """Return a colour for each method of a result. The paper's two keep theirs."""
+    spare = cycle(colour for colour in CYCLE if colour not in ALGORITHM_COLOURS.values())
+    return {name: ALGORITHM_COLOURS.get(name) or next(spare) for name in result.algorithm.values.tolist()}
+
+
 def _legend(figure: Figure, ax: Axes, result: xr.Dataset) -> None:
     """Put a panel's legend above the figure, and explain hollow points if there are any."""
-    if result.k_mur.isnull().any():
+    if result.delta_snr.isnull().any():
         ax.plot(
             [], [], "o", color=COLOURS["rest"], markerfacecolor="white", label="rule silent: closest mode"
         )

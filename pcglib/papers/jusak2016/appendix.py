@@ -1,0 +1,45 @@
+"""The other readings of Jusak 2016, and what each cut of a decomposition would give."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pcglib.experiments.readings import Reading
+from pcglib.methods.jusak2016 import delta_snr, mode_distances
+from pcglib.metrics.uncertainty import Estimate
+from pcglib.transforms.emd import Sifts
+from pcglib.types import Recording
+
+
+class Settings(NamedTuple):
+    """What a reading asks of the decomposition."""
+
+    fs: float
+    duration: float | None
+    sifts: Sifts
+
+
+def settings(reading: Reading, *, fs: float = 8000.0, duration: float | None = None) -> Settings:
+    """Translate a reading. `fs` and `duration` stand for its default rate and excerpt."""
+    rates = {"8 kHz": fs, "4 kHz": 4000.0, "44.1 kHz": 44100.0}
+    durations = {"one beat": duration, "one second": 1.0}
+    sifts: dict[str, Sifts] = {"Rilling's criterion": "adaptive", "ten sifts": 10}
+    return Settings(rates[reading["sampling_rate"]], durations[reading["excerpt"]], sifts[reading["sifting"]])
+
+
+def moved(found: dict[str, Estimate], usual: dict[str, Estimate]) -> dict[str, Estimate]:
+    """Return the claims whose estimate is not the usual one. The others would count one result twice."""
+    return {key: ours for key, ours in found.items() if not np.array_equal(ours, usual[key], equal_nan=True)}
+
+
+def cuts(signal: Recording, modes: xr.DataArray) -> pd.DataFrame:
+    """Return, for every K_mur, the distance of the first mode after the cut and the delta SNR that results."""
+    hearts = np.cumsum(modes.values[-2::-1], axis=0)[::-1]
+    return pd.DataFrame(
+        {
+            "next_distance": mode_distances(signal, modes),
+            "delta_snr": [delta_snr(signal, signal.with_samples(heart)) for heart in hearts],
+        }
+    ).rename_axis("k_mur")

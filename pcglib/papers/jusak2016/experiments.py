@@ -1,0 +1,242 @@
+"""The sweeps of Jusak 2016: over beta, over the noise's seed, over the sampling rate, and against a known murmur.
+
+Each takes `methods`, which maps any names to denoisers. A denoiser is a function of a recording, and returns a
+`Recording` or a result that has one as `heart`. It is given `beta`, `seed` and any further `settings` as keywords,
+but only those that it takes. The results have the dimension `algorithm`, which holds the names.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pcglib import dsp, simulate
+from pcglib.datasets import Case
+from pcglib.experiments.cache import cached
+from pcglib.experiments.parallel import starmap
+from pcglib.experiments.steps import changed, is_tampered_with
+from pcglib.methods.jusak2016 import SIFTS, Separation, decompose, delta_snr
+from pcglib.metrics.reconstruction import audible_snr
+from pcglib.papers.jusak2016 import method
+from pcglib.transforms.emd import ceemdan_sweep
+from pcglib.types import Floats, PcgError, PcgWarning, Recording
+
+Denoiser = Callable[..., Any]
+Methods = Mapping[str, Denoiser]
+_MEANINGS = {
+    "delta_snr": "fall in variance (dB) by the paper's rule; NaN where no mode is under the threshold",
+    "k_mur": "murmur modes by the paper's rule; NaN where no mode is under the threshold",
+    "delta_snr_closest": "as delta_snr, but cutting at the closest mode where the rule is silent",
+    "k_mur_closest": "as k_mur, but cutting at the closest mode where the rule is silent",
+    "smallest_distance": "Pearson distance of the closest mode",
+    "mode_count": "modes, the residue included",
+    "sifts": "sifts over all modes and trials, without those of the noise alone",
+    "noise_sifts": "sifts spent on decomposing the noise",
+    "gain": "true gain (dB) in the SNR of the heart sounds above 20 Hz, cutting as for delta_snr_closest",
+    "best_gain": "true gain (dB) of the best possible cut",
+    "ideal_delta_snr": "fall in variance (dB) that a perfect separation would show",
+}
+
+
+class Plan(NamedTuple):
+    """How much a profile runs. The notebook and its appendix must agree on it."""
+
+    seeds: range  # of the noise, for Table 1
+    betas: list[float]
+    trials: int  # in each sweep
+    levels: list[float]  # of the simulated murmurs, against S1
+    hearts: int  # simulated at each level
+
+
+def plan(profile: str, trials: int, seed: int) -> Plan:
+    """Return the plan of the "quick" or the "full" profile."""
+    if profile == "quick":
+        return Plan(range(seed, seed + 1), [0.1, 0.5], max(trials // 5, 1), [0.1, 0.5], 2)
+    betas = [round(0.05 * step, 2) for step in range(1, 17)]
+    return Plan(range(seed, seed + 11), betas, trials, [0.1, 0.2, 0.5, 1.0], 8)
+
+
+def beta_sweep(
+    methods: Methods,
+    signals: Mapping[str, Recording] | Sequence[Case],
+    betas: Sequence[float],
+    **settings: Any,
+) -> xr.Dataset:
+    """Score each method on each signal at every beta: signal, algorithm, beta. Cases also give their `group`."""
+    if not isinstance(signals, Mapping):
+        result = beta_sweep(methods, {case.name: case.recording for case in signals}, betas, **settings)
+        groups = {case.name: case.group for case in signals}
+        return result.assign_coords(group=("signal", list(groups.values())))
+    jobs = {(name,): (signal, betas, settings) for name, signal in signals.items()}
+    return _tabulate(methods, jobs, ["signal"], "sweep over beta").assign_attrs(settings)
+
+
+def repeats(
+    methods: Methods,
+    signals: Mapping[str, Recording],
+    betas: Mapping[str, float],
+    seeds: Sequence[int],
+    **settings: Any,
+) -> xr.Dataset:
+    """Score each signal at its own beta, with the noise of each seed: signal, seed, algorithm."""
+    jobs = {
+        (name, seed): (signals[name], [betas[name]], settings | {"seed": seed})
+        for name, seed in product(signals, seeds)
+    }
+    return _tabulate(methods, jobs, ["signal", "seed"], "Table 1", over_beta=False).assign_attrs(settings)
+
+
+def rate_sweep(
+    methods: Methods,
+    recordings: Mapping[str, Recording],
+    betas: Mapping[str, float],
+    rates: Sequence[float],
+    *,
+    duration: float | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Score the same excerpts of whole recordings at several rates in hertz: signal, fs, algorithm."""
+    jobs = {
+        (name, fs): (method.prepare(recordings[name], fs=fs, duration=duration), [betas[name]], settings)
+        for name, fs in product(recordings, rates)
+    }
+    result = _tabulate(methods, jobs, ["signal", "fs"], "sweep over the rate", over_beta=False)
+    return result.assign_attrs(settings)
+
+
+def known_murmurs(
+    methods: Methods,
+    levels: Sequence[float],
+    betas: Sequence[float],
+    hearts: int,
+    *,
+    fs: float = 8000.0,
+    seed: int = 0,
+    **settings: Any,
+) -> xr.Dataset:
+    """Score one beat of simulated hearts, whose murmurs are known: level, heart, algorithm, beta."""
+    jobs = {}
+    for (index, level), heart in product(enumerate(levels), range(hearts)):
+        murmur = simulate.Murmur(list(simulate.TIMINGS)[heart % len(simulate.TIMINGS)], level=level)
+        own_seed = seed + index * hearts + heart
+        beat, truth = simulated_beat(murmur, fs, own_seed)
+        jobs[level, heart] = (beat, betas, settings | {"seed": own_seed}, truth)
+    return _tabulate(methods, jobs, ["level", "heart"], "known murmurs").assign_attrs(settings, seed=seed)
+
+
+def simulated_beat(murmur: simulate.Murmur, fs: float, seed: int) -> tuple[Recording, Recording]:
+    """Return one beat, and its heart sounds alone. It ends with diastole, too soon for a second S1."""
+    made = simulate.heart(1.01, fs=fs, variability=0, murmur=murmur, background_snr=None, seed=seed)
+    return made.recording.excerpt(0.13), made.only("s1", "s2").excerpt(0.13)
+
+
+def scores(signal: Recording, found: Any, truth: Recording | None = None) -> dict[str, float]:
+    """Measure what a denoiser made of a signal. What concerns modes is NaN unless it gave a `Separation`."""
+    heart = getattr(found, "heart", found)
+    if not isinstance(heart, Recording):
+        raise PcgError(f"a denoiser gave a {type(heart).__name__} for {signal.name}, and not a Recording")
+    decided, k_mur, smallest, modes = True, np.nan, np.nan, None
+    if isinstance(found, Separation):
+        decided, k_mur, smallest, modes = found.decided, found.k_mur, np.min(found.distances), found.modes
+    score = delta_snr(signal, heart)
+    row = {
+        "delta_snr": score if decided else np.nan,
+        "k_mur": k_mur if decided else np.nan,
+        "delta_snr_closest": score,
+        "k_mur_closest": k_mur,
+        "smallest_distance": smallest,
+    } | cost(modes)
+    if truth is not None:
+        before = audible_snr(truth, signal)
+        cuts: Any = [] if modes is None else np.cumsum(np.asarray(modes)[-2::-1], axis=0)  # for every K_mur
+        best = max((_true_snr(truth, heart.with_samples(cut)) for cut in cuts), default=np.nan)
+        row["gain"], row["best_gain"] = _true_snr(truth, heart) - before, best - before
+        row["ideal_delta_snr"] = delta_snr(signal, truth)
+    return row
+
+
+def cost(modes: xr.DataArray | Floats | None) -> dict[str, float]:
+    """Return the rows of a decomposition and its sifts, or NaN for what it does not tell."""
+    return {
+        "mode_count": np.nan if modes is None else len(modes),
+        "sifts": np.sum(getattr(modes, "sift_count", np.nan)).item(),
+        "noise_sifts": getattr(modes, "noise_sifts", np.nan),
+    }
+
+
+def _true_snr(truth: Recording, estimate: Recording) -> float:
+    """A denoiser may work at a rate of its own, and what it leaves off the end counts as silence."""
+    samples = dsp.resample(estimate, truth.fs).samples[: truth.samples.size]
+    return audible_snr(truth, truth.with_samples(np.pad(samples, (0, truth.samples.size - samples.size))))
+
+
+def _tabulate(
+    methods: Methods, jobs: Mapping[tuple, tuple], dims: list[str], label: str, over_beta: bool = True
+) -> xr.Dataset:
+    tables = starmap(_score_all, [(methods, *job) for job in jobs.values()], label)
+    table = pd.concat(dict(zip(jobs, tables)), names=dims)
+    result = (table if over_beta else table.reset_index("beta")).to_xarray()
+    for name in result.data_vars.keys() & _MEANINGS.keys():
+        result[name].attrs["description"] = _MEANINGS[name]
+    return result.reindex({dims[0]: list(dict.fromkeys(key[0] for key in jobs)), "algorithm": list(methods)})
+
+
+def _score_all(
+    methods: Methods,
+    signal: Recording,
+    betas: Sequence[float],
+    settings: dict[str, Any],
+    truth: Recording | None = None,
+) -> pd.DataFrame:
+    rows = []
+    for name, function in methods.items():
+        sharing = changed(function, decompose=_sharing_noise(list(betas))) if len(betas) > 1 else function
+        for beta in betas:
+            with warnings.catch_warnings():  # a method that decomposes in its own way still gets its beta
+                warnings.filterwarnings("ignore", "the method does not call method.decompose", PcgWarning)
+                found = _offer(sharing, signal, settings | {"beta": beta})
+            rows.append({"algorithm": name, "beta": beta} | scores(signal, found, truth))
+    return pd.DataFrame(rows).set_index(["algorithm", "beta"])
+
+
+def _offer(function: Denoiser, signal: Recording, settings: dict[str, Any]) -> Any:
+    """Call a function with those settings that it takes. Only the call can tell, since a wrapper hides a signature."""
+    try:
+        return function(signal, **settings)
+    except TypeError as error:
+        taken = {
+            key: settings[key] for key in settings if f"unexpected keyword argument '{key}'" not in str(error)
+        }
+        if len(taken) == len(settings):
+            raise
+    return _offer(function, signal, taken)
+
+
+def _sharing_noise(betas: list[float]) -> Callable[..., Any]:
+    """Return a change to `method.decompose` that alters no result, and halves the time of CEEMD in a sweep.
+
+    The first call decomposes at all the betas, sifting the noise once. Later ones that differ from it only in beta
+    take their share of that.
+    """
+    first: dict[tuple[Any, ...], list[xr.DataArray]] = {}
+
+    def change(step: Callable[..., Any], *args: Any, **options: Any) -> Any:
+        is_ours = getattr(step, "__wrapped__", None) is decompose and not is_tampered_with(method)
+        if is_ours and options.get("beta") in betas:
+            others: dict[str, Any] = (
+                {"algorithm": "CEEMD", "sifts": SIFTS} | dict(zip(("recording", "algorithm"), args)) | options
+            )
+            signal, algorithm, beta = map(others.pop, ("recording", "algorithm", "beta"))
+            if algorithm == "CEEMD" and isinstance(signal, Recording):
+                key = (signal.samples.tobytes(), signal.fs, *others.items())
+                if not first:
+                    first[key] = cached(ceemdan_sweep)(signal, betas, **others)
+                if key in first:
+                    return first[key][betas.index(beta)]
+        return step(*args, **options)
+
+    return change
