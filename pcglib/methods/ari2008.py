@@ -1,7 +1,7 @@
 """HSS-ET, after Ari, Kumar and Saha 2008: energy and the topology of the cycle. It gives peaks only.
 
 Built from its description in Papadaniil 2014. The rules' values are our choices, and the defaults are the
-best on the train split (`pcglib.experiments.tuning`).
+best on the train split (`pcglib.papers.papadaniil2014.tuning`).
 """
 
 import numpy as np

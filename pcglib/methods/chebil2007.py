@@ -1,7 +1,7 @@
 """HSS-DWT, after Chebil and Al-Nabulsi 2007: S1 from the wavelet approximation, S2 from the details.
 
 Built from its description in Papadaniil 2014. The wavelet, the levels and the search are our choices, and
-the defaults are the best on the train split (`pcglib.experiments.tuning`).
+the defaults are the best on the train split (`pcglib.papers.papadaniil2014.tuning`).
 """
 
 from itertools import pairwise

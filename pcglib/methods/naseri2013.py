@@ -1,7 +1,7 @@
 """HSS-FEM, after Naseri and Homaeinezhad 2013: a frequency-energy metric.
 
 Built from its description in Papadaniil 2014. The frames, the peak picker and the slope test are our
-choices, and the defaults are the best on the train split (`pcglib.experiments.tuning`).
+choices, and the defaults are the best on the train split (`pcglib.papers.papadaniil2014.tuning`).
 """
 
 import numpy as np

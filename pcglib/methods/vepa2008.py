@@ -1,7 +1,7 @@
 """HSS-ETS, after Vepa, Tolay and Jain 2008: energy, timing and simplicity.
 
 Built from its description in Papadaniil 2014. The embedding and the timing rules are our choices, and the
-defaults are the best on the train split (`pcglib.experiments.tuning`).
+defaults are the best on the train split (`pcglib.papers.papadaniil2014.tuning`).
 """
 
 import numpy as np

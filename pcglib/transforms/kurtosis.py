@@ -24,7 +24,7 @@ def kurtosis(x: ArrayLike) -> float:
     0.75
     """
     squares = _unit_squares(as_signal(x))
-    return float(_ratio(squares.size, squares.sum(), (squares**2).sum()))
+    return float(from_sums(squares.size, squares.sum(), (squares**2).sum()))
 
 
 def gaussian_interval(size: int, q: float) -> tuple[float, float]:
@@ -45,7 +45,7 @@ def sliding_kurtosis(x: ArrayLike, length: int) -> Floats:
         raise PcgError(f"a kurtosis window needs at least 2 samples, not {length}")
     values = np.full(squares.size, GAUSSIAN)
     if length <= squares.size:
-        values[length - 1 :] = _ratio(length, _window_sums(squares, length), _window_sums(squares**2, length))
+        values[length - 1 :] = from_sums(length, _window_sums(squares, length), _window_sums(squares**2, length))
     return values
 
 
@@ -61,7 +61,7 @@ def bootstrap_kurtosis(rows: ArrayLike, draws: int = 1000, seed: int = 0) -> Flo
     for first, counts in zip(range(0, size, _BLOCK), resamplings(size, draws, seed)):
         block = squares[:, first : first + _BLOCK]
         sums += (np.vstack([block, block**2]) @ counts.astype(float).T).reshape(sums.shape)
-    return _ratio(size, sums[0], sums[1]).mean(axis=1)
+    return from_sums(size, sums[0], sums[1]).mean(axis=1)
 
 
 def _resamplings(size: int, draws: int, seed: int) -> Iterator[_Counts]:
@@ -97,7 +97,8 @@ def _unit_squares(x: Floats) -> Floats:
     return (x / np.where(peak > 0, peak, 1)) ** 2
 
 
-def _ratio(size: int, second: Floats, fourth: Floats) -> Floats:
+def from_sums(size: int, second: Floats, fourth: Floats) -> Floats:
+    """Return the kurtosis of `size` samples from the sums of their squares and fourth powers (eq. 3)."""
     audible = fourth > 1e-200
     return np.where(audible, (size - 1) * fourth / np.where(audible, second, 1) ** 2, GAUSSIAN)
 

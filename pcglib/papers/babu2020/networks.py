@@ -60,7 +60,7 @@ def splits(folds: int, count: int | None) -> list[tuple[pd.DataFrame, pd.DataFra
 
 def shipped_facts(network: str = "U-Net") -> dict[str, Any]:
     """Return how Table 5's shipped networks of one kind were trained, and their `weights` and `channels`."""
-    return weights._facts(weights.FOLDER / _TABLE5_FOLDER / _file_name(network, "PHN", "with"))
+    return weights.facts(weights.FOLDER / _TABLE5_FOLDER / _file_name(network, "PHN", "with"))
 
 
 class Study:
@@ -292,7 +292,7 @@ def train_table5(corpus: Corpus, out: Path, *, steps: int = STEPS, count: int | 
         with tempfile.TemporaryDirectory() as scratch:
             (plain := Path(scratch, "network.onnx")).write_bytes(model)
             path = folder / _file_name(*key)
-            loop._describe(plain, path, format_version=_FORMAT_VERSION, steps=steps, snr=SNR, seed=0, **facts)
+            loop.describe(plain, path, format_version=_FORMAT_VERSION, steps=steps, snr=SNR, seed=0, **facts)
     return folder
 
 
