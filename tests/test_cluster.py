@@ -2,13 +2,16 @@ import os
 import signal
 import threading
 import time
+from functools import partial
 
 import pytest
 from distributed import LocalCluster
 from joblib import parallel_config
 
 from pcglib.datasets import Corpus, samples
-from pcglib.experiments import jusak2016, leaderboard, parallel
+from pcglib.experiments import leaderboard, parallel
+from pcglib.papers.jusak2016.experiments import beta_sweep
+from pcglib.papers.jusak2016.original import extract_murmur
 
 
 def experiments():
@@ -16,9 +19,10 @@ def experiments():
     board = leaderboard.score(cases, ["cyclenet", "papadaniil2014", "jusak2021"], trials=10).drop_vars(
         "times_real_time"
     )
-    return board, jusak2016.beta_sweep(
-        {case.name: case.recording for case in cases[:2]}, [0.1, 0.5], trials=3
-    )
+    names = {"__name__": "__main__", "extract_murmur": extract_murmur}
+    exec("def mine(recording, beta): return extract_murmur(recording, 'EEMD', beta, 0.3, 3, 0)", names)  # as in a notebook
+    methods = {"CEEMD": partial(extract_murmur, algorithm="CEEMD", threshold=0.2, trials=3, seed=0), "mine": names["mine"]}
+    return board, beta_sweep(methods, {case.name: case.recording for case in cases[:2]}, [0.1, 0.5], trials=3)
 
 
 @pytest.mark.slow

@@ -132,10 +132,12 @@ def test_a_class_s_solutions_are_still_right(paper, release, capsys):
     sheets = sorted(release.glob(f"notebooks/exercises/solutions/{paper}*.ipynb"))
     for path in sheets:
         names = {}
-        for cell in nbformat.read(path, 4).cells:
-            if cell.cell_type == "code":
-                exec(cell.source, names)
-    assert re.findall("^[✓✗]", capsys.readouterr().out, re.MULTILINE) == ["✓"] * 4 * len(sheets) != []
+        code = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+        for source in code:
+            exec(source, names)
+        checks = len(re.findall(r"\bcheck\(", "".join(code)))
+        assert re.findall("^[✓✗]", capsys.readouterr().out, re.MULTILINE) == ["✓"] * checks != []
+    assert sheets
 
 
 @pytest.mark.parametrize("paper", ["jusak2016", "jusak2021"])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pcglib import PcgError, dsp, simulate
-from pcglib.experiments import realism
+from pcglib.papers.jusak2016 import realism
 from pcglib.simulate import Murmur
 from pcglib.types import S1, S2
 

@@ -53,6 +53,9 @@ class Steps:
         if original in (value, getattr(value, "_step", None)):  # it is put back
             del self.replaced[name]
 
+    def __delattr__(self, name: str) -> None:
+        self.replaced.pop(name, None)
+
     def __dir__(self) -> list[str]:
         return dir(self.module)
 
