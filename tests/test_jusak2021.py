@@ -3,19 +3,22 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 from pcglib import PcgError, Recording, Segmentation, simulate
 from pcglib._files import bundled
 from pcglib.datasets import Case, Corpus
-from pcglib.experiments import jusak2021_checks as checks
-from pcglib.experiments import jusak2021_readings as lihsd
 from pcglib.experiments import readings, workbench
-from pcglib.experiments._lihsd_search import Answers, Search
+from pcglib.experiments.steps import changed
 from pcglib.experiments.workbench import Workbench
 from pcglib.methods import jusak2021 as method
 from pcglib.methods.selection import Selection
+from pcglib.papers.jusak2021 import appendix, experiments, figures, tables
+from pcglib.papers.jusak2021 import method as steps
+from pcglib.papers.jusak2021.original import lihsd
+from pcglib.papers.jusak2021.search import DEPTHS, Answers, Search
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE
 
 SIMULATED = Corpus("simulated")
@@ -233,7 +236,7 @@ def test_the_sample09_selection_holds_the_murmur_in_its_known_phase(corpus):
     case = corpus.load(bench.whole.name).excerpt(bench.start, bench.duration)
     analysis = bench.analysis()
     assert case.group == "Early-systolic" and analysis.murmur_phases == ["systole"]
-    assert Answers(case.truth).clean(analysis.segmentation.sounds[:, :2]) == 3
+    assert Answers(case.truth).clean(analysis.segmentation) == 3
 
     def power(role, state):
         return analysis.parts[role].samples[case.truth.mask(bench.signal, (state,))].var()
@@ -246,35 +249,50 @@ def test_a_false_sound_spoils_its_cycle_and_shifted_labels_match_nothing():
     starts = np.array([0.3, 0.6, 1.3, 1.6, 2.3, 2.6])
     spans = np.c_[starts, starts + 0.05]
     truth = Segmentation.from_sounds(*spans.T, [S1, S2] * 3, duration=3)
-    assert (Answers(truth).clean(spans), Answers(truth, 0.15).clean(spans)) == (3, 0)
-    assert Answers(truth).clean(np.vstack([[0.0, 0.02], spans])) == 2
-    assert Answers(truth).clean(spans[:4]) == 2
+    found, with_false, cut = (
+        method.name_sounds(each, 3) for each in (spans, np.vstack([[0.0, 0.02], spans]), spans[:4])
+    )
+    assert (Answers(truth).clean(found), Answers(truth, 0.15).clean(found)) == (3, 0)
+    assert Answers(truth).clean(with_false) == 2
+    assert Answers(truth).clean(cut) == 2
+
+
+def search_of(signal, modes):
+    return Search(lihsd, signal, method.Choice(signal, modes, method.assign(signal, modes)))
 
 
 def test_the_search_finds_the_modes_and_the_threshold_that_the_rule_misses():
     made = simulate.heart(3, fs=2000, s2_level=0.15, background_snr=None, murmur=simulate.Murmur(level=1.0))
     modes = xr.DataArray([made.only("s1", "s2").samples, made.only("murmur").samples, np.zeros(6000)])
-    search, answers = Search(made.recording, modes), Answers(made.segmentation)
-    best = search.best(answers)
-    assert (best.clean, best.heart) == (len(answers), (0,)) and best.a > 0.8
-    assert search.best(answers, modes=False).clean == 0
+    search, answers = search_of(made.recording, modes), Answers(made.segmentation)
+    clean, best = search.best(answers)
+    assert (clean, best.roles) == (len(answers), ["heart", "discard"]) and best.a > 0.8
+    assert search.best(answers, modes=False)[0] == 0
     assert search.best_with_murmur(answers) == len(answers)
-    assert search.best(Answers(made.segmentation, 0.15)).clean == 0
+    assert search.best(Answers(made.segmentation, 0.15))[0] == 0
 
 
 def test_the_library_follows_the_default_reading():
     default = readings.default("jusak2021")
     defaults = inspect.signature(method.analyse).parameters
-    assert all(defaults[name].default == value for name, value in lihsd.options(default).items())
+    assert all(defaults[name].default == value for name, value in appendix.options(default).items())
     recording = simulate.heart(3, fs=4000, background_snr=5).recording
-    signal, modes = lihsd.decompose(recording, default, trials=5)
-    found = method.analyse(signal, modes, method.assign(signal, modes), **lihsd.options(default))
+    found = changed(appendix.under(lihsd, default), decompose={"trials": 5})(recording)
     np.testing.assert_array_equal(found.segmentation.intervals, method.segment(recording, trials=5).intervals)
+    hinted = experiments.by_rule(lihsd, recording, found.choice, "closest")
+    assert hinted.murmurs.equals(method.run(recording, rule="closest", trials=5).murmurs)
 
 
 def test_every_reading_gets_whole_beats_and_finds_them_in_a_clean_heart():
     made = simulate.heart(6, fs=2000, heart_rate=75, background_snr=30, s2_level=0.8)
-    rows = lihsd.score([Case("x", made.recording, made.segmentation, "x", "Normal", True)], trials=5)
+    case = Case("x", made.recording, made.segmentation, "x", "Normal", True)
+    rows = pd.concat(
+        [
+            appendix.score(lihsd, [case], reading, trials=5, controls=label == "default").assign(**reading)
+            for label, reading in readings.one_at_a_time("jusak2021").items()
+        ],
+        ignore_index=True,
+    )
     assert len(rows) == 1 + (readings.listed("jusak2021").default != "yes").sum()
     assert rows.groupby("excerpt").cycles.min().to_dict() == {"3 beats": 3, "up to 10 s": 6}
     assert (rows.best == rows.cycles).all() and (rows.right == rows.cycles).all()
@@ -287,16 +305,85 @@ def test_the_search_reaches_an_s2_at_a_twenty_fifth_of_s1():
     signal = Recording(bursts * np.cos(2 * np.pi * 100 * t), 2000)
     modes = xr.DataArray([signal.samples, 0 * t])
     answers = Answers(Segmentation.from_sounds(centres - 0.03, centres + 0.03, [S1, S2] * 3, duration=3))
-    best = Search(signal, modes).best(answers)
-    assert (best.clean, best.a) == (3, 0.975)
+    clean, best = search_of(signal, modes).best(answers)
+    assert (clean, best.a) == (3, 0.975)
 
 
 def test_noise_scaled_to_the_peak_pushes_the_sounds_into_later_modes():
     made = simulate.heart(3, fs=2000, heart_rate=75, background_snr=30, s2_level=0.8)
-    row = checks.by_excerpt(
+    row = appendix.by_excerpt(
+        lihsd,
         [Case("x", made.recording, made.segmentation, "x", "Normal", True)],
         readings.default("jusak2021"),
         trials=10,
     ).iloc[0]
     assert int(row["noise scale: peak"].split()[0]) > int(row["default"].split()[0])
     assert row["T11 (s)"] == pytest.approx(made.segmentation.timings()["cycle"], abs=0.02)
+
+
+def own_method(envelope=None, depth=lambda a: a, keep=lambda spans: spans):
+    """LiHSD as a reader might edit it."""
+
+    def stretches(part, a):
+        curve = (envelope or steps.spline_envelope)(part)
+        threshold = steps.level(curve, part.fs, depth(a))
+        return steps.Stretches(curve, threshold, keep(steps.crossings(curve, threshold, part.fs)))
+
+    def function(recording, choice):
+        parts = steps.separate(*choice[:3])
+        heart = stretches(parts["heart"], choice.a)
+        sounds = steps.name_sounds(heart.spans, recording.duration)
+        murmur = stretches(parts["murmur"], choice.b)
+        return steps.collect(choice, parts, heart, murmur, sounds, steps.locate_murmur(murmur.spans, sounds))
+
+    return function
+
+
+def squared_in_place(part):
+    envelope = steps.spline_envelope(part)
+    envelope **= 2
+    return envelope
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [{}, {"envelope": squared_in_place}, {"depth": lambda a: 1 - a}, {"keep": lambda spans: spans[1:]}],
+    ids=["none", "envelope", "threshold", "stretches"],
+)
+def test_the_search_s_short_cuts_give_what_trying_every_choice_gives(edit):
+    made = simulate.heart(3, fs=2000, s2_level=0.3, background_snr=None, murmur=simulate.Murmur(level=1.0))
+    modes = xr.DataArray([made.only("s1", "s2").samples, made.only("murmur").samples, np.zeros(6000)])
+    function, answers = own_method(**edit), Answers(made.segmentation)
+    usual = method.Choice(made.recording, modes, ["heart", "heart"])
+    sortings = (usual.roles, ["heart", "discard"], ["discard", "heart"])
+    choices = [usual._replace(roles=roles, a=a) for roles in sortings for a in DEPTHS]
+    clean = [answers.clean(function(made.recording, each).segmentation) for each in choices]
+    search = Search(function, made.recording, usual)
+    most, best = search.best(answers)
+    assert most == max(clean) > 0 and best[2:] == choices[np.argmax(clean)][2:]
+    assert search.best_with_murmur(answers) == most
+
+
+def test_a_stranger_s_function_and_groups_get_their_rows_and_bars():
+    hearts = {"healthy": {}, "patients": {"murmur": simulate.Murmur(level=0.3)}}
+    made = {group: simulate.heart(5, fs=2000, **options) for group, options in hearts.items()}
+    cases = [Case(group, each.recording, each.segmentation, group, group, True) for group, each in made.items()]
+    functions = {
+        "wrapped": lambda recording, *args: lihsd(recording.with_samples(-recording.samples), *args),
+        "deaf": lambda recording: Segmentation.empty("it hears nothing"),
+    }
+    scores = experiments.score(functions, cases, trials=5)
+    table = tables.table4(scores, 10).drop("quoted").set_index(["method", "group"], append=True).accuracy
+    assert table.notna().all() and table["automatic", "wrapped", "healthy"] == 100
+    assert table.xs("deaf", level="method").to_dict() == {("automatic", group): 0 for group in hearts}
+    bounds = tables.operator(scores, 10)
+    assert len(bounds) == 2 * (4 + 1) and bounds[["ours", "control"]].notna().all(axis=None)
+    [ax] = figures.operator(bounds, pd.Series({"normal": 98.0})).axes
+    assert len(ax.patches) == 2 * len(bounds)
+
+
+def test_a_reading_forces_only_what_it_changes():
+    recording = simulate.heart(3, fs=2000).recording
+    edited = changed(lihsd, decompose={"trials": 5}, crossings={"join": 5.0})
+    found = appendix.under(edited, readings.default("jusak2021") | {"naming": "in turn"})(recording)
+    assert len(found.spans["heart"]) == 1

@@ -9,13 +9,16 @@ import xarray as xr
 
 from pcglib import PcgError, Recording, simulate
 from pcglib.datasets import Case, Corpus
-from pcglib.experiments import _lihsd_practice as practice
-from pcglib.experiments import jusak2021_suggested, readings, workbench
-from pcglib.experiments._lihsd_search import Answers
+from pcglib.experiments import _practice_hearts as practice
+from pcglib.experiments import workbench
+from pcglib.experiments.steps import changed
 from pcglib.experiments.workbench import Workbench
-from pcglib.methods._lihsd_evidence import hum
+from pcglib.methods._mode_evidence import hum
 from pcglib.methods.jusak2021 import ROLES
-from pcglib.plots import jusak2021 as draw
+from pcglib.papers.jusak2021 import experiments
+from pcglib.papers.jusak2021.original import lihsd
+from pcglib.papers.jusak2021.search import Answers
+from pcglib.plots import _selection as draw
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Segmentation
 from pcglib.widgets.selector import Selector
 
@@ -78,7 +81,7 @@ def test_suggest_is_scored_against_the_annotation_without_seeing_it():
         Case(name, made.recording, truth, "x", "", True)
         for name, truth in (("true", made.segmentation), ("late", late))
     ]
-    rows = jusak2021_suggested.score(cases, readings.default("jusak2021"), trials=20)
+    rows = experiments.score({"LiHSD": lihsd}, cases, trials=20, controls=False)["LiHSD"]
     assert rows.suggested_placed.tolist() == [3, 0] and rows.phase_suggested.tolist() == ["systole"] * 2
 
 
@@ -135,6 +138,34 @@ def test_a_note_stays_with_the_choice_that_it_describes():
     assert bench.note == ""
     selector.choices[0].value = "murmur"
     assert bench.note == "<b>mine"
+
+
+def test_the_selector_follows_the_function_that_it_is_given_to_another_recording():
+    def all_murmur(_step, _signal, modes):
+        return ["murmur"] * (len(modes) - 1)
+
+    function = changed(lihsd, preprocess={"fs": 4000.0}, assign=all_murmur, crossings={"join": 5.0})
+    bench = Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 0, 2, function=function, trials=5)
+    selector = Selector(bench, SIMULATED)
+    selector._practise()
+    assert (bench.whole.name, bench.signal.fs, bench.modes.trials) == ("practice/easy/1", 4000, 5)
+    assert set(bench.roles) == {"murmur"} and bench.marker.score(bench.marker.best) == 100
+    selector.choices[1].value = "heart"
+    assert "1 stretches cross the threshold" in selector.results.value
+    selector._reset()
+    assert set(bench.roles) == {"murmur"}
+
+
+def test_a_selection_replays_under_a_function_unless_that_makes_other_modes(tmp_path):
+    bench = Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 1, 2, trials=5)
+    bench.roles[0], bench.intervals["join"] = "murmur", 0.01
+    bench.selection().save(tmp_path / "s.json")
+    again = Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED, function=lihsd)
+    assert again.table().equals(bench.table())
+    with pytest.raises(PcgError, match=r"made with beta = 0\.1, not 0\.5"):
+        Workbench.replay(
+            "jusak2021", tmp_path / "s.json", SIMULATED, function=changed(lihsd, decompose={"beta": 0.5})
+        )
 
 
 def practised(level, number=1):
@@ -201,7 +232,7 @@ def test_each_notebook_opens_on_a_murmur_in_its_known_phase(corpus, name, group)
     )
     analysis = bench.analysis()
     assert case.group == group and analysis.murmur_phases == ["systole"] and bench.cautions() == []
-    assert Answers(truth).clean(analysis.segmentation.sounds[:, :2]) == 3
+    assert Answers(truth).clean(analysis.segmentation) == 3
 
     def power(role, state):
         return analysis.parts[role].samples[truth.mask(bench.signal, (state,))].var()

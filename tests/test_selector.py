@@ -11,12 +11,16 @@ from pcglib.runner.reproduce import notebooks
 
 import driver
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_choice_made_in_jupyterlab_replays_through_papermill(lab, tmp_path, monkeypatch, capsys):
     notebook = nbformat.read(notebooks()["jusak2021"], 4)
     setup = [cell for cell in notebook.cells if cell.cell_type == "code"][1:3]
     setup[0].source += '\ndata = "simulated"'
-    notebook.cells = setup + [cell for cell in notebook.cells if "select_modes" in cell.source]
+    notebook.cells = setup + [
+        cell for cell in notebook.cells if "def lihsd" in cell.source or "select_modes" in cell.source
+    ]
     nbformat.write(notebook, tmp_path / "n.ipynb")
     page = lab(tmp_path / "n.ipynb")
 

@@ -5,14 +5,13 @@ See `notebooks/5_jusak2021.ipynb`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.signal import find_peaks
 
@@ -24,13 +23,32 @@ from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, Recording,
 HEART, MURMUR, DISCARD = ROLES = ("heart", "murmur", "discard")
 RULES = ("later", "closest", "faster")  # those of `assign` that give some modes to a murmur
 RATE = 2000.0
+BETA = 0.1  # the added noise, as a share of the signal's standard deviation
 THRESHOLD = 0.8  # on the Pearson distance (eq. 5)
 A, B = 0.8, 0.8  # how far down from the peak the two thresholds lie (eqs. 12 and 16)
 LEAST_SHARE = 0.2  # of its phase, for a murmur to be reported
 JOIN = 0.08  # s: Appendix A's pFS, whose value is not given; chosen on the train split
 SHORTEST = 0.015  # s: for the reading in which a sound also has a least length
-_LOWEST_MURMUR = 25.0  # Hz: a slower mode lies an octave under the pass band
+LOWEST_MURMUR = 25.0  # Hz: a slower mode lies an octave under the pass band
 _EXCERPT = 5.0  # s: the paper works on a few beats, so a longer recording gets a threshold for each stretch
+
+
+class Choice(NamedTuple):
+    """A signal and its modes, with what a person may choose: a role for each mode, and the two thresholds."""
+
+    signal: Recording
+    modes: xr.DataArray
+    roles: Sequence[str]
+    a: float = A
+    b: float = B
+
+
+class Stretches(NamedTuple):
+    """One part's envelope and threshold, and the (start, end) of each stretch above it."""
+
+    envelope: Floats
+    threshold: Floats
+    spans: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +57,8 @@ class Analysis:
 
     `parts` has a recording for each role. `envelopes` and `levels` have an array for heart and murmur.
     `murmurs` has a row for each systole and diastole: its `phase`, the murmur's `start` and `end`, `raw`
-    (T̃mur), `duration` (Tmur) and `share` of the phase.
+    (T̃mur), `duration` (Tmur) and `share` of the phase. `collect` adds the `spans` above each threshold, and the
+    `choice`, by which the selector and the search know that they may give the method another.
     """
 
     parts: dict[str, Recording]
@@ -47,11 +66,13 @@ class Analysis:
     levels: dict[str, Floats]
     segmentation: Segmentation
     murmurs: pd.DataFrame
+    spans: dict[str, Floats] = field(default_factory=dict)
+    choice: Choice | None = None
 
     @property
     def murmur_phases(self) -> list[str]:
         """The phases that the murmur fills by a fifth or more, on average."""
-        return _filled_phases(self.murmurs.values.tolist())
+        return filled_phases(self.murmurs.values.tolist())
 
     def measurements(self) -> dict[str, float]:
         """Return the averages of Tables I-III (eqs. 15, 17, 18). One that cannot be measured is NaN."""
@@ -75,14 +96,22 @@ class Analysis:
         return measured
 
 
-def preprocess(recording: Recording) -> Recording:
+def preprocess(recording: Recording, *, fs: float = RATE) -> Recording:
     """Resample to 2 kHz, keep 50 to 400 Hz, and normalise (section III-A)."""
-    return _sounds.band_limited(recording, RATE, 50, 400)
+    return _sounds.band_limited(recording, fs, 50, 400)
 
 
-def decompose(signal: Recording, **options: Any) -> xr.DataArray:
-    """Run CEEMDAN with beta = 0.1 and 100 trials (eq. 1). Ten modes reach far below the pass band."""
-    return ceemdan(signal, **{"beta": 0.1, "max_imfs": 10, **options})
+def decompose(
+    signal: Recording,
+    *,
+    beta: float = BETA,
+    trials: int = 100,
+    max_imfs: int | None = 10,
+    seed: int | None = 0,
+    **options: Any,
+) -> xr.DataArray:
+    """Run CEEMDAN (eq. 1). Ten modes reach far below the pass band."""
+    return ceemdan(signal, beta=beta, trials=trials, max_imfs=max_imfs, seed=seed, **options)
 
 
 def assign(
@@ -109,7 +138,7 @@ def assign(
         heart &= ~murmur
     else:
         later = number > number[heart].max(initial=-1)
-        murmur = later & (dsp.mean_frequency(imfs, signal.fs) >= _LOWEST_MURMUR)
+        murmur = later & (dsp.mean_frequency(imfs, signal.fs) >= LOWEST_MURMUR)
     return np.where(heart, HEART, np.where(murmur, MURMUR, DISCARD)).tolist()
 
 
@@ -135,8 +164,9 @@ def level(envelope: Floats, fs: float, depth: float) -> Floats:
     """Return the threshold, `depth` of the way down from the envelope's peak (eqs. 12 and 16)."""
     if not 0 < depth < 1:
         raise PcgError(f"a threshold is a share between 0 and 1, not {depth:g}")
-    stretches = np.array_split(envelope, max(round(envelope.size / fs / _EXCERPT), 1))
-    return np.concatenate([np.full(stretch.size, (1 - depth) * stretch.max()) for stretch in stretches])
+    if (count := round(envelope.size / fs / _EXCERPT)) > 1:  # more than a few beats get several thresholds
+        return np.concatenate([level(piece, fs, depth) for piece in np.array_split(envelope, count)])
+    return np.full(envelope.size, (1 - depth) * envelope.max())
 
 
 def crossings(
@@ -159,8 +189,13 @@ def name_sounds(spans: Floats, duration: float, *, alternate: bool = False) -> S
         return Segmentation.empty(
             f"{len(spans)} stretches cross the threshold, and it takes three to name them"
         )
-    names = np.where(_is_first(spans.mean(axis=1), alternate), S1, S2)
-    return Segmentation.from_sounds(spans[:, 0], spans[:, 1], names, duration=duration)
+    gaps = np.diff(spans.mean(axis=1))
+    if alternate:
+        is_s1 = np.arange(len(spans)) % 2 == int(gaps[::2].mean() >= gaps[1::2].mean())
+    else:
+        is_s1 = gaps[:-1] < gaps[1:]
+        is_s1 = np.append(is_s1, [not is_s1[-1], is_s1[-1]])  # the last two have no two gaps ahead
+    return Segmentation.from_sounds(spans[:, 0], spans[:, 1], np.where(is_s1, S1, S2), duration=duration)
 
 
 def locate_murmur(spans: Floats, segmentation: Segmentation, *, furthest: bool = False) -> pd.DataFrame:
@@ -169,8 +204,56 @@ def locate_murmur(spans: Floats, segmentation: Segmentation, *, furthest: bool =
     The paper assumes such a stretch; without one, the longest in the phase is taken. With `furthest`, the
     murmur instead runs from the first crossing in the phase to the last.
     """
-    rows = _murmur_rows(spans, segmentation, furthest)
+    rows = murmur_rows(spans, segmentation, furthest)
     return pd.DataFrame(rows, columns=["phase", "start", "end", "raw", "duration", "share"])
+
+
+def murmur_rows(spans: Floats, segmentation: Segmentation, furthest: bool = False) -> list[tuple[Any, ...]]:
+    """Return the rows of `locate_murmur`, which are quicker to make than its table."""
+    rows = []
+    for (sound_start, sound_end, _), (start, end, state) in pairwise(segmentation.intervals.tolist()):
+        if state in (SYSTOLE, DIASTOLE):
+            inside = np.minimum(spans[:, 1], end) - np.maximum(spans[:, 0], start)
+            # A stretch that only leads into the next sound is that sound's, or it would span every phase.
+            own = inside > LEAST_SHARE * (end - start) * (spans[:, 1] > end)
+            if not furthest:
+                on_sound = (spans[:, 0] < sound_end) & (spans[:, 1] > sound_start)
+                own = on_sound if on_sound.any() else own & (inside == inside[own].max(initial=0))
+            taken = spans[own]
+            first, last = (
+                (max(taken[0, 0], sound_start), min(taken[-1, 1], end)) if len(taken) else (start, start)
+            )
+            duration = max(last - first - (sound_end - sound_start) * (first < sound_end), 0)
+            phase = "systole" if state == SYSTOLE else "diastole"
+            rows.append((phase, first, last, last - first, duration, min(duration / (end - start), 1)))
+    return rows
+
+
+def mean_shares(rows: Sequence[Sequence[Any]]) -> dict[str, float]:
+    """Return the mean share of systole and of diastole that the murmur fills."""
+    shares = {phase: [row[-1] for row in rows if row[0] == phase] for phase in ("systole", "diastole")}
+    return {phase: sum(each) / max(len(each), 1) for phase, each in shares.items()}
+
+
+def filled_phases(rows: Sequence[Sequence[Any]]) -> list[str]:
+    """Return the phases in which the murmur is reported."""
+    return [phase for phase, share in mean_shares(rows).items() if share >= LEAST_SHARE]
+
+
+def collect(
+    choice: Choice,
+    parts: dict[str, Recording],
+    heart: Stretches,
+    murmur: Stretches,
+    sounds: Segmentation,
+    murmurs: pd.DataFrame,
+) -> Analysis:
+    """Return the results of the steps as one."""
+    both = {HEART: heart, MURMUR: murmur}
+    envelopes = {role: each.envelope for role, each in both.items()}
+    levels = {role: np.broadcast_to(each.threshold, each.envelope.shape) for role, each in both.items()}
+    spans = {role: each.spans for role, each in both.items()}
+    return Analysis(parts, envelopes, levels, sounds, murmurs, spans, choice)
 
 
 def analyse(
@@ -212,37 +295,3 @@ def run(recording: Recording, *, rule: str = "none", a: float = A, b: float = B,
 def segment(recording: Recording, **options: Any) -> Segmentation:
     """Return the sounds that `run` finds."""
     return run(recording, **options).segmentation
-
-
-def _is_first(centres: Floats, alternate: bool) -> NDArray[np.bool_]:
-    """Return which of three or more sounds are S1."""
-    gaps = np.diff(centres)
-    if alternate:
-        return np.arange(centres.size) % 2 == int(gaps[::2].mean() >= gaps[1::2].mean())
-    first = gaps[:-1] < gaps[1:]
-    return np.append(first, [not first[-1], first[-1]])  # the last two have no two gaps ahead: they alternate
-
-
-def _murmur_rows(spans: Floats, segmentation: Segmentation, furthest: bool) -> list[tuple[Any, ...]]:
-    rows = []
-    for (sound_start, sound_end, _), (start, end, state) in pairwise(segmentation.intervals.tolist()):
-        if state in (SYSTOLE, DIASTOLE):
-            inside = np.minimum(spans[:, 1], end) - np.maximum(spans[:, 0], start)
-            # A stretch that only leads into the next sound is that sound's, or it would span every phase.
-            own = inside > LEAST_SHARE * (end - start) * (spans[:, 1] > end)
-            if not furthest:
-                on_sound = (spans[:, 0] < sound_end) & (spans[:, 1] > sound_start)
-                own = on_sound if on_sound.any() else own & (inside == inside[own].max(initial=0))
-            taken = spans[own]
-            first, last = (
-                (max(taken[0, 0], sound_start), min(taken[-1, 1], end)) if len(taken) else (start, start)
-            )
-            duration = max(last - first - (sound_end - sound_start) * (first < sound_end), 0)
-            phase = "systole" if state == SYSTOLE else "diastole"
-            rows.append((phase, first, last, last - first, duration, min(duration / (end - start), 1)))
-    return rows
-
-
-def _filled_phases(rows: Sequence[Sequence[Any]]) -> list[str]:
-    shares = {phase: [row[-1] for row in rows if row[0] == phase] for phase in ("systole", "diastole")}
-    return [phase for phase, each in shares.items() if each and sum(each) / len(each) >= LEAST_SHARE]

@@ -46,11 +46,11 @@ def mode_levels(signal: Recording, modes: xr.DataArray) -> list[float]:
 
 
 def settings_of(modes: xr.DataArray) -> dict[str, Any]:
-    """Return what determines a decomposition, the signal aside."""
-    return {name: modes.attrs[name] for name in _SETTINGS}
+    """Return what determines a decomposition, the signal aside. Modes from another transform may not say."""
+    return {name: modes.attrs[name] for name in _SETTINGS if name in modes.attrs}
 
 
-def _decompose(signal: Recording, *, variant: str, max_imfs: int | str, **options: Any) -> xr.DataArray:
+def decompose_with(signal: Recording, *, variant: str, max_imfs: int | str, **options: Any) -> xr.DataArray:
     """Decompose with what `settings_of` returns."""
     options["max_imfs"] = None if max_imfs == "all" else max_imfs
     if variant == "eemd":
@@ -82,6 +82,8 @@ class Selection:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write JSON, one field to a line."""
+        if set(self.decomposition) != set(_SETTINGS):
+            raise PcgError("only a choice among the modes of the EMD family could be replayed")
         content = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self)}
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         write_text(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
@@ -129,7 +131,11 @@ class Selection:
             raise PcgError(f"{made_on}, and this excerpt of {signal.name} is another signal")
 
     def roles_for(
-        self, signal: Recording, modes: xr.DataArray, *, decompose: Callable[..., xr.DataArray] = _decompose
+        self,
+        signal: Recording,
+        modes: xr.DataArray,
+        *,
+        decompose: Callable[..., xr.DataArray] = decompose_with,
     ) -> list[str]:
         """Return the roles, after checking that these are the same modes of the same signal.
 
@@ -137,8 +143,8 @@ class Selection:
         of `decompose`. Rounding can add or remove a last, negligible mode. An added one is discarded.
         """
         self.check_signal(signal)
-        for name, value in settings_of(modes).items():
-            if value != self.decomposition[name]:
+        for name in _SETTINGS:
+            if (value := modes.attrs.get(name)) != self.decomposition[name]:
                 raise PcgError(
                     f"the selection was made with {name} = {self.decomposition[name]}, not {value}"
                 )

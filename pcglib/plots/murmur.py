@@ -18,7 +18,7 @@ from pcglib.types import Floats
 def mark_overview(figure: Figure, analysis: MurmurAnalysis, start: float = 0.0) -> None:
     """Add the finding to `plots.overview`, and shade the murmur. The analysed excerpt begins at `start`."""
     for ax in figure.axes:
-        _shade(ax, analysis.spans() + start)
+        shade(ax, analysis.spans() + start)
     top = figure.axes[0]
     top.set_title(f"{top.get_title('left')}\n{analysis}\n{CAVEAT}", parse_math=False)
     if analysis.heard:
@@ -40,7 +40,7 @@ def parts(analyses: Mapping[str, MurmurAnalysis], seconds: float = 2.6) -> Figur
             shown = dsp.resample(signal.excerpt(0, seconds), min(signal.fs, 2000))
             waveform(ax, shown, title, colour=colour, ylabel=colour.replace("signal", "recording"))
             ax.set_yticks([])
-        _shade(column[0], analysis.spans())
+        shade(column[0], analysis.spans())
         mark_sounds(column[0], analysis.segmentation)
     return figure
 
@@ -93,7 +93,8 @@ def separations(result: xr.Dataset) -> Figure:
     return figure
 
 
-def _shade(ax: Axes, spans: Floats) -> None:
+def shade(ax: Axes, spans: Floats) -> None:
+    """Shade those of a murmur's (start, end) spans that are in view."""
     first, last = ax.get_xlim()
     for index, (start, end) in enumerate(spans[(spans[:, 1] > first) & (spans[:, 0] < last)]):
         ax.axvspan(

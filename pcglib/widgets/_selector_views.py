@@ -6,7 +6,7 @@ import numpy as np
 
 from pcglib.experiments.workbench import THRESHOLDS, Workbench
 from pcglib.methods.jusak2021 import HEART, MURMUR, Analysis
-from pcglib.plots import jusak2021 as draw
+from pcglib.plots import _selection as draw
 from pcglib.plots import svg
 from pcglib.plots.sound import player
 from pcglib.plots.style import COLOURS
@@ -112,6 +112,7 @@ def true_murmur(bench: Workbench, samples: Floats) -> str:
 def _cautions(bench: Workbench, analysis: Analysis) -> str:
     beats, found = bench.evidence.beats, bench.cautions(analysis)
     if reason := analysis.segmentation.reason:
+        reason = reason if HEART in bench.roles else "no mode is a heart sound"
         found.insert(0, f"LiHSD names no sound: {reason}.")
     lines = [f"<b>Warning.</b> {escape(each)}" for each in found]
     if not bench.evidence.has_beats:

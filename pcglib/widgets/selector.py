@@ -10,11 +10,11 @@ import ipywidgets as w
 from IPython.display import HTML, display
 
 from pcglib.datasets import Corpus
-from pcglib.experiments import _lihsd_practice as practice
+from pcglib.experiments import _practice_hearts as practice
 from pcglib.experiments.workbench import Workbench
 from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES, Analysis
 from pcglib.methods.selection import settings_of
-from pcglib.plots import jusak2021 as draw
+from pcglib.plots import _selection as draw
 from pcglib.plots.sound import RAISED_OCTAVES, player
 from pcglib.plots.style import COLOURS
 from pcglib.types import PcgError, Recording
@@ -142,7 +142,9 @@ class Selector(w.VBox):
 
     def _open(self, whole: Recording, remark: str) -> None:
         excerpt = (whole, self.source.start.value, self.source.duration.value)
-        opened = Workbench.open(self.bench.paper, *excerpt, **settings_of(self.bench.modes))
+        opened = Workbench.open(
+            self.bench.paper, *excerpt, function=self.bench.function, **settings_of(self.bench.modes)
+        )
         opened.rule = self.bench.rule
         opened.reset()
         vars(self.bench).clear()  # with what was measured on the old modes

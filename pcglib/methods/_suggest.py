@@ -4,17 +4,17 @@ It borrows the default segmenter's beats, and so knows where S1 and S2 are befor
 Its limits were chosen on the train split and the simulator.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from pcglib.methods import jusak2021 as method
-from pcglib.methods._lihsd_evidence import LEAST_KEPT, MOSTLY_HUM, PAUSES, SLOWEST, Evidence, decibels
+from pcglib.methods._mode_evidence import LEAST_KEPT, MOSTLY_HUM, PAUSES, SLOWEST, Evidence, decibels
 from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR
 from pcglib.metrics import events
-from pcglib.types import Floats, PcgError, Recording, Segmentation
+from pcglib.types import Floats, PcgError
 
 _LEAST_SHARE = 0.001  # of the energy
 _ONE_SIDED = 10.0  # dB between the two pauses: noise fills both alike, and a murmur only one
@@ -34,35 +34,20 @@ class Suggestion:
     b: float
 
 
-def suggest(signal: Recording, modes: xr.DataArray, evidence: Evidence, **intervals: float) -> Suggestion:
+def suggest(evidence: Evidence, measure: Callable[[list[str], float, float], method.Analysis]) -> Suggestion:
     """Sort the modes, and set each threshold where LiHSD agrees best with the segmenter's beats.
 
-    `intervals` are the options `join`, `shortest` and `furthest` of `jusak2021.analyse`.
+    `measure` is LiHSD on these modes, as a function of their roles and the two thresholds.
     """
     roles, reasons = sort_modes(evidence)
-    parts = method.separate(signal, modes, roles)
-    options = {"join": method.JOIN, "shortest": 0.0, "furthest": False} | intervals
-
-    def stretches(role: str) -> list[Floats]:
-        envelope = method.spline_envelope(parts[role])
-        peak = 2 * method.level(envelope, signal.fs, 0.5)
-        return [
-            method.crossings(
-                envelope, (1 - depth) * peak, signal.fs, options["join"], shortest=options["shortest"]
-            )
-            for depth in _DEPTHS
-        ]
-
-    found = [method.name_sounds(spans, signal.duration) for spans in stretches(HEART)]
+    found = (measure(roles, a, method.B).segmentation for a in _DEPTHS)
     tallies = np.array([events.tally(each, evidence.beats) for each in found])
-    at_a = _middle_of_best(tallies[:, 0] - tallies[:, 1])
+    a = _middle_of_best(tallies[:, 0] - tallies[:, 1])
     if MURMUR not in roles:
-        return Suggestion(roles, reasons, float(_DEPTHS[at_a]), method.B)
+        return Suggestion(roles, reasons, a, method.B)
     phase = evidence.table.loc[np.equal(roles, MURMUR), list(PAUSES)].sum().idxmax()
-    margins = [_margin(spans, found[at_a], phase, bool(options["furthest"])) for spans in stretches(MURMUR)]
-    return Suggestion(
-        roles, reasons, float(_DEPTHS[at_a]), float(_DEPTHS[_middle_of_best(np.array(margins))])
-    )
+    margins = np.array([_margin(measure(roles, a, b), phase) for b in _DEPTHS])
+    return Suggestion(roles, reasons, a, _middle_of_best(margins))
 
 
 def sort_modes(evidence: Evidence) -> tuple[list[str], list[str]]:
@@ -107,16 +92,14 @@ def _judge(mode: pd.Series) -> tuple[str, str]:
     )
 
 
-def _margin(spans: Floats, sounds: Segmentation, phase: str, furthest: bool) -> float:
+def _margin(analysis: method.Analysis, phase: str) -> float:
     """Return how safely the murmur is reported in `phase` and in no other, as a share of a phase."""
-    rows = method._murmur_rows(spans, sounds, furthest)
-    own, other = (
-        np.mean([row[-1] for row in rows if (row[0] == phase) == is_own] or [0]) for is_own in (True, False)
-    )
-    return float(min(own - method.LEAST_SHARE, method.LEAST_SHARE - other))
+    shares = method.mean_shares(analysis.murmurs.values.tolist())
+    own = shares.pop(phase)
+    return min(own - method.LEAST_SHARE, method.LEAST_SHARE - max(shares.values()))
 
 
-def _middle_of_best(scores: Floats) -> int:
-    """Return the middle one of the best places, which a small change does not spoil."""
+def _middle_of_best(scores: Floats) -> float:
+    """Return the middle one of the best thresholds, which a small change does not spoil."""
     best = np.flatnonzero(scores == scores.max())
-    return int(best[best.size // 2])
+    return float(_DEPTHS[best[best.size // 2]])

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pcglib import simulate
-from pcglib.methods._lihsd_evidence import decibels
+from pcglib.methods._mode_evidence import decibels
 from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR, ROLES
 from pcglib.types import Floats, Recording
 

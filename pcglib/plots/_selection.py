@@ -1,24 +1,19 @@
-"""Figures of Jusak 2021, and the views of the IMF selector."""
+"""A choice of modes and what follows from it, for the IMF selector and the notebooks that use it."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pcglib.experiments.workbench import THRESHOLDS, Workbench
-from pcglib.methods._lihsd_evidence import Evidence
-from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR, Analysis
+from pcglib.methods._mode_evidence import Evidence
+from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR, Analysis, Choice
 from pcglib.plots import svg
-from pcglib.plots.signals import mark_sounds, mode_stack, pearson, waveform
+from pcglib.plots.signals import mark_sounds, pearson, waveform
 from pcglib.plots.style import COLOURS, panels
 from pcglib.types import S1, Segmentation
 
 ROLE_COLOURS = {HEART: "heart", MURMUR: "murmur", DISCARD: "rest"}
 ROLE_NAMES = {HEART: "heart sounds", MURMUR: "murmur", DISCARD: "discarded"}
-
-
-def modes(bench: Workbench) -> Figure:
-    """Draw the modes in the colours of their roles (Figs. 4, 6 and 15)."""
-    return mode_stack(bench.signal, bench.modes, [ROLE_COLOURS[role] for role in bench.roles])
 
 
 def evidence(bench: Workbench) -> Figure:
@@ -82,7 +77,9 @@ def mean_beat_spans(found: Evidence) -> list[svg.Span]:
     return [(edges[0], edges[1], "S1"), (edges[2], edges[3], "S2")] if found.has_beats else []
 
 
-def part(ax: Axes, bench: Workbench, analysis: Analysis, role: str, *, intervals: bool = True) -> None:
+def part(
+    ax: Axes, bench: Workbench | Choice, analysis: Analysis, role: str, *, intervals: bool = True
+) -> None:
     """Draw one separated signal, with its envelope, threshold and intervals where it has them."""
     numbers = ", ".join(str(k) for k, each in enumerate(bench.roles, 1) if each == role) or "none"
     waveform(ax, analysis.parts[role], f"{ROLE_NAMES[role]}: modes {numbers}", colour=ROLE_COLOURS[role])
@@ -106,7 +103,7 @@ def part(ax: Axes, bench: Workbench, analysis: Analysis, role: str, *, intervals
 def separation(
     bench: Workbench, roles: tuple[str, ...] = (HEART, MURMUR), *, intervals: bool = True
 ) -> Figure:
-    """Draw the signal, the distances and the separated signals (Figs. 5, 7 and 11-13)."""
+    """Draw the signal, the distances and the separated signals."""
     analysis = bench.analysis()
     figure, axes = panels(2 + len(roles), height=1.55)
     waveform(axes[0], bench.signal, f"{bench.signal.name}, from {bench.start:g} s")

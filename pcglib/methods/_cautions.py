@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pcglib.methods._lihsd_evidence import LEAST_KEPT, PAUSES, STATES, Evidence, decibels, powers, whole_spans
+from pcglib.methods._mode_evidence import LEAST_KEPT, PAUSES, STATES, Evidence, decibels, powers, whole_spans
 from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES, Analysis
 from pcglib.metrics.events import TOLERANCE
 from pcglib.types import UNLABELLED, Floats, Segmentation

@@ -1,28 +1,49 @@
-"""The figures of Jusak 2021 that the IMF selector does not share."""
+"""The figures of Jusak 2021. Those that the IMF selector shares are in `plots`."""
 
 from collections.abc import Mapping, Sequence
+from html import escape
+from itertools import chain, cycle
 
 import numpy as np
 import pandas as pd
+from IPython.display import HTML
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pcglib.plots.murmur import _shade
-from pcglib.plots.signals import mark_sounds, waveform
-from pcglib.plots.style import COLOURS, legend_above, panels
+from pcglib.experiments.workbench import Workbench
+from pcglib.methods.jusak2021 import Stretches
+from pcglib.plots._selection import ROLE_COLOURS, evidence, part, separation  # noqa: F401
+from pcglib.plots.murmur import shade
+from pcglib.plots.signals import mark_sounds, mode_stack, waveform
+from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
 from pcglib.types import Floats, Recording, Segmentation
 
 _THRESHOLD_SHADES = ("#F0A868", COLOURS["threshold"], "#6B2F00")
 _CHOOSER_SHADES = ("#555555", "#E69F00", "#8FC6E8", "#0072B2")
 
 
+def modes(bench: Workbench) -> Figure:
+    """Draw the modes in the colours of their roles (Figs. 4, 6 and 15)."""
+    return mode_stack(bench.signal, bench.modes, [ROLE_COLOURS[role] for role in bench.roles])
+
+
+def before_separation(hearts: Mapping[str, tuple[Recording, Mapping[float, Stretches]]]) -> Figure:
+    """Draw `thresholds` for each named signal and its stretches by depth (Fig. 3)."""
+    figure, axes = panels(len(hearts), height=2)
+    for ax, (title, (signal, found)) in zip(axes, hearts.items()):
+        envelope = signal.with_samples(next(iter(found.values())).envelope)
+        thresholds(ax, envelope, title, {depth: each.spans for depth, each in found.items()})
+        ax.set_xlim(0, 1.4)
+    return figure
+
+
 def thresholds(ax: Axes, envelope: Recording, title: str, found: Mapping[float, Floats]) -> None:
-    """Draw an envelope with the intervals that each depth of threshold gives (Fig. 3)."""
+    """Draw an envelope with the intervals that each depth of threshold gives."""
     waveform(ax, envelope, title, ylabel="envelope (a.u.)")
     for (depth, spans), colour in zip(found.items(), _THRESHOLD_SHADES):
         height = (1 - depth) * envelope.samples.max()
-        label = f"{depth:.0%} down: longest {1000 * np.diff(spans).max():.0f} ms"
+        label = f"{depth:.0%} down: longest {1000 * np.diff(spans).max(initial=0):.0f} ms"
         ax.axhline(height, color=colour, linestyle=":")
         ax.hlines(
             np.full(len(spans), height), spans[:, 0], spans[:, 1], color=colour, linewidth=4, label=label
@@ -31,17 +52,25 @@ def thresholds(ax: Axes, envelope: Recording, title: str, found: Mapping[float, 
 
 
 def operator(table: pd.DataFrame, published: pd.Series) -> Figure:
-    """Draw `jusak2021_results.operator` as bars, with its control inside them and the published accuracy above."""
+    """Draw `tables.operator` as bars, with its control inside them and the published accuracy above."""
     figure, ax = panels(height=3.2)
-    groups = table.index.unique("group")
-    for offset, (name, shade) in enumerate(zip(table.index.unique("chooser"), _CHOOSER_SHADES)):
+    groups, choosers = table.index.unique("group"), table.index.unique("chooser")
+    step, width = 0.84 / len(choosers), 0.76 / len(choosers)
+    for offset, (name, colour) in enumerate(zip(choosers, chain(_CHOOSER_SHADES, cycle(CYCLE[2:])))):
         rows = table.xs(name, level="chooser")
-        places = groups.get_indexer(rows.index) + 0.21 * (offset - 1.5)
-        ax.bar(places, rows.ours, 0.19, color=shade, label=name)
+        places = groups.get_indexer(rows.index) + step * (offset - (len(choosers) - 1) / 2)
+        ax.bar(places, rows.ours, width, color=colour, label=name)
         ax.vlines(places, rows.low95, rows.high95, color="k", linewidth=1)
-        label = "control: shifted labels" if offset == 3 else None
+        label = "control: shifted labels" if name == choosers[-1] else None
         ax.bar(
-            places, rows.control, 0.19, facecolor="w", edgecolor="k", hatch="////", linewidth=0.5, label=label
+            places,
+            rows.control,
+            width,
+            facecolor="w",
+            edgecolor="k",
+            hatch="////",
+            linewidth=0.5,
+            label=label,
         )
     # The paper's accuracy for murmurs includes their place.
     theirs = published.rename({"systolic murmur": "systolic murmur, placed"}).reindex(groups)
@@ -58,7 +87,7 @@ def operator(table: pd.DataFrame, published: pd.Series) -> Figure:
 
 
 def phases(table: pd.DataFrame) -> Figure:
-    """Draw `jusak2021_results.phases`: a panel for each source and rule, shaded by each row's shares."""
+    """Draw `tables.phases`: a panel for each source and rule, shaded by each row's shares."""
     figure, axes = panels(2, len(table.index.unique("rule")), height=2.5, sharex=True, sharey=True)
     for ax, ((source, rule), rows) in zip(axes.flat, table.groupby(["source", "rule"], sort=False)):
         names = rows.columns.drop("data")
@@ -78,6 +107,16 @@ def phases(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def phones(pages: Mapping[str, str]) -> HTML:
+    """Show named web pages side by side, each as on a phone."""
+    look = "width:375px;height:640px;margin:8px;border:8px solid #333;border-radius:22px"
+    frames = (
+        f'<iframe sandbox title="{name}" style="{look}" srcdoc="{escape(page)}"></iframe>'
+        for name, page in pages.items()
+    )
+    return HTML(f"<div>{''.join(frames)}</div>")
+
+
 def phone_view(
     received: Mapping[tuple[str, str], tuple[Recording, Segmentation, Sequence[tuple[float, float]]]],
 ) -> Figure:
@@ -88,7 +127,7 @@ def phone_view(
         ax = axes[titles.index(title), methods.index(method)]
         waveform(ax, sound, f"{title}, by {method}: {60 / found.timings()['cycle']:.0f} beats a minute")
         mark_sounds(ax, found)
-        _shade(ax, np.reshape(murmurs, (-1, 2)))
+        shade(ax, np.reshape(murmurs, (-1, 2)))
     legend = [Patch(color=COLOURS[name], alpha=0.3, label=name) for name in ("S1", "S2", "murmur")]
     axes[0, -1].legend(handles=legend, loc="lower right", bbox_to_anchor=(1, 1.1), ncols=3, borderpad=0)
     return figure

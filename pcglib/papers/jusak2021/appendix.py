@@ -1,0 +1,164 @@
+"""The evidence behind the verdicts on Jusak 2021: other readings, our choices, and the paper's own records."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pcglib import dsp
+from pcglib.datasets import Case
+from pcglib.experiments import readings
+from pcglib.experiments._choices import Method, with_options
+from pcglib.experiments.cache import uncached
+from pcglib.experiments.readings import Reading
+from pcglib.experiments.steps import changed, giving
+from pcglib.experiments.workbench import Workbench
+from pcglib.methods.jusak2021 import BETA, RATE, SHORTEST
+from pcglib.metrics.uncertainty import Estimate
+from pcglib.papers.jusak2021 import claims, experiments
+from pcglib.papers.jusak2021.experiments import heart_modes
+from pcglib.types import Recording
+
+_PAPER = "jusak2021"
+_RATES = {"2 kHz": 2000.0, "4 kHz": 4000.0, "8 kHz": 8000.0}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    **{f"{ms} ms": {"join": ms / 1000} for ms in (30, 50, 80, 120)},
+    "80 ms, drop under 15 ms": {"join": 0.08, "shortest": SHORTEST},
+    "every peak": {"apart": 0.0},
+    "peaks 20 ms apart": {"apart": 0.02},
+    "each by its gaps": {"alternate": False},
+    "in turn": {"alternate": True},
+}
+_LATER_STAGES = ("spline_points", "bridge", "naming")
+
+
+def options(reading: Reading) -> dict[str, Any]:
+    """Return the options that a reading sets after the decomposition."""
+    return {name: value for choice in _LATER_STAGES for name, value in _OPTIONS[reading[choice]].items()}
+
+
+def first_stage(reading: Reading) -> tuple[str, ...]:
+    """Return the values that decide the modes. Readings that agree in them share a decomposition."""
+    return reading["rate"], reading["excerpt"], reading["noise_scale"]
+
+
+def under(function: Method, reading: Reading) -> Method:
+    """Return a method under a reading, but for the length of its excerpts."""
+    if (fs := _RATES[reading["rate"]]) != RATE:
+        function = changed(function, preprocess={"fs": fs})
+    if reading["noise_scale"] == "peak":
+        function = changed(function, decompose=_against_the_peak)
+    return with_options(function, **options(reading))
+
+
+def score(
+    function: Method, cases: Sequence[Case], reading: Reading, *, trials: int, **settings: Any
+) -> pd.DataFrame:
+    """Return `experiments.score` under a reading, by default without controls.
+
+    Another rate or excerpt gets at most ten trials. Stronger noise gets them all, since it needs them to average out.
+    """
+    usual, function = readings.default(_PAPER), under(function, reading)
+    if first_stage(reading) != first_stage(
+        usual
+    ):  # nothing shares these modes, and they would fill the cache
+        function = partial(_anew, function)
+    trials = trials if all(reading[key] == usual[key] for key in ("rate", "excerpt")) else min(trials, 10)
+    settings = {"row": experiments.table4_row, "controls": False, "with_suggest": False, **settings}
+    return experiments.score(
+        {"LiHSD": function}, cases, trials=trials, length=reading["excerpt"], **settings
+    )["LiHSD"]
+
+
+def tuning(
+    function: Method, cases: Sequence[Case], choice: str, *, trials: int, seed: int = 0
+) -> pd.DataFrame:
+    """Return the clean cycles (%) under each value of one open choice, the default first."""
+    names = {
+        "clean": "automatic",
+        "best_threshold": "upper bound: threshold",
+        "best": "upper bound: threshold and modes",
+    }
+    rows = {}
+    for reading in readings.one_at_a_time(_PAPER, [choice]).values():
+        found = score(
+            function, cases, reading, trials=trials, seed=seed, row=lambda _: ""
+        )  # no murmur is sought
+        rows[reading[choice]] = 100 * (found[list(names)].sum() / found.cycles.sum())
+    return pd.DataFrame(rows).T.rename(columns=names).rename_axis(choice)
+
+
+def measure(
+    function: Method,
+    reading: Reading,
+    *,
+    cases: Sequence[Case],
+    a0002: Case,
+    a0288: Callable[[Method], pd.DataFrame],
+    hearts: tuple[Workbench, Workbench],
+    draws: int,
+    **settings: Any,
+) -> dict[str, Estimate]:
+    """Return our value for each claim that a reading can move. `a0288` measures that record by a method."""
+    usual = readings.default(_PAPER)
+    draws = draws if reading == usual else draws // 4
+    values = claims.table4_claims(score(function, cases, reading, **settings), draws)
+    if reading["excerpt"] == usual["excerpt"]:
+        values |= claims.a0288_claims(a0288(under(function, reading)))
+    values |= claims.a0002_claims(score(function, [a0002], reading, every_excerpt=True, **settings), draws)
+    if first_stage(reading) == first_stage(usual):  # a selection belongs to its modes
+        values |= claims.sample_claims(under(function, reading), *hearts)
+    return values
+
+
+def modes_by_preparation(
+    function: Method, recording: Recording, *, trials: int, seed: int = 0
+) -> pd.DataFrame:
+    """Return the modes within eq. 5's threshold as the rate, the filter and the sifting change."""
+    native = dsp.standardise(recording, RATE)
+    function = changed(function, decompose={"trials": trials, "seed": seed})
+    ways = {name: changed(function, preprocess={"fs": fs}) for name, fs in _RATES.items()} | {
+        "2 kHz, filter of order 1": changed(
+            function, preprocess=giving(dsp.butterworth(native, low=50, high=400, order=1))
+        ),
+        "2 kHz, adaptive sifting": changed(function, decompose={"sifts": "adaptive"}),
+        "2 kHz, no filter": changed(function, preprocess=_unfiltered),
+    }
+    found = {name: heart_modes(way(recording).choice) for name, way in ways.items()}
+    return pd.Series(found, name="modes").rename_axis("preparation").to_frame()
+
+
+def by_excerpt(
+    function: Method, cases: Sequence[Case], reading: Reading, *, trials: int, seed: int = 0
+) -> pd.DataFrame:
+    """Return the intervals and the modes under a reading, and the modes with no filter or noise against the peak."""
+    function = changed(function, decompose={"trials": trials, "seed": seed})
+    ways = {
+        "default": under(function, reading),
+        "no filter": changed(function, preprocess=partial(_unfiltered, fs=_RATES[reading["rate"]])),
+        "noise scale: peak": under(function, reading | {"noise_scale": "peak"}),
+    }
+    rows = []
+    for case in cases:
+        found = {name: way(case.recording) for name, way in ways.items()}
+        measured = found["default"].measurements()
+        rows.append(
+            {name: heart_modes(each.choice) for name, each in found.items()}
+            | {name: measured[name] for name in ("T1 (ms)", "T2 (ms)", "T11 (s)", "T12 (s)")}
+        )
+    return pd.DataFrame(rows).rename_axis("excerpt")
+
+
+def _against_the_peak(step: Method, signal: Recording, *, beta: float = BETA, **options: Any) -> Any:
+    """`ceemdan` multiplies beta by the standard deviation, and the signal has a peak of 1."""
+    return step(signal, beta=beta / (signal.samples.std() or 1.0), **options)
+
+
+def _unfiltered(_step: Method, recording: Recording, fs: float = RATE) -> Recording:
+    return dsp.standardise(recording, fs)
+
+
+def _anew(function: Method, *args: Any) -> Any:
+    with uncached():
+        return function(*args)

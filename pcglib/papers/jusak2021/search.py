@@ -1,0 +1,168 @@
+"""The best that any operator of LiHSD could do: a search of modes and thresholds that sees the answers."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pcglib import dsp
+from pcglib.experiments._choices import Method, on_modes, until
+from pcglib.experiments.steps import changed
+from pcglib.methods.jusak2021 import (
+    DISCARD,
+    HEART,
+    LOWEST_MURMUR,
+    MURMUR,
+    Choice,
+    filled_phases,
+    murmur_rows,
+    name_sounds,
+)
+from pcglib.metrics.events import TOLERANCE
+from pcglib.types import DIASTOLE, S1, S2, Floats, Recording, Segmentation
+
+DEPTHS = tuple(step / 40 for step in range(39, 3, -1))  # 97.5 % to 10 %: the largest intervals first
+Modes = tuple[int, ...]  # counted from 0
+_NEAR = TOLERANCE + 1e-9
+_SYSTOLE = ["systole"]
+
+
+class Answers:
+    """The annotated cycles, moved by `shift` s. A cycle runs from the middle of one diastole to the next."""
+
+    def __init__(self, truth: Segmentation, shift: float = 0.0) -> None:
+        sounds = truth.sounds
+        firsts = np.flatnonzero((sounds[:-1, 2] == S1) & (sounds[1:, 2] == S2))
+        self.centres = sounds[:, :2].mean(axis=1)[np.c_[firsts, firsts + 1]] + shift
+        pauses = np.diff(truth.of(DIASTOLE)).ravel()
+        margin = np.median(pauses) / 2 if pauses.size else np.inf
+        starts, ends = sounds[firsts, 0], sounds[firsts + 1, 1]
+        self.borders = np.r_[starts[:1] - margin, (ends[:-1] + starts[1:]) / 2, ends[-1:] + margin] + shift
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def clean(self, found: Segmentation) -> int:
+        """Count the cycles that hold their S1 and S2, each rightly named and within 60 ms, and no other sound."""
+        sounds = found.sounds
+        centres = (sounds[:, 0] + sounds[:, 1]) / 2
+        places = np.searchsorted(centres, self.borders)
+        two = places[1:] - places[:-1] == 2
+        pairs = places[:-1][two, None] + [0, 1]
+        near = np.abs(centres[pairs] - self.centres[two]) <= _NEAR
+        return int((near & (sounds[pairs, 2] == [S1, S2])).all(axis=1).sum())
+
+    def within_reach(self, centres: Floats) -> list[int]:
+        """Count, for each row of centres, the cycles that would be clean if their names were right."""
+        two = np.diff((centres < self.borders[:, None, None]).sum(axis=2), axis=0) == 2
+        near = np.abs(self.centres[:, :, None, None] - centres) <= _NEAR
+        return (two & near.any(axis=3).all(axis=1)).sum(axis=0).tolist()
+
+
+class Search:
+    """The choices open on one excerpt: the method's own modes or any run in the pass band, at each of `DEPTHS`.
+
+    The method itself scores a choice. To spare time, it is asked only where its stretches could beat the best so far.
+    """
+
+    def __init__(self, function: Method, recording: Recording, choice: Choice) -> None:
+        self._choice, self._measure = choice, on_modes(function, recording, choice)
+        self._count = int(
+            (dsp.mean_frequency(choice.modes.values[:-1], choice.signal.fs) >= LOWEST_MURMUR).sum()
+        )
+        own = tuple(k for k, role in enumerate(choice.roles) if role == HEART)
+        runs = (tuple(range(*ends)) for ends in combinations(range(self._count + 1), 2))
+        self._hearts = list(dict.fromkeys([own, *runs]))
+        self._roles, self._centres = cache(self._roles_of), cache(self._centres_of)
+        self._sounds, self._stretches = cache(self._sounds_of), cache(self._stretches_of)
+
+    def best(self, answers: Answers, *, modes: bool = True) -> tuple[int, Choice]:
+        """Return the most clean cycles, and their choice: of equals, the method's modes and the lowest threshold."""
+        most, best = -1, self._choice
+        for heart, a, reach in self._choices(answers, modes):
+            if reach > most and (clean := answers.clean(self._sounds(heart, a))) > most:
+                most, best = clean, best._replace(roles=self._roles(heart), a=a)
+                if most == len(answers):
+                    break
+        return most, best
+
+    def best_with_murmur(self, answers: Answers) -> int:
+        """Return the most clean cycles of a choice whose next modes (eq. 9) give a murmur in systole alone."""
+        for wanted in range(len(answers), 0, -1):
+            hopeful = (each[:2] for each in self._choices(answers, True) if each[2] >= wanted)
+            if any(
+                answers.clean(self._sounds(*each)) == wanted and self._gives_systole(*each)
+                for each in hopeful
+            ):
+                return wanted
+        return 0
+
+    def _choices(self, answers: Answers, modes: bool) -> Iterator[tuple[Modes, float, int]]:
+        for heart in self._hearts[: None if modes else 1]:
+            for a, reach in zip(DEPTHS, answers.within_reach(self._centres(heart))):
+                yield heart, a, reach
+
+    def _gives_systole(self, heart: Modes, a: float) -> bool:
+        first, sounds = max(heart, default=-1) + 1, self._sounds(heart, a)
+        for murmur in (tuple(range(first, k + 1)) for k in range(first, self._count)):
+            every = self._stretches((), murmur)
+            for place, b in enumerate(DEPTHS):
+                is_hopeful = not every or filled_phases(murmur_rows(every[place], sounds)) == _SYSTOLE
+                if is_hopeful and self._measure(self._roles(heart, murmur), a, b).murmur_phases == _SYSTOLE:
+                    return True
+        return False
+
+    def _roles_of(self, heart: Modes, murmur: Modes = ()) -> list[str]:
+        return [
+            HEART if k in heart else MURMUR if k in murmur else DISCARD
+            for k in range(len(self._choice.roles))
+        ]
+
+    def _sounds_of(self, heart: Modes, a: float) -> Segmentation:
+        found = until("locate_murmur", self._measure)(self._roles(heart), a, self._choice.b)
+        return found[1] if isinstance(found, list) else found.segmentation
+
+    def _centres_of(self, heart: Modes) -> Floats:
+        """Return a row of the stretches' centres for each of `DEPTHS`, filled up with infinity."""
+        every = self._stretches(heart, ()) or [self._sounds(heart, a).sounds for a in DEPTHS]
+        centres = np.full((len(DEPTHS), max(map(len, every))), np.inf)
+        for row, spans in zip(centres, every):
+            row[: len(spans)] = (spans[:, 0] + spans[:, 1]) / 2
+        return centres
+
+    def _stretches_of(self, heart: Modes, murmur: Modes) -> list[Floats]:
+        """Return the stretches of the murmur's modes, or else the heart's, at each of `DEPTHS`.
+
+        Where the method hands each step's result straight on, only `level` and `crossings` need run again.
+        Any other method gets an empty list, and has to be asked about every choice.
+        """
+        calls: list[_Call] = []
+
+        def note(step: Method, *args: Any, **options: Any) -> Any:
+            calls.append(_Call(step, args, options, step(*args, **options)))
+            return calls[-1].result
+
+        noted = changed(self._measure, level=note, crossings=note, name_sounds=note)
+        handed = until("locate_murmur", noted)(self._roles(heart, murmur), DEPTHS[0], DEPTHS[0])
+        if len(calls) != 5 or calls[2].step is not name_sounds or not isinstance(handed, list):
+            return []
+        (level, cross), naming = calls[3:] if murmur else calls[:2], calls[2]
+        links = [
+            (level.args[2:], [DEPTHS[0]]),
+            (cross.args[1:2], [level.result]),
+            (handed[1:2], [naming.result]),
+            (handed, [cross.result, naming.result]) if murmur else (naming.args[:1], [cross.result]),
+        ]
+        if any(list(map(id, taken)) != list(map(id, given)) for taken, given in links):
+            return []
+        thresholds = (level.step(*level.args[:2], depth, **level.options) for depth in DEPTHS)
+        return [cross.step(cross.args[0], each, *cross.args[2:], **cross.options) for each in thresholds]
+
+
+class _Call(NamedTuple):
+    step: Method
+    args: tuple[Any, ...]
+    options: dict[str, Any]
+    result: Any
