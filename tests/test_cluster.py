@@ -20,8 +20,13 @@ def experiments():
         "times_real_time"
     )
     names = {"__name__": "__main__", "extract_murmur": extract_murmur}
-    exec("def mine(recording, beta): return extract_murmur(recording, 'EEMD', beta, 0.3, 3, 0)", names)  # as in a notebook
-    methods = {"CEEMD": partial(extract_murmur, algorithm="CEEMD", threshold=0.2, trials=3, seed=0), "mine": names["mine"]}
+    exec(
+        "def mine(recording, beta): return extract_murmur(recording, 'EEMD', beta, 0.3, 3, 0)", names
+    )  # as in a notebook
+    methods = {
+        "CEEMD": partial(extract_murmur, algorithm="CEEMD", threshold=0.2, trials=3, seed=0),
+        "mine": names["mine"],
+    }
     return board, beta_sweep(methods, {case.name: case.recording for case in cases[:2]}, [0.1, 0.5], trials=3)
 
 

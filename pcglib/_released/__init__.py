@@ -5,7 +5,6 @@ The modules beside this one hold the released functions whose arguments have sin
 
 import sys
 from importlib.machinery import ModuleSpec
-from pathlib import Path
 from types import CodeType, ModuleType
 
 # A released module, and where its names are now. Later places win, and after a colon only those names are taken.
@@ -17,9 +16,79 @@ ALIASES = {
         "papers.babu2020.exercises",
         "papers.jusak2021.exercises",
     ],
+    "experiments.papadaniil2014": [
+        "papers.papadaniil2014.experiments",
+        "_released.papadaniil2014: clean_cycles, clean_signals, costs, evaluate, lung_test, one_at_a_time, run, stress_test",
+    ],
+    "experiments.papadaniil2014_claims": ["papers.papadaniil2014.claims"],
+    "experiments.papadaniil2014_filter": [
+        "_released.papadaniil2014: filters_in_noise as in_noise, filters_on_train as on_train"
+    ],
+    "experiments.papadaniil2014_noise": ["_released.papadaniil2014: one_change as doubts, termini"],
+    "experiments.papadaniil2014_tables": [
+        "papers.papadaniil2014.tables",
+        "_released.papadaniil2014: by_contrast, on_train, wu_huang",
+    ],
+    "experiments.tuning": ["papers.papadaniil2014.tuning"],
+    "plots.papadaniil2014": ["papers.papadaniil2014.figures"],
+    "plots.papadaniil2014_scores": ["papers.papadaniil2014.figures"],
+    "experiments.jusak2016": ["_released.jusak2016: beta_sweep, known_murmurs, rate_sweep, repeats"],
+    "experiments.jusak2016_claims": [
+        "papers.jusak2016.appendix",
+        "papers.jusak2016.tables",
+        "papers.jusak2016.claims",
+        "_released.jusak2016: one_draw",
+    ],
+    "experiments.realism": ["papers.jusak2016.realism"],
+    "plots.jusak2016": ["papers.jusak2016.figures"],
+    "experiments.jamal2020": [
+        "papers.jamal2020.experiments",
+        "_released.jamal2020: ENERGIES, Settings, confusion, describe, name_peaks",
+    ],
+    "experiments.jamal2020_data": ["papers.jamal2020.appendix", "papers.jamal2020.experiments: sources"],
+    "experiments.jamal2020_study": [
+        "papers.jamal2020.appendix",
+        "papers.jamal2020.tables",
+        "_released.jamal2020: Study, clearest, describe_case as describe, detector_choices, lower_thresholds, settings",
+    ],
+    "plots.jamal2020": ["papers.jamal2020.figures"],
+    "experiments.babu2020": [
+        "papers.babu2020.experiments",
+        "papers.babu2020.appendix: BANDS",
+        "_released.babu2020: FRONT_ENDS, front_ends, gate_limits, reconstruction_limits, run_times",
+    ],
+    "experiments.babu2020_claims": ["papers.babu2020.claims: SOURCES", "papers.babu2020.appendix: Measure"],
+    "experiments.babu2020_tables": [
+        "papers.babu2020.tables",
+        "papers.babu2020.claims: facts",
+        "papers.babu2020.appendix: mixing_evidence",
+        "_released.babu2020: train_evidence",
+    ],
+    "training.babu2020": [
+        "papers.babu2020.networks",
+        "papers.babu2020.appendix: OVERRULING_WEIGHT",
+        "_released.babu2020: Example, Study, examples, fit, table5",
+    ],
+    "plots.babu2020": ["papers.babu2020.figures"],
+    "experiments.jusak2021": [
+        "papers.jusak2021.experiments: EXCERPT, recorded_cases",
+        "datasets._murmurs: murmur_phase, simulated_cases",
+        "_released.jusak2021: DEPTHS, best_choice, evaluate",
+    ],
+    "experiments.jusak2021_checks": ["_released.jusak2021: by_excerpt"],
+    "experiments.jusak2021_readings": [
+        "papers.jusak2021.appendix: first_stage, options",
+        "_released.jusak2021: decompose, excerpts, measure, modes_by_preparation, score, under",
+    ],
+    "experiments.jusak2021_results": [
+        "papers.jusak2021.tables",
+        "papers.jusak2021.claims",
+        "_released.jusak2021: facts, operator, sample_claims, table4",
+    ],
+    "experiments.jusak2021_suggested": ["_released.jusak2021: score_suggest as score"],
+    "plots.jusak2021": ["plots._selection", "papers.jusak2021.figures: modes"],
+    "plots.jusak2021_results": ["papers.jusak2021.figures"],
 }
-for _path in Path(__file__).parent.glob("*.aliases"):  # TEMPORARY
-    ALIASES |= eval(_path.read_text())
 
 
 class _Finder:

@@ -158,15 +158,17 @@ class Report:
             with replacing(path) as temporary, temporary.open("w+b") as file:
                 stamped.assign_coords(labels).to_netcdf(file, engine="h5netcdf")
 
-    def claim(self, key: str, ours: Estimate | float | xr.DataArray, *, data: str) -> None:
-        """Record our value for a claim of `data/claims/<paper>.csv`."""
+    def claim(self, key: str, ours: Estimate | float | xr.DataArray, *, data: str, void: str = "") -> None:
+        """Record our value for a claim of `data/claims/<paper>.csv`. `void` says why it cannot be judged, if so."""
         self._measured[key] = (
             ours if isinstance(ours, Estimate) else Estimate(float(ours)),
             self._kind(data),
         )
         self._is_edited(data)
         if self._is_affected(data) or self.corpus.simulated:
-            self._void[key] = f"the simulator stood in for {', '.join(sorted(self._lacking))}"
+            void = f"the simulator stood in for {', '.join(sorted(self._lacking))}"
+        if void:
+            self._void[key] = void
 
     def readings(
         self, result: xr.Dataset, headline: Sequence[str], *, data: str, bars: str = "95 % intervals"

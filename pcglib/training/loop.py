@@ -41,7 +41,9 @@ def fit(
     """
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    torch.manual_seed(seed)
+    torch.random.manual_seed(
+        seed
+    )  # PyTorch rewraps its top-level name in mid-run, which would move cache keys
     network = make_network()
     kernels = [each for each in network.parameters() if thrifty and each.ndim > 2 and len(each) > 8]
     others = [each for each in network.parameters() if not any(each is kernel for kernel in kernels)]

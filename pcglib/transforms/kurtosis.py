@@ -45,7 +45,9 @@ def sliding_kurtosis(x: ArrayLike, length: int) -> Floats:
         raise PcgError(f"a kurtosis window needs at least 2 samples, not {length}")
     values = np.full(squares.size, GAUSSIAN)
     if length <= squares.size:
-        values[length - 1 :] = from_sums(length, _window_sums(squares, length), _window_sums(squares**2, length))
+        values[length - 1 :] = from_sums(
+            length, _window_sums(squares, length), _window_sums(squares**2, length)
+        )
     return values
 
 

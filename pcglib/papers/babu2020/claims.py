@@ -86,9 +86,8 @@ def of_networks(
 def record(report: Any, values: Mapping[str, Estimate], *, shipped: bool) -> None:
     """Give a `Report` the claims. Those on `shipped` networks get no verdict."""
     for key, value in values.items():
-        report.claim(key, value, data="stand-in")
-        if shipped and key.startswith(("unet", "ewt_", "delineation_", "interference_")):
-            report._void.setdefault(key, _ONLY_SHIPPED)
+        on_networks = key.startswith(("unet", "ewt_", "delineation_", "interference_"))
+        report.claim(key, value, data="stand-in", void=_ONLY_SHIPPED if shipped and on_networks else "")
 
 
 def facts(

@@ -85,7 +85,6 @@ def trained(recipe: Recipe) -> bytes:
     """
     import onnx
 
-    from pcglib.papers.babu2020 import _pytorch  # noqa: F401
     from pcglib.training import loop
 
     with tempfile.TemporaryDirectory() as scratch:
