@@ -101,6 +101,8 @@ def test_a_change_reaches_a_step_however_its_argument_is_passed_and_warns_if_the
         assert function().tolist() == ["S1", "S2"]
     with pytest.warns(PcgWarning, match="does not call method.envelope"):
         changed(function, envelope={"floor": 0})()
+    with pytest.raises(PcgError, match="no step 'envelop'"):
+        changed(function, envelop={"floor": 0})()
 
 
 def test_a_replaced_step_is_noticed_until_it_is_put_back(monkeypatch):

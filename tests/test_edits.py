@@ -10,6 +10,7 @@ import pytest
 from pcglib import PcgError
 from pcglib._files import bundled
 from pcglib.cli import main
+from pcglib.papers.jamal2020 import method
 from pcglib.runner._edits import is_saved_edited
 from pcglib.runner.report import Report
 from pcglib.runner.reproduce import notebooks
@@ -100,3 +101,17 @@ def test_a_misspelt_placeholder_is_an_error_before_anything_runs(why, message, t
     monkeypatch.setattr("pcglib.experiments.claims.bundled", lambda _: tmp_path)
     with pytest.raises(PcgError, match=re.escape(message)):
         Report("jamal2020", data="simulated")
+
+
+def test_undoing_an_edit_clears_the_mark_of_the_claims(tmp_path):
+    book, names = nbformat.read(notebooks()["jamal2020"], 4), {"__name__": "__main__", "method": method}
+    report = Report("jamal2020", data="simulated", out=str(tmp_path))
+    report.watch(names)
+    for source, is_marked in (
+        (edits(book)[0], True),
+        (book.cells[tagged(book, "method")].source + "  # a note", False),
+    ):
+        exec(source, names)
+        report.claim("s1_louder", 50.0, data="stand-in")
+        report.finish()
+        assert ("edited" in pd.read_csv(tmp_path / "reports/claims.csv")) == is_marked

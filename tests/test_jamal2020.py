@@ -166,3 +166,15 @@ def test_an_outline_gives_a_short_and_a_long_sound_of_one_height_the_same_peak()
     outline = appendix.changes(USUAL | {"smoothing": "maximum over 50 ms"})["envelope"]
     assert method.envelope(signal, **outline)[[1010, 3100]] == pytest.approx([1, 1])
     assert method.envelope(signal)[1010] == pytest.approx(0.2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (tuple, "must return method.NamedPeaks"),
+        (lambda found: found._replace(names=np.char.lower(found.names)), "must name each"),
+    ],
+)
+def test_a_method_that_returns_the_wrong_thing_is_told_so(spoil, message):
+    with pytest.raises(PcgError, match=message):
+        experiments.confusion({"mine": lambda *given: spoil(name_peaks(*given))}, [case()])

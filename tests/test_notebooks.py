@@ -64,8 +64,11 @@ def test_a_notebook_reads_like_an_article(name):
             assert cell.source.startswith("# "), "a collapsed cell shows its first line"
         if re.search(r"report\.(figure|readings)\(", cell.source) and "widgets.explorer" not in cell.source:
             assert after.cell_type == "markdown" and not after.source.startswith("#"), cell.source
-    for before, cell in pairwise(cells):
+    for place, cell in enumerate(cells):
         if re.search(r"widgets\.(live|explorer|select_modes)\(", cell.source):
+            before = cells[
+                place - 1 - ("@widgets.in_place" in cells[place - 1].source)
+            ]  # past its own function
             assert before.cell_type == "markdown", "an instruction sits next to its control"
     if name in PAPERS:
         assert all(

@@ -40,6 +40,7 @@ class Steps:
             step = _with(getattr(self.module, name), self.standing.get(name))
         for run in _running.get():
             run.used.add(name)
+            run.known.update(vars(self.module))
             step = _with(step, run.changes.get(name))
         return step
 
@@ -102,7 +103,7 @@ class _Run:
     """One call of a changed method, and the steps that it has asked for."""
 
     def __init__(self, changes: Mapping[str, Change]) -> None:
-        self.changes, self.used = changes, set[str]()
+        self.changes, self.used, self.known = changes, set[str](), set[str]()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Run, (self.changes,)
@@ -115,6 +116,10 @@ def _call(function: Callable[..., Any], changes: Mapping[str, Change], /, *args:
     finally:
         _running.reset(token)
     for name in changes.keys() - run.used if run.used else ():  # another author's method has no steps of ours
+        if name not in run.known:
+            raise PcgError(
+                f"there is no step {name!r} to change; the method calls {', '.join(sorted(run.used))}"
+            )
         words = f"the method does not call method.{name}, so whatever varies that step changes nothing"
         warnings.warn(words, PcgWarning, 1)
     return result

@@ -71,7 +71,8 @@ class Report:
         self._recorded: set[str] = set()
         self._stood_in: set[str] = set()
         self._watch: _edits.Watch | None = None
-        self._was_edited, self._is_strict = False, False
+        self._is_strict = False
+        self._edited: set[str] = set()  # the outputs and claims whose latest state comes from an edit
         self._unjudged = ""  # why this run draws no verdict
         if own_claims := papers.part(paper, "claims"):
             claims.check_reasons(paper, getattr(own_claims, "FACTS", ()))
@@ -112,7 +113,7 @@ class Report:
         if self._is_affected(data):
             _disown.rename_in(figure, _disown.renamer(self.corpus.missing))
         kinds = " and ".join(_KINDS[kind] for kind in self._kind(data).split(" + "))
-        if is_edited := self._is_edited(data):
+        if is_edited := self._mark(f"{name}.png", data):
             caption = f"{_EDITED}. {caption}"
         above = 1 + (0.3 if figure.legends else 0.04) / figure.get_figheight()
         look: dict[str, Any] = {"weight": "bold", "size": 9.5} | ({"color": "#B04A00"} if is_edited else {})
@@ -137,7 +138,7 @@ class Report:
         if self._is_affected(data or "stand-in"):
             rename = _disown.renamer(self.corpus.missing)
             flat = flat.rename(columns=rename).map(rename)
-        if self._is_edited(data):
+        if self._mark(f"{name}.csv", data):
             flat, caption = flat.assign(edited="yes"), f"{_EDITED}. {caption}"
         self._write_table(flat, name)
         if show:
@@ -149,7 +150,7 @@ class Report:
         stamped = result.assign_attrs(
             format_version=store.FORMAT_VERSION, data=self._kind(data), profile=self.profile
         )
-        stamped.attrs |= {"edited": "yes"} if self._is_edited(data) else {}
+        stamped.attrs |= {"edited": "yes"} if self._mark(f"{name}.nc", data) else {}
         labels = {
             key: stamped[key].values.astype(str) for key in stamped.dims if stamped[key].dtype.kind == "O"
         }
@@ -164,11 +165,11 @@ class Report:
             ours if isinstance(ours, Estimate) else Estimate(float(ours)),
             self._kind(data),
         )
-        self._is_edited(data)
+        self._mark(key, data)
         if self._is_affected(data) or self.corpus.simulated:
             void = f"the simulator stood in for {', '.join(sorted(self._lacking))}"
-        if void:
-            self._void[key] = void
+        self._void.pop(key, None)
+        self._void |= {key: void} if void else {}
 
     def readings(
         self, result: xr.Dataset, headline: Sequence[str], *, data: str, bars: str = "95 % intervals"
@@ -219,11 +220,15 @@ class Report:
             write_text(store.manifest_path(self._out, self.paper), json.dumps(manifest, indent=2) + "\n")
             store.gather_claims(self._out)
 
-    def _is_edited(self, data: str | None = None) -> bool:
-        """Return whether an output comes from an edited method, and remember that one did."""
+    def _mark(self, output: str, data: str | None) -> bool:
+        """Return whether an output comes from an edited method, and remember that until it is made again."""
         is_edited = data != "none" and self._watch is not None and self._watch.is_edited()
-        self._was_edited |= is_edited
+        self._edited = self._edited | {output} if is_edited else self._edited - {output}
         return is_edited
+
+    @property
+    def _was_edited(self) -> bool:
+        return bool(self._edited)
 
     def _judged(self) -> pd.DataFrame:
         keys, void = claims.listed(self.paper).index, self._void

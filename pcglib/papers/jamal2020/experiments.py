@@ -15,7 +15,7 @@ from pcglib.experiments.steps import changed
 from pcglib.methods import jamal2020 as method
 from pcglib.metrics import events
 from pcglib.metrics.peaks import in_annotated
-from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, Recording, Segmentation
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, Recording, Segmentation
 
 Method = Callable[..., method.NamedPeaks]  # of a recording, up and lo
 Band = Callable[[xr.DataArray, Floats], tuple[float, float]]
@@ -100,21 +100,31 @@ def best_thresholds(heights: Floats, actual: method.Names, *, murmurs: bool) -> 
     return float(steps[up]), float(steps[lo])
 
 
+def _run(function: Method, recording: Recording, up: float, lo: float) -> method.NamedPeaks:
+    found = function(recording, up, lo)
+    if not isinstance(found, method.NamedPeaks):
+        raise PcgError(f"the method must return method.NamedPeaks(...), and not a {type(found).__name__}")
+    names, peaks = np.asarray(found.names, str), np.asarray(found.peaks, int)
+    if names.shape != peaks.shape or not np.isin(names, PREDICTED[:3]).all():
+        raise PcgError(f'the method must name each of the peaks of {recording.name} "S1", "S2" or "murmur"')
+    return found._replace(names=names, peaks=peaks)
+
+
 def named(function: Method, case: Case) -> dict[str, tuple[method.NamedPeaks, tuple[float, float]]]:
     """Return what a method finds under each of `FORMS`, and the thresholds that it was given."""
     fixed = method.THRESHOLDS[kind(case)]
-    found = function(case.recording, *fixed)
+    found = _run(function, case.recording, *fixed)
     actual = actual_names(case, found.peaks / found.signal.fs)
     best = best_thresholds(found.energy[found.peaks], actual, murmurs=kind(case) != "normal")
     timed = found._replace(names=method.rename_by_timing(found.peaks, found.names))
-    return dict(zip(FORMS, [(found, fixed), (function(case.recording, *best), best), (timed, fixed)]))
+    return dict(zip(FORMS, [(found, fixed), (_run(function, case.recording, *best), best), (timed, fixed)]))
 
 
 def _matrix(case: Case, found: method.NamedPeaks) -> np.ndarray:
     times = found.peaks / found.signal.fs
     actual = actual_names(case, times)
     is_actual = (actual == np.array(ACTUAL)[:, None]).astype(int)
-    counts = is_actual @ (np.asarray(found.names, str)[:, None] == np.array(PREDICTED))
+    counts = is_actual @ (found.names[:, None] == np.array(PREDICTED))
     heard, phases = times[actual == "murmur"], _murmur_phases(case)
     counts[2, -1] = np.sum(~((phases[:, :1] <= heard) & (heard < phases[:, 1:])).any(axis=1))
     counts[:2, -1] = [len(case.truth.of(state)) for state in (S1, S2)] - is_actual[:2].sum(axis=1)
@@ -161,9 +171,9 @@ def clearest(function: Method, cases: Sequence[Case], kind: str) -> Case:
 
 def by_timing(function: Method, recording: Recording, lo: float | None) -> method.NamedPeaks:
     """Return the peaks above `lo` as sounds, named by their gaps. Without `lo`, two a beat are kept."""
-    found = function(recording, 1, lo or 0)
+    found = _run(function, recording, 1, lo or 0)
     if lo is None:
-        found = function(recording, 1, method.lower_threshold(found.energy, found.peaks))
+        found = _run(function, recording, 1, method.lower_threshold(found.energy, found.peaks))
     return found._replace(names=method.rename_by_timing(found.peaks, found.names))
 
 
