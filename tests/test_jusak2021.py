@@ -367,7 +367,9 @@ def test_the_search_s_short_cuts_give_what_trying_every_choice_gives(edit):
 def test_a_stranger_s_function_and_groups_get_their_rows_and_bars():
     hearts = {"healthy": {}, "patients": {"murmur": simulate.Murmur(level=0.3)}}
     made = {group: simulate.heart(5, fs=2000, **options) for group, options in hearts.items()}
-    cases = [Case(group, each.recording, each.segmentation, group, group, True) for group, each in made.items()]
+    cases = [
+        Case(group, each.recording, each.segmentation, group, group, True) for group, each in made.items()
+    ]
     functions = {
         "wrapped": lambda recording, *args: lihsd(recording.with_samples(-recording.samples), *args),
         "deaf": lambda recording: Segmentation.empty("it hears nothing"),
