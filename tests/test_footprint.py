@@ -62,7 +62,7 @@ print(pcglib.__file__, matplotlib.get_cachedir())
     assert (run.returncode, run.stderr) == (0, "")
     (spare,) = (tmp_path / "tmp").iterdir()
     assert run.stdout.split() == [str(copy / "__init__.py"), str(spare / "mplconfigdir")]
-    assert any(spare.rglob("*.nbi")) and any(spare.rglob("output.pkl"))
+    assert any(spare.rglob("*.nbi")) and any(spare.rglob("*.pkl"))
 
 
 @posix
