@@ -123,6 +123,7 @@ def edited(source, target, change):
     nbformat.write(notebook, target)
 
 
+@pytest.mark.slow
 def test_a_folder_of_submissions_is_marked_into_a_table(tmp_path):
     solved, folder, out = EXERCISES / "solutions", tmp_path / "in", tmp_path / "marks.csv"
     edited(
@@ -147,6 +148,7 @@ def test_a_folder_of_submissions_is_marked_into_a_table(tmp_path):
     assert main(["grade", str(folder), "--out", str(out)]) == 2 and out.read_text() == "my own marks"
 
 
+@pytest.mark.slow
 def test_nbgrader_releases_every_exercise_and_grades_one(tmp_path):
     def nbgrader(*arguments):
         path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])  # it calls alembic

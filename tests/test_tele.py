@@ -137,6 +137,7 @@ def test_with_the_server_down_it_waits_in_the_spool_even_if_its_source_goes(site
 
 @pytest.mark.parametrize("victim", ["node", "server"])
 @pytest.mark.parametrize("limit", [20_000, 10**9], ids=["half sent", "stored but not confirmed"])
+@pytest.mark.slow
 def test_a_kill_mid_upload_loses_nothing_and_stores_nothing_twice(site, victim, limit):
     soundfile.write(site.folder / "in/a.wav", HEART.samples, 2000, "FLOAT")
     server = site.serve()

@@ -18,6 +18,7 @@ def draw(rng):
 
 
 @pytest.mark.parametrize("name", babu2020.NETWORKS)
+@pytest.mark.slow
 def test_each_network_learns_and_runs_the_same_without_pytorch(name, tmp_path):
     trained = loop.fit(babu2020.NETWORKS[name], draw, steps=60, seed=0, rate=0.02)
     features, labels = draw(np.random.default_rng(99))
@@ -76,12 +77,14 @@ def test_labels_move_with_a_retimed_heart():
 
 
 @pytest.mark.parametrize("model", ["cyclenet", "babu2020"])
+@pytest.mark.slow
 def test_the_command_writes_a_network_like_the_shipped_one(model, tmp_path):
     assert main(["train", model, "--out", str(tmp_path), "--steps", "2", "--data", "simulated"]) == 0
     size, shipped = ((folder / f"{model}.onnx").stat().st_size for folder in (tmp_path, FOLDER))
     assert size == pytest.approx(shipped, rel=0.02) and shipped < 2_000_000
 
 
+@pytest.mark.slow
 def test_the_shipped_springer_model_is_what_the_command_gives(corpus, tmp_path):
     import json
 
