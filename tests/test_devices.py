@@ -65,7 +65,9 @@ def test_training_never_meets_the_unseen_effects(monkeypatch):
     from pcglib.training import augment
 
     met, apply = set(), devices.apply_effect
-    monkeypatch.setattr(devices, "apply_effect", lambda effect, *rest: met.add(effect) or apply(effect, *rest))
+    monkeypatch.setattr(
+        devices, "apply_effect", lambda effect, *rest: met.add(effect) or apply(effect, *rest)
+    )
     lungs, words = [simulate.lung(8, fs=1000)], [simulate.speech(0.5, fs=1000)]
     examples = augment.Examples([(1, augment.simulated_hearts(30, 0))], lungs, words, 0)
     examples.batch(np.random.default_rng(0), 200)
