@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pcglib import _rhythm
+
 Floats = NDArray[np.float64]
 
 # The state codes of CirCor's annotation files.
@@ -97,11 +99,33 @@ class Recording:
         return np.arange(self.samples.size) / self.fs
 
     def with_samples(self, samples: ArrayLike) -> Recording:
-        """Return other samples under the same rate and name."""
+        """Return other samples under the same rate and name.
+
+        Parameters
+        ----------
+        samples
+            A 1-D array of any length.
+
+        Examples
+        --------
+        >>> Recording([1, 2], fs=4000).with_samples([3, 4, 5]).fs
+        4000.0
+        """
         return replace(self, samples=np.asarray(samples))
 
     def excerpt(self, start: float, duration: float | None = None) -> Recording:
-        """Return `duration` seconds from `start`, or as many as there are."""
+        """Return `duration` seconds from `start`, or as many as there are.
+
+        Parameters
+        ----------
+        start, duration
+            Seconds. Without a duration, the excerpt runs to the end.
+
+        Examples
+        --------
+        >>> Recording(np.arange(4), fs=2).excerpt(1, 60).samples
+        array([2., 3.])
+        """
         if not 0 <= start < self.duration:
             raise PcgError(f"{self.name} lasts {self.duration:.2f} s, so no excerpt starts at {start:g} s")
         if duration is not None and not duration > 0:
@@ -126,6 +150,8 @@ class Segmentation:
         From 0 to 1 for each row of `sounds`, or None from a method that gives none.
     doubts
         Sentences that should be shown with the result, such as that the evidence is weak.
+    right_way_round
+        The probability that S1 and S2 are not swapped, or None from a method that gives none.
 
     Examples
     --------
@@ -137,6 +163,7 @@ class Segmentation:
     reason: str = ""
     confidence: Floats | None = field(default=None, repr=False)
     doubts: tuple[str, ...] = ()
+    right_way_round: float | None = None
 
     def __post_init__(self) -> None:
         rows = np.array(self.intervals, dtype=np.float64)
@@ -155,14 +182,40 @@ class Segmentation:
 
     @classmethod
     def empty(cls, reason: str) -> Segmentation:
-        """Return the answer for a recording in which nothing was found."""
+        """Return the answer for a recording in which nothing was found.
+
+        Parameters
+        ----------
+        reason
+            Why, in words for the user.
+
+        Examples
+        --------
+        >>> Segmentation.empty("too few peaks").sounds.shape
+        (0, 3)
+        """
         return cls(np.empty((0, 3)), reason)
 
     @classmethod
     def from_sounds(
         cls, starts: ArrayLike, ends: ArrayLike, states: ArrayLike, *, duration: float
     ) -> Segmentation:
-        """Fill the gaps between sounds: systole from S1 to S2, diastole from S2 to S1, else unlabelled."""
+        """Fill the gaps between sounds: systole from S1 to S2, diastole from S2 to S1, else unlabelled.
+
+        Parameters
+        ----------
+        starts, ends
+            Seconds, for each sound. One that overlaps the sound before it starts where that ends.
+        states
+            `S1` or `S2` of `pcglib.types`, for each sound.
+        duration
+            The recording's length in seconds. Sounds are cut off there.
+
+        Examples
+        --------
+        >>> Segmentation.from_sounds([0.1, 0.4], [0.2, 0.5], [S1, S2], duration=1).of(SYSTOLE)
+        array([[0.2, 0.4]])
+        """
         sounds = cls(np.column_stack([starts, ends, states])).intervals
         phases = {(S1, S2): SYSTOLE, (S2, S1): DIASTOLE}
         rows: list[tuple[float, float, int]] = []
@@ -183,13 +236,35 @@ class Segmentation:
         return self.intervals[np.isin(self.intervals[:, 2], (S1, S2))]
 
     def of(self, state: int) -> Floats:
-        """Return the (start, end) rows of one state."""
+        """Return the (start, end) rows of one state, in seconds.
+
+        Parameters
+        ----------
+        state
+            A code of `pcglib.types`, such as `S1`.
+
+        Examples
+        --------
+        >>> Segmentation([(0.1, 0.2, S1), (0.4, 0.5, S2)]).of(S2)
+        array([[0.4, 0.5]])
+        """
         return self.intervals[self.intervals[:, 2] == state, :2]
 
-    def timings(self) -> dict[str, float]:
+    def timings(self, *, gaps: bool = False) -> dict[str, float]:
         """Return mean durations in seconds: s1, systole, s2, diastole, s1_to_s2 and cycle; NaN without any.
 
         The last two run from centre to centre. Only what lies between sounds in their proper order counts.
+
+        Parameters
+        ----------
+        gaps
+            Also count a cycle far from its neighbours' length, as where a beat was missed.
+
+        Examples
+        --------
+        >>> beat = Segmentation.from_sounds([0, 0.3, 0.75], [0.1, 0.4, 0.85], [S1, S2, S1], duration=1)
+        >>> round(60 / beat.timings()["cycle"])  # beats a minute
+        80
         """
         rows = self.intervals
 
@@ -201,24 +276,53 @@ class Segmentation:
 
         centres, lengths = rows[:, :2].mean(axis=1), rows[:, 1] - rows[:, 0]
         systoles, cycles = starts_of(S1, SYSTOLE, S2), starts_of(S1, SYSTOLE, S2, DIASTOLE, S1)
+        diastoles = starts_of(S2, DIASTOLE, S1)
+        if not gaps:
+            odd = cycles[_rhythm.odd(centres[cycles + 4] - centres[cycles])]
+            cycles, systoles = np.setdiff1d(cycles, odd), np.setdiff1d(systoles, odd)
+            diastoles = np.setdiff1d(diastoles, odd + 2)
         values = {
             "s1": lengths[starts_of(S1)],
             "systole": lengths[systoles + 1],
             "s2": lengths[starts_of(S2)],
-            "diastole": lengths[starts_of(S2, DIASTOLE, S1) + 1],
+            "diastole": lengths[diastoles + 1],
             "s1_to_s2": centres[systoles + 2] - centres[systoles],
             "cycle": centres[cycles + 4] - centres[cycles],
         }
         return {name: float(each.mean()) if each.size else np.nan for name, each in values.items()}
 
     def at(self, times: ArrayLike) -> NDArray[np.int64]:
-        """Return the state at each time in seconds; 0 where no interval lies."""
+        """Return the state at each time; 0 where no interval lies.
+
+        Parameters
+        ----------
+        times
+            Seconds. An interval holds its start, but not its end.
+
+        Examples
+        --------
+        >>> Segmentation([(0.1, 0.2, S1), (0.4, 0.5, S2)]).at([0.1, 0.2, 0.45])
+        array([1, 0, 3])
+        """
         rows = np.vstack([[-np.inf, -np.inf, UNLABELLED], self.intervals])
         begun = rows[np.searchsorted(rows[:, 0], times, side="right") - 1]
         return np.where(np.less(times, begun[:, 1]), begun[:, 2], UNLABELLED).astype(np.int64)
 
     def mask(self, recording: Recording, states: tuple[int, ...] = (S1, S2)) -> NDArray[np.bool_]:
-        """Return which samples of a recording lie in one of the states."""
+        """Return which samples of a recording lie in one of the states.
+
+        Parameters
+        ----------
+        recording
+            Gives the rate and the number of samples.
+        states
+            Codes of `pcglib.types`. By default the two sounds.
+
+        Examples
+        --------
+        >>> Segmentation([(0.1, 0.3, S1)]).mask(Recording(np.zeros(4), fs=10))
+        array([False,  True,  True, False])
+        """
         inside = np.zeros(recording.samples.size, bool)
         rows = self.intervals[np.isin(self.intervals[:, 2], states), :2]
         for first, stop in np.round(rows * recording.fs).astype(int).clip(0):
@@ -226,7 +330,20 @@ class Segmentation:
         return inside
 
     def excerpt(self, start: float, duration: float) -> Segmentation:
-        """Return the labels of `Recording.excerpt`. An interval that the cut splits becomes unlabelled."""
+        """Return the labels of `Recording.excerpt`. An interval that the cut splits becomes unlabelled.
+
+        The confidences and the doubts are not carried over.
+
+        Parameters
+        ----------
+        start, duration
+            Seconds. The new times count from `start`.
+
+        Examples
+        --------
+        >>> Segmentation([(0, 2, S1), (3, 4, S2)]).excerpt(1, 5).intervals.tolist()
+        [[0.0, 1.0, 0.0], [2.0, 3.0, 3.0]]
+        """
         rows = self.intervals - [start, start, 0]
         rows = rows[(rows[:, 1] > 0) & (rows[:, 0] < duration)]
         rows[(rows[:, 0] < -1e-9) | (rows[:, 1] > duration + 1e-9), 2] = UNLABELLED

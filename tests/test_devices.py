@@ -143,8 +143,9 @@ def test_names_are_decided_once_for_a_stretch_and_a_toss_up_is_reported():
     wavering, states = beliefs(np.repeat([0.95, 0.2, 0.95], [88, 66, 110]))
     assert np.array_equal(cyclenet.decode(wavering), states)
     assert np.array_equal(cyclenet.decode(beliefs(0.3)[0]), _beats._OPPOSITES[states])
-    assert "toss-up" in cyclenet.from_probabilities(beliefs(0.55)[0], 5.28).doubts[-1]
-    assert not cyclenet.from_probabilities(beliefs(0.99)[0], 5.28).doubts
+    toss_up, sure = (cyclenet.from_probabilities(beliefs(each)[0], 5.28) for each in (0.55, 0.999))
+    assert "may be swapped" in toss_up.doubts[-1] and not sure.doubts
+    assert toss_up.confidence.max() <= toss_up.right_way_round < 0.75 < 0.9 < sure.right_way_round
 
 
 def test_a_weak_rhythm_gives_its_beats_with_a_low_confidence_and_says_so():

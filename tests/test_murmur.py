@@ -11,8 +11,10 @@ import pcglib
 from pcglib import Recording, Segmentation, analyse_murmur, beat_table, dsp, simulate
 from pcglib.cli import main
 from pcglib.experiments import murmurs
+from pcglib.methods import _murmur_score
 from pcglib.metrics.reconstruction import audible_snr
 from pcglib.simulate import Murmur
+from pcglib.simulate._breaths import breaths
 from pcglib.types import S1, S2
 
 
@@ -167,11 +169,86 @@ def test_a_file_read_in_pieces_gives_the_same_beats_and_murmur(tmp_path, monkeyp
     assert whole[1].murmur_timing[0] == pieces[1].murmur_timing[0] == "mid"
 
 
-def test_four_beats_of_a_normal_heart_are_too_few_for_a_middling_score(corpus):
-    whole = corpus.find("challenge-2016/c0003")
-    brief = analyse_murmur(whole.excerpt(0, 3.7))
-    assert brief.score > 0.5 and brief.heard is None and "few beats" in brief.reason
-    assert analyse_murmur(whole).heard is False
+def test_a_brief_clip_of_a_normal_heart_is_never_sure_of_a_murmur(corpus):
+    for name, seconds in (("challenge-2016/c0003", 3.7), ("circor/49854_PV", 5)):
+        found = analyse_murmur(corpus.find(name).excerpt(0, seconds))
+        assert found.possible or not found.heard
+
+
+@pytest.mark.parametrize(
+    ("score", "beats", "words"),
+    [
+        (0.1, 4, "No murmur"),
+        (0.3, 4, "Cannot tell whether there is a murmur: so few beats"),
+        (0.3, 9, "No murmur"),
+        (0.6, 9, "A possible murmur is heard"),
+        (0.9, 9, "A murmur is heard"),
+    ],
+)
+def test_the_words_follow_the_score_and_the_number_of_beats(score, beats, words, monkeypatch):
+    monkeypatch.setattr(_murmur_score, "scores", lambda beat: {"systole": score, "diastole": 0.0})
+    made = heart()
+    seconds = made.segmentation.of(S2)[beats - 1, 1] + 0.1
+    assert words in str(
+        analyse_murmur(made.recording.excerpt(0, seconds), made.segmentation.excerpt(0, seconds))
+    )
+
+
+def test_few_beats_need_more_evidence():
+    assert all(network["threshold"][0] > 0 for network in _murmur_score._networks().values())
+
+
+@pytest.mark.parametrize("seconds", [2.8, 8])
+@pytest.mark.parametrize(
+    "murmur",
+    [
+        Murmur("holodiastolic", "plateau", 0.25, (35, 75)),
+        Murmur("early-diastolic", "decrescendo", 0.05, (380, 650)),
+    ],
+    ids=["low rumble", "faint and high"],
+)
+def test_diastolic_murmurs_at_both_ends_of_the_band(murmur, seconds):
+    found = analyse_murmur(heart(murmur, background_snr=40).recording.excerpt(0, seconds))
+    assert [each.phase for each in found.murmurs] == ["diastole"]
+
+
+@pytest.mark.parametrize("pitch", [80, 150, 300])
+def test_a_click_is_too_short_for_a_murmur(pitch):
+    made = heart()
+    since = made.recording.times - made.segmentation.of(2).mean(axis=1)[:, None]
+    clicks = (
+        np.cos(np.pi * since / 0.04) ** 2 * (abs(since) < 0.02) * np.sin(2 * np.pi * pitch * since)
+    ).sum(axis=0)
+    assert analyse_murmur(made.recording.with_samples(made.recording.samples + 0.6 * clicks)).heard is False
+
+
+def test_breath_is_no_murmur_over_a_heart_and_no_heart_alone():
+    made = simulate.heart(15, fs=4000, heart_rate=96, background_snr=40).recording
+    for seed in range(6):
+        breath = breaths(15, 4000, np.random.default_rng(seed))
+        assert not len(pcglib.segment(breath).sounds)
+        assert not analyse_murmur(
+            made.with_samples(made.samples + 0.5 * made.samples.std() * breath.samples)
+        ).heard
+
+
+def test_silent_pauses_hold_no_murmur_however_many():
+    made = simulate.heart(120, fs=2000, background_snr=None)
+    assert analyse_murmur(made.only("s1", "s2")).score < 0.05
+
+
+@pytest.mark.parametrize(
+    ("timing", "chance", "words"),
+    [
+        ("holosystolic", 0.98, ""),
+        ("holosystolic", 0.8, "make it diastolic"),
+        ("mid-diastolic", 0.98, "make it systolic"),
+    ],
+)
+def test_where_the_names_are_in_doubt_so_is_the_phase(timing, chance, words):
+    made = heart(Murmur(timing, "plateau"))
+    found = analyse_murmur(made.recording, replace(made.segmentation, right_way_round=chance))
+    assert bool(found.doubts) == bool(words) and words in str(found)
 
 
 def test_a_doubt_about_the_beats_reaches_the_finding():
@@ -179,3 +256,21 @@ def test_a_doubt_about_the_beats_reaches_the_finding():
     doubted = replace(made.segmentation, doubts=("S1 and S2 may be swapped",))
     assert "in doubt" in str(analyse_murmur(made.recording, doubted))
     assert "in doubt" not in str(analyse_murmur(made.recording, made.segmentation))
+    uneven = replace(made.segmentation, doubts=("beats are missing or uneven: one is left out",))
+    assert "in doubt" not in str(analyse_murmur(made.recording, uneven))
+
+
+def test_beats_of_ones_own_may_be_peaks_or_sounds_alone_but_must_fit():
+    made = heart(Murmur("holosystolic", "plateau"))
+    starts, ends, states = made.segmentation.sounds.T
+    peaks = Segmentation.from_sounds((starts + ends) / 2, (starts + ends) / 2, states, duration=8)
+    for beats in (peaks, Segmentation(made.segmentation.sounds)):
+        assert audible_snr(made.only("murmur"), analyse_murmur(made.recording, beats).separate()[1]) > 3
+    in_milliseconds = Segmentation(made.segmentation.intervals * [1000, 1000, 1])
+    assert "the recording lasts 8.0 s" in analyse_murmur(made.recording, in_milliseconds).reason
+
+
+def test_the_command_hears_no_murmur_in_breath_whatever_the_method(tmp_path):
+    soundfile.write(tmp_path / "a.wav", breaths(15, 4000, np.random.default_rng(0)).samples / 10, 4000)
+    main(["segment", str(tmp_path / "a.wav"), "--method", "springer2016", "--murmur", "--out", str(tmp_path)])
+    assert pd.read_csv(tmp_path / "summary.csv").murmur[0] == "cannot tell"

@@ -64,7 +64,27 @@ def score(
 ) -> xr.Dataset:
     """Count each method's right, wrong and missed sounds: dimensions record and segmenter.
 
-    `names` holds names of the library's methods, or maps any names to functions of a recording.
+    Parameters
+    ----------
+    cases
+        Recordings with labels.
+    names
+        Names of the library's methods, or a mapping from any names to functions of a recording.
+    trials
+        The noisy copies in an ensemble, for the library's methods that take one.
+
+    Returns
+    -------
+    xarray.Dataset
+        `right`, `wrong` and `missed`, for `f1_table`; `located`, the right sounds if S1 and S2 are not told
+        apart; and the speed, `times_real_time`.
+
+    Examples
+    --------
+    >>> made = simulate.heart(5, fs=2000, heart_rate=60)
+    >>> case = Case("anna", made.recording, made.segmentation, "anna", "healthy", simulated=True)
+    >>> score([case], ["naseri2013"]).right.item()  # two sounds in each of five beats
+    10
     """
     methods = segmenters(names, trials)
     jobs = [(function, case.recording, case.truth) for case, function in product(cases, methods.values())]
@@ -87,7 +107,25 @@ def under_noise(
     *,
     trials: int = 100,
 ) -> xr.Dataset:
-    """Do as `score` does on mixtures, with the further dimensions interference and snr."""
+    """Do as `score` does on mixtures, with the further dimensions interference and snr.
+
+    Parameters
+    ----------
+    cases, names, trials
+        As for `score`.
+    interference, kinds
+        The source of the noise, and any of "white noise", "lung sounds", "speech" and "lung sounds and
+        speech".
+    snrs
+        Decibels by which a recording's variance exceeds that of the noise.
+
+    Examples
+    --------
+    >>> from pcglib.datasets import Corpus
+    >>> case, noise = Corpus("simulated").load("michigan/01"), Interference(Corpus("simulated"), "test")
+    >>> (under_noise([case], noise, ["white noise"], [-30, 30], ["naseri2013"]).missed > 0).values.ravel()
+    array([ True, False])
+    """
 
     def mixed(kind: str, level: float) -> xr.Dataset:
         noisy = [replace(case, recording=interference.mix(case.recording, kind, level)) for case in cases]
@@ -100,7 +138,27 @@ def under_noise(
 
 
 def f1_table(result: xr.Dataset, by: Sequence[str], draws: int = 1000) -> pd.DataFrame:
-    """Pool the counts within groups, and return F1 with its 95 % interval over subjects."""
+    """Pool the counts within groups, and return F1 with its 95 % interval over subjects.
+
+    Parameters
+    ----------
+    result, by
+        What `score` or `under_noise` gave, and the coordinates to keep apart, such as "segmenter" and
+        "group".
+    draws
+        How often the subjects are redrawn.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `f1`, `low95` and `high95` in per cent. One subject alone has no interval.
+
+    Examples
+    --------
+    >>> counts = {"right": [8], "wrong": [2], "missed": [2], "subject": ["anna"], "segmenter": ["mine"]}
+    >>> f1_table(pd.DataFrame(counts).to_xarray(), ["segmenter"]).f1.to_dict()
+    {'mine': 80.0}
+    """
     rows = result.to_dataframe().reset_index().groupby(list(by), sort=False)
     table = rows.apply(
         lambda some: pd.Series(bootstrap(some[COUNTS], events.f1, units=some.subject, draws=draws))

@@ -20,8 +20,8 @@ from pcglib.metrics.uncertainty import Estimate, bootstrap
 from pcglib.simulate.murmur import SHAPES, TIMINGS
 
 OURS = "the murmur analysis"
-_CHILDREN, _CLINIC, _LESSONS = "CirCor", "Challenge, source c", "Michigan"
-_NONE = ("murmur-absent", "Controls", "Normal S1 S2")
+_CHILDREN, _CLINIC, _LESSONS, _MANIKIN = "CirCor", "Challenge, source c", "Michigan", "a manikin"
+_NONE = ("murmur-absent", "Controls", "Normal S1 S2", "N", "S3", "S4", "T", "AF", "AVB")
 _SECONDS, _RATE = 5.0, 8000.0  # of a separation's input; the rate is Jusak 2016's
 
 
@@ -35,6 +35,7 @@ def listened(corpus: Corpus, most: int | None = None) -> pd.DataFrame:
         _CHILDREN: test[test.source == "circor"],
         _CLINIC: test[test.source == "c"],
         _LESSONS: records("michigan"),
+        _MANIKIN: records("hls-hearts"),
     }
     rows = []
     for title, table in sets.items():
@@ -56,6 +57,7 @@ def listened(corpus: Corpus, most: int | None = None) -> pd.DataFrame:
                     "score": np.nan_to_num(found.score),
                     "found": "+".join(each.name for each in found.murmurs),
                     "shape": "+".join(each.shape for each in found.murmurs),
+                    "phase_in_doubt": bool(found.doubts),
                     "rate_error": abs((cycle or np.nan) / found.segmentation.timings()["cycle"] - 1),
                 }
             )
@@ -87,6 +89,12 @@ def detection(scored: pd.DataFrame, draws: int = 1000) -> pd.DataFrame:
                 some.group.str.contains("diastolic")
             ].str.contains("diastolic")
             shares["rate within 15 % (%)"] = some.rate_error <= 0.15
+        if title == _MANIKIN:
+            found = some[heard & (some.has_murmur == 1)]
+            both = found.found.str.contains("+", regex=False)
+            wrong = ~both & (found.found.str.contains("diastolic") != found.group.str.endswith("DM"))
+            shares["given both phases (%)"], shares["given the wrong phase (%)"] = both, wrong
+            shares["the wrong phase, with no doubt (%)"] = wrong & ~found.phase_in_doubt
         rows |= {(title, name): (*_share(each), len(each)) for name, each in shares.items() if len(each)}
     table = pd.DataFrame.from_dict(rows, "index", columns=["value", "low95", "high95", "recordings"])
     return table.set_axis(pd.MultiIndex.from_tuples(table.index, names=["set", "measure"]))

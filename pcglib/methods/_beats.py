@@ -1,18 +1,19 @@
 """From the default network's probabilities to beats, with a confidence for each sound and any doubts."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit, logit
 
-from pcglib import dsp
+from pcglib import _rhythm, dsp
 from pcglib.methods import _hsmm
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, Segmentation
 
 States = NDArray[np.int64]
 FRAME_RATE = 50.0
-CLUES = 4  # the columns of `_evidence`
 _OPPOSITES = np.array([UNLABELLED, S2, DIASTOLE, S1, SYSTOLE])
 _PIECE, _OVERLAP = 6000, 400  # frames that share one rhythm, and added on each side
 
@@ -25,8 +26,21 @@ _DOUBT = 0.2
 _LEAST_SOUNDS = 2
 _SURE_HEART, _SURE_STATES = 0.95, 0.6  # mean probabilities
 _STEADY = 0.2  # the usual change from one cycle's logarithm to the next
+_GAP = 1.5  # s between two stretches, in which a beat must have gone unmarked
 _SCRAP = 4.0  # s. Not tuned: about five beats
-_WEAK, _TOSS_UP = 0.75, 0.75
+_WEAK = 0.75  # the mean chance that a sound is rightly placed
+# The chance that S1 and S2 are the right way round, under which that is doubted. It catches nine swaps in ten.
+SURE_NAMES = 0.97
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Unbroken beats from `start` to `end` seconds, with the clues that their confidence is made from."""
+
+    start: float
+    end: float
+    placing: Floats  # a row for each sound
+    naming: Floats
 
 
 def decode(log_probability: Floats) -> States:
@@ -46,50 +60,79 @@ def decode(log_probability: Floats) -> States:
     return states
 
 
-def trusted(log_probability: Floats, duration: float) -> tuple[Segmentation, Floats]:
-    """Decode, and keep the stretches that hold a heart. Also return the evidence for each sound."""
-    states, clues, toss_ups = decode(log_probability), [np.empty((0, CLUES))], []
-    any_clear = False
+def trusted(log_probability: Floats, duration: float) -> tuple[Segmentation, list[Stretch]]:
+    """Decode, and keep the stretches that hold a heart."""
+    states, kept, any_clear, cycles = decode(log_probability), [], False, [np.empty(0)]
     for first, stop in dsp.runs(states != UNLABELLED):
         heard, stretch = log_probability[first:stop], states[first:stop]
-        evidence, is_clear = _evidence(heard, stretch), _is_clear(heard, stretch)
-        if len(evidence) < _LEAST_SOUNDS or not (is_clear or _is_steady(stretch)):
+        placing, is_clear = _placing(heard, stretch), _is_clear(heard, stretch)
+        if len(placing) < _LEAST_SOUNDS or not (is_clear or _is_steady(stretch)):
             stretch[:] = UNLABELLED
             continue
-        clues.append(evidence)
+        end = min(stop / FRAME_RATE, duration)
+        kept.append(Stretch(first / FRAME_RATE, end, placing, _naming(heard, stretch)))
+        cycles.append(_cycles(stretch))
         any_clear |= is_clear
-        if _vote(heard, stretch) < _TOSS_UP:
-            toss_ups.append(f"{first / FRAME_RATE:.1f} to {min(stop / FRAME_RATE, duration):.1f} s")
     # Somewhere in a long noise, a few knocks keep time by chance.
     if not any_clear and np.count_nonzero(states) / FRAME_RATE < min(_SCRAP, duration / 2):
-        return Segmentation.empty("no heartbeat can be heard"), clues[0]
-    where = ", ".join(toss_ups[:3]) + " and elsewhere" * (len(toss_ups) > 3)
-    doubts = (f"which sound is S1 is a toss-up from {where}: S1 and S2 may be swapped",) * bool(toss_ups)
-    return replace(_hsmm.as_segmentation(states, FRAME_RATE, duration), doubts=doubts), np.vstack(clues)
+        return Segmentation.empty("no heartbeat can be heard"), []
+    found = _hsmm.as_segmentation(states, FRAME_RATE, duration)
+    gaps = [(a.end, b.start) for a, b in pairwise(kept) if b.start - a.end > _GAP]
+    missing = [
+        f"{_rhythm.DOUBT}: none is marked from {start:.1f} to {end:.1f} s"
+        + " and elsewhere" * (len(gaps) > 1)
+        for start, end in gaps[:1]
+    ]
+    return replace(found, doubts=(*missing, *_rhythm.doubts(np.concatenate(cycles)))), kept
 
 
-def with_confidence(found: Segmentation, clues: Floats, calibration: Sequence[float] | None) -> Segmentation:
-    """Give each sound its chance of being right. Without `calibration`, that is the network's own figure."""
-    if not len(clues):
-        return found
-    confidence = 1 / (1 + np.exp(-(clues[:, 0] if calibration is None else clues @ calibration)))
-    weak = ("there is a rhythm, but the evidence is weak: check the beats by ear",) * (
-        confidence.mean() < _WEAK
-    ).item()
-    return replace(found, confidence=confidence, doubts=weak + found.doubts)
+def with_confidence(
+    found: Segmentation, stretches: Sequence[Stretch], facts: Mapping[str, Sequence[float]]
+) -> Segmentation:
+    """Give each sound its chance of being right: that it is well placed, times that its stretch is well named.
 
-
-def _evidence(log_probability: Floats, stretch: States) -> Floats:
-    """Return what a confidence is made from, as a row for each sound of one stretch.
-
-    These are log odds: of the sound at its clearest, of all the stretch's sounds, and of its names; then a one.
+    `facts` has the coefficients of both. Weights that lack them get the network's own figures.
     """
+    if not stretches:
+        return found
+    counts = [len(each.placing) for each in stretches]
+    placed = expit(np.vstack([each.placing for each in stretches]) @ facts.get("calibration", (1, 0, 0, 0)))
+    named = expit(np.array([each.naming for each in stretches]) @ facts.get("naming", (1, 0, 0, 0)))
+    overall = float(np.average(named, weights=counts))
+    doubts = ["there is a rhythm, but the evidence is weak: check the beats by ear"] * bool(
+        placed.mean() < _WEAK
+    )
+    if overall < SURE_NAMES:
+        doubts.append(
+            f"S1 and S2 may be swapped: the chance that they are the right way round is {np.floor(100 * overall) / 100:.2f}"
+        )
+    elif spans := [
+        f"{s.start:.1f} to {s.end:.1f} s" for s, chance in zip(stretches, named) if chance < _WEAK
+    ]:
+        doubts.append(
+            f"S1 and S2 may be swapped from {', '.join(spans[:3])}" + " and elsewhere" * (len(spans) > 3)
+        )
+    confidence = placed * np.repeat(named, counts)
+    return replace(found, confidence=confidence, doubts=(*doubts, *found.doubts), right_way_round=overall)
+
+
+def _placing(log_probability: Floats, stretch: States) -> Floats:
+    """Return a row for each sound of log odds: of it at its clearest, of all the sounds, and of the names. Then a one."""
     chosen = np.exp(log_probability[np.arange(stretch.size), stretch], dtype=float)
     begins = np.flatnonzero(np.diff(stretch, prepend=-1))
     peaks = np.maximum.reduceat(chosen, begins)[np.isin(stretch[begins], (S1, S2))]
     shared = (peaks.sum() / max(peaks.size, 1), _vote(log_probability, stretch))
     chances = np.column_stack([peaks, np.tile(shared, (peaks.size, 1))]).clip(1e-3, 1 - 1e-3)
-    return np.pad(np.log(chances / (1 - chances)), [(0, 0), (0, 1)], constant_values=1)
+    return np.pad(logit(chances), [(0, 0), (0, 1)], constant_values=1)
+
+
+def _naming(log_probability: Floats, stretch: States) -> Floats:
+    """Return the vote's log odds, the logarithms of diastole over systole and of the count of sounds, and a one."""
+    sounds = dsp.runs(np.isin(stretch, (S1, S2)))
+    gaps, after_s1 = np.diff(sounds.mean(axis=1)), stretch[sounds[:-1, 0]] == S1
+    ratio = np.median(gaps[~after_s1]) / np.median(gaps[after_s1]) if gaps.size > 1 else 1
+    vote = np.clip(_vote(log_probability, stretch), 1e-3, 1 - 1e-3)
+    return np.array([logit(vote), 10 * np.log(ratio).clip(-0.4, 0.4), np.log(min(len(sounds), 40)), 1])
 
 
 def _in_rhythm(probability: Floats) -> States:
@@ -134,5 +177,9 @@ def _is_clear(log_probability: Floats, stretch: States) -> bool:
 
 def _is_steady(stretch: States) -> bool:
     """Whether three or more cycles keep time, which weak evidence must do to count as a heart."""
-    cycles = np.diff(dsp.runs(stretch == S1).mean(axis=1))
-    return bool(cycles.size >= 3 and np.median(np.abs(np.diff(np.log(cycles)))) <= _STEADY)
+    cycles = _cycles(stretch)
+    return cycles.size >= 3 and _rhythm.unevenness(cycles) <= _STEADY
+
+
+def _cycles(stretch: States) -> Floats:
+    return np.diff(dsp.runs(stretch == S1).mean(axis=1))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pcglib.methods._mode_evidence import LEAST_KEPT, PAUSES, STATES, Evidence, decibels, powers, whole_spans
+from pcglib.methods._suggest import judge
 from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES, Analysis
 from pcglib.metrics.events import TOLERANCE
 from pcglib.types import UNLABELLED, Floats, Segmentation
@@ -29,7 +30,7 @@ def cautions(evidence: Evidence, roles: Sequence[str], analysis: Analysis) -> li
     found += _other_sounds(evidence.beats, analysis.segmentation)
     if MURMUR in roles:
         found += _on_the_murmur(power[MURMUR], analysis, kept)
-    return found
+    return found + list(_left_behind(evidence, roles))
 
 
 def _lost_sounds(beats: Segmentation, analysis: Analysis, kept: dict[str, float]) -> Iterator[str]:
@@ -76,3 +77,14 @@ def _on_the_murmur(power: dict[str, float], analysis: Analysis, kept: dict[str, 
         )
     if kept[louder] > 0.5:
         yield f"The heart's modes still hold {kept[louder]:.0%} of the power in {louder}."
+
+
+def _left_behind(evidence: Evidence, roles: Sequence[str]) -> Iterator[str]:
+    """Warn if the modes that look like a murmur have most of it outside the murmur's part."""
+    table = evidence.table.assign(role=list(roles))
+    murmurs = table[[judge(mode)[0] == MURMUR for _, mode in table.iterrows()]]
+    phase, left = murmurs[list(PAUSES)].sum().idxmax(), murmurs[murmurs.role != MURMUR]
+    if left[phase].sum() > murmurs[phase].sum() / 2:
+        loudest = left[phase].idxmax()
+        fate = "is left in the heart" if roles[loudest - 1] == HEART else "is discarded"
+        yield f"A murmur {fate}, it seems: in mode {loudest}, {judge(table.loc[loudest])[1]}."

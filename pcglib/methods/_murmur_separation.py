@@ -32,7 +32,11 @@ def lifted(recording: Recording, found: Segmentation, phases: Iterable[int]) -> 
     smooth = scipy.ndimage.uniform_filter(power, (3, 3), mode="nearest").clip(1e-12 * power.mean())
     states = found.at(times)
     quiet = np.minimum(*(np.quantile(smooth[states == each], 0.4, axis=0) for each in (SYSTOLE, DIASTOLE)))
-    sounds = np.quantile(smooth[np.isin(states, (S1, S2))], 0.8, axis=0)
+    sounding = np.isin(states, (S1, S2))
+    sounding[np.searchsorted(times, found.sounds[:, :2].mean(axis=1)).clip(max=times.size - 1)] = (
+        True  # a peak has no length
+    )
+    sounds = np.quantile(smooth[sounding], 0.8, axis=0)
     usual = _OVER_QUIET * quiet + _AFTER_SOUNDS * sounds
     expected = sum(
         _expected(smooth, states == phase, usual, sounds, round(_REACH / transform.delta_t))

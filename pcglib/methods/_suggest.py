@@ -55,7 +55,7 @@ def sort_modes(evidence: Evidence) -> tuple[list[str], list[str]]:
     if not evidence.has_beats:
         raise PcgError(f"Suggest needs the default segmenter's beats, but {evidence.lack}")
     table = evidence.table
-    judged = {k: _judge(row) for k, row in table.iterrows()}
+    judged = {k: judge(row) for k, row in table.iterrows()}
     sounds = table.S1 + table.S2
     # A loud murmur fills every mode. The heart then gets back those in which its sounds stand out most.
     for k in (sounds / table[list(PAUSES)].max(axis=1)).sort_values(ascending=False).index:
@@ -65,7 +65,8 @@ def sort_modes(evidence: Evidence) -> tuple[list[str], list[str]]:
     return [role for role, _ in judged.values()], [reason for _, reason in judged.values()]
 
 
-def _judge(mode: pd.Series) -> tuple[str, str]:
+def judge(mode: pd.Series) -> tuple[str, str]:
+    """Return what a row of the evidence looks like by itself, and why."""
     if mode.hum_share >= MOSTLY_HUM:
         return DISCARD, f"{mode.hum_share:.0%} of it is a steady tone at {mode.hum:g} Hz: hum from the mains"
     if mode.hertz < SLOWEST:

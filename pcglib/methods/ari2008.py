@@ -26,7 +26,27 @@ def segment(
     widest: float = 0.25,
     long_gap: float = 0.8,
 ) -> Segmentation:
-    """Take energy peaks up to `widest` seconds wide, and lower the threshold in gaps over `long_gap` cycles."""
+    """Take the peaks of the energy as sounds without length, and name them by the gaps between them.
+
+    Parameters
+    ----------
+    recording, low, high
+        The sound, and the band to keep in hertz.
+    window, widest
+        Seconds: over which the energy is averaged, and the most that a peak may span at half its height.
+    level, separation
+        A peak must reach this share of a beat's usual highest one. Of two within so many seconds, the higher
+        stays.
+    long_gap, lower_level
+        A gap longer than so many cycles is searched again, at this lower share.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> five_beats = simulate.heart(5, fs=2000, heart_rate=60).recording
+    >>> len(segment(five_beats).sounds)
+    10
+    """
     x = _sounds.band_limited(recording, RATE, low, high).samples
     envelope = dsp.smooth(np.sqrt(dsp.smooth(x**2, RATE, window).clip(0)), RATE, window / 2)
 

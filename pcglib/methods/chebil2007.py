@@ -40,6 +40,30 @@ def segment(
     """Take the approximation's highest peak in each `beat_share` of a cycle, and the details' between them.
 
     The approximation's peak is S1 unless the timing says that the two are the other way round.
+
+    Parameters
+    ----------
+    recording, low
+        The sound, which is kept from `low` to 700 Hz.
+    wavelet, approximation, details
+        A name in PyWavelets, and levels from 1 to 5. Detail k covers about 1000 / 2^k to 2000 / 2^k Hz, and
+        approximation k below that.
+    window
+        Seconds over which both envelopes are averaged.
+    level, beat_share
+        The approximation's peaks must reach this share of a beat's usual highest, and lie so many cycles
+        apart.
+    separation
+        Seconds between those peaks and the details', or a third of the beat if that is less.
+    edge
+        A sound ends where its envelope falls to this share of its peak.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> five_beats = simulate.heart(5, fs=2000, heart_rate=60).recording
+    >>> len(segment(five_beats).sounds)
+    10
     """
     x = _sounds.band_limited(recording, RATE, low, 700).samples
     slow, fast = (

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pcglib import dsp
 from pcglib.methods import _beats
+from pcglib.methods._alignment import aligned
 from pcglib.methods._beats import FRAME_RATE
 from pcglib.methods._beats import decode as decode
 from pcglib.types import Floats, PcgError, Recording, Segmentation
@@ -78,15 +79,30 @@ def from_probabilities(
     log_probability: NDArray[np.floating], duration: float, weights: str | PathLike[str] | None = None
 ) -> Segmentation:
     """Decode, give each sound its confidence, and unlabel the stretches that cannot be trusted."""
-    calibration = facts(weights_path(weights)).get("calibration")
-    return _beats.with_confidence(*_beats.trusted(cast(Floats, log_probability), duration), calibration)
+    found, stretches = _beats.trusted(cast(Floats, log_probability), duration)
+    return _beats.with_confidence(found, stretches, facts(weights_path(weights)))
 
 
 def segment(recording: Recording, *, weights: str | PathLike[str] | None = None) -> Segmentation:
-    """Find the sounds. `weights` names a file from `pcglib train`, in place of the shipped one."""
-    return from_probabilities(
-        run_network([recording.samples], recording.fs, weights_path(weights)), recording.duration, weights
-    )
+    """Find the sounds, each with a confidence. Stretches that cannot be trusted are left unlabelled.
+
+    Parameters
+    ----------
+    recording
+        At any rate and gain. `pcglib.segment` checks it first, and this does not.
+    weights
+        A file from `pcglib train`, in place of the shipped network.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> five_beats = simulate.heart(5, fs=2000, heart_rate=60).recording
+    >>> len(segment(five_beats).sounds)
+    10
+    """
+    blocks = list(dsp.resampled_blocks([recording.samples], recording.fs, RATE))
+    heard = run_network(blocks, RATE, weights_path(weights))
+    return aligned(from_probabilities(heard, recording.duration, weights), blocks, RATE)
 
 
 def weights_path(weights: str | PathLike[str] | None) -> Path:

@@ -38,7 +38,19 @@ _EDGE = 0.1  # a sound ends where its energy has fallen to this share of its pea
 
 
 def preprocess(recording: Recording, band: Sequence[float] = BAND, order: int = ORDER) -> Recording:
-    """Resample to 2 kHz, keep 25 to 250 Hz with a fifth-order filter, and divide by the peak (eq. 1)."""
+    """Resample to 2 kHz, keep 25 to 250 Hz with a fifth-order filter, and divide by the peak (eq. 1).
+
+    Parameters
+    ----------
+    recording, band, order
+        The sound, the low and high edge in hertz, and the order of the Butterworth filter.
+
+    Examples
+    --------
+    >>> signal = preprocess(Recording(0.01 * np.sin(np.arange(4000) / 10), 4000))
+    >>> signal.fs, float(abs(signal.samples).max())
+    (2000.0, 1.0)
+    """
     signal = dsp.standardise(recording, RATE)
     return dsp.normalise(dsp.butterworth(signal, low=band[0], high=band[1], order=order))
 
@@ -54,6 +66,21 @@ def envelope(
     """Square (eq. 2) or take the Shannon energy, smooth, scale the highest peak to 1, and zero what is under the floor.
 
     With `outline`, the envelope follows the energy's highest values and not its mean.
+
+    Parameters
+    ----------
+    signal, energy
+        What `preprocess` gave, and "squared" or "shannon".
+    floor
+        A share of the highest peak.
+    smoothing, outline
+        The seconds of the moving window, and whether to take its maximum.
+
+    Examples
+    --------
+    >>> bursts = Recording(np.repeat([0, 1, 0, 0.5, 0, 0.1, 0], 400), 2000)
+    >>> envelope(bursts)[[600, 1400, 2200]].round(2)  # half as loud is a quarter; the faintest is lost
+    array([1.  , 0.25, 0.  ])
     """
     if energy not in ("squared", "shannon"):
         raise PcgError(f"energy must be 'squared' or 'shannon', not {energy!r}")
@@ -70,12 +97,30 @@ def envelope(
 
 
 def energy_peaks(energy: Floats, separation: float = SEPARATION) -> _sounds.Indices:
-    """Find the envelope's peaks; of two within `separation` seconds, the higher."""
+    """Find the envelope's peaks; of two within `separation` seconds, the higher.
+
+    Parameters
+    ----------
+    energy, separation
+        What `envelope` gave, at 2 kHz, and seconds. The peaks come back as sample numbers.
+
+    Examples
+    --------
+    >>> energy_peaks(np.bincount([100, 200, 900, 999], weights=[0.5, 1, 0.5, 0]))
+    array([200, 900])
+    """
     return find_peaks(energy, distance=separation * RATE)[0]
 
 
 def classify(heights: Floats, up: float, lo: float) -> Names:
     """Name each peak by its height: S1 above `up` times the highest, murmur below `lo` times, else S2.
+
+    Parameters
+    ----------
+    heights
+        The envelope at its peaks.
+    up, lo
+        Shares of the highest, with 0 <= lo <= up <= 1. `THRESHOLDS` has those of Table 1.
 
     Examples
     --------
@@ -89,7 +134,21 @@ def classify(heights: Floats, up: float, lo: float) -> Names:
 
 
 def counted_threshold(energy: Floats, peaks: _sounds.Indices, per_beat: int) -> float:
-    """Return the threshold that `per_beat` peaks a beat exceed: our stand-in for the authors' adjustment by eye."""
+    """Return the threshold that `per_beat` peaks a beat exceed: our stand-in for the authors' adjustment by eye.
+
+    Parameters
+    ----------
+    energy, peaks
+        What `envelope` and `energy_peaks` gave.
+    per_beat
+        1 gives an `up` for `classify`, and 2 a `lo`.
+
+    Examples
+    --------
+    >>> energy = np.tile(np.repeat([0, 1, 0, 0, 0.5, 0, 0, 0, 0, 0], 200), 4)  # S1 and S2, four times
+    >>> counted_threshold(energy, energy_peaks(energy), 1)
+    0.75
+    """
     count = round(per_beat * energy.size / RATE / dsp.cycle_length(np.sqrt(energy), RATE))
     heights = np.sort(energy[peaks])[::-1]
     return float(heights[count - 1 : count + 1].mean() / heights[0]) if heights.size > count else 0.0
@@ -101,7 +160,18 @@ def lower_threshold(energy: Floats, peaks: _sounds.Indices) -> float:
 
 
 def rename_by_timing(peaks: _sounds.Indices, names: Names) -> Names:
-    """Keep the murmurs, but tell S1 from S2 by the gaps between them. This is not in the paper."""
+    """Keep the murmurs, but tell S1 from S2 by the gaps between them. This is not in the paper.
+
+    Parameters
+    ----------
+    peaks, names
+        What `energy_peaks` and `classify` gave. Under three sounds keep their names.
+
+    Examples
+    --------
+    >>> rename_by_timing(np.array([0, 600, 2000, 2600]), np.array(["S2", "S1", "S2", "S1"])).tolist()
+    ['S1', 'S2', 'S1', 'S2']
+    """
     renamed, sounds = names.copy(), names != "murmur"
     if sounds.sum() >= 3:
         renamed[sounds] = np.where(_sounds.name_by_gaps(np.diff(peaks[sounds]) / RATE) == S1, "S1", "S2")
@@ -114,7 +184,19 @@ def extents(energy: Floats, peaks: _sounds.Indices) -> Floats:
 
 
 def as_segmentation(energy: Floats, peaks: _sounds.Indices, names: Names) -> Segmentation:
-    """Return the peaks named S1 and S2 as sounds, with systole and diastole between them."""
+    """Return the peaks named S1 and S2 as sounds, with systole and diastole between them.
+
+    Parameters
+    ----------
+    energy, peaks, names
+        What `envelope`, `energy_peaks` and `classify` gave. A sound ends at a tenth of its peak's energy.
+
+    Examples
+    --------
+    >>> energy = np.repeat([0, 1, 0, 0, 0.5, 0], 200)
+    >>> as_segmentation(energy, energy_peaks(energy), np.array(["S1", "S2"])).of(SYSTOLE).round(2)
+    array([[0.2, 0.4]])
+    """
     sounds = names != "murmur"
     if not sounds.any():
         return Segmentation.empty("the energy envelope has no peak")
@@ -139,14 +221,41 @@ class NamedPeaks(NamedTuple):
 
 
 def segment(recording: Recording, *, up: float = 0.7, lo: float = 0.0) -> Segmentation:
-    """Run the detector, by default with Table 1's thresholds for a normal heart."""
+    """Run the detector, by default with Table 1's thresholds for a normal heart.
+
+    Parameters
+    ----------
+    recording
+        At any rate and gain.
+    up, lo
+        Shares of the highest peak: S1 lies above `up`, S2 between them, and a murmur under `lo`.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> five_beats = simulate.heart(5, fs=2000, heart_rate=60).recording
+    >>> len(segment(five_beats).sounds)
+    10
+    """
     energy = envelope(preprocess(recording))
     peaks = energy_peaks(energy)
     return as_segmentation(energy, peaks, classify(energy[peaks], up, lo))
 
 
 def transform(signal: Recording, *, hop: int = 1, window: float = WINDOW_SECONDS) -> xr.DataArray:
-    """Take the Fourier synchrosqueezed transform with a Hann window of 0.13 s (eq. 3)."""
+    """Take the Fourier synchrosqueezed transform with a Hann window of 0.13 s (eq. 3).
+
+    Parameters
+    ----------
+    signal, hop, window
+        What `preprocess` gave, the samples from one column to the next, and the window's seconds.
+
+    Examples
+    --------
+    >>> tone = Recording(np.cos(2 * np.pi * 125 * np.arange(1000) / 2000), 2000)
+    >>> float(abs(transform(tone, hop=100)[:, 5]).idxmax())
+    125.0
+    """
     return fsst(signal, hann(round(window * signal.fs) + 2)[1:-1], hop=hop)
 
 
@@ -154,6 +263,17 @@ def visible_range(squeezed: xr.DataArray, spans: Floats, depth: float = DEPTH) -
     """Return the lowest and highest hertz that show in a picture `depth` decibels deep; NaN if nothing shows.
 
     The paper reads these by eye. Each is the median over the spans, so that one click does not count.
+
+    Parameters
+    ----------
+    squeezed, spans, depth
+        What `transform` gave, (start, end) rows in seconds, and decibels under the brightest point.
+
+    Examples
+    --------
+    >>> tones = np.cos(2 * np.pi * np.outer([62.5, 125], np.arange(1000) / 2000)).sum(axis=0)
+    >>> visible_range(transform(Recording(tones, 2000), hop=20), np.array([[0.2, 0.3]]), depth=20)
+    (62.5, 125.0)
     """
     magnitude, hertz = np.abs(squeezed.values), squeezed.frequency.values
     shows = magnitude > magnitude.max() * 10 ** (-depth / 20)
@@ -166,7 +286,22 @@ def visible_range(squeezed: xr.DataArray, spans: Floats, depth: float = DEPTH) -
 def murmur_range(
     squeezed: xr.DataArray, found: Segmentation, depth: float = DEPTH, contrast: float = CONTRAST
 ) -> tuple[float, float]:
-    """Return the hertz between which one pause shows, `contrast` decibels above the other; NaN if neither does."""
+    """Return the hertz between which one pause shows, `contrast` decibels above the other; NaN if neither does.
+
+    Parameters
+    ----------
+    squeezed, found
+        What `transform` gave, and the sounds, which say where systole and diastole lie.
+    depth, contrast
+        Decibels: how far under the brightest point still shows, and how much louder one pause must be.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> made = simulate.heart(4, fs=2000, heart_rate=60)
+    >>> murmur_range(transform(preprocess(made.recording), hop=20), made.segmentation)  # a healthy heart
+    (nan, nan)
+    """
     power, hertz = np.abs(squeezed.values) ** 2, squeezed.frequency.values
     clear = np.array([1, -1]) / hertz[1] / 4  # of the sounds' smear, by a quarter of the window
     spans = (np.searchsorted(squeezed.time.values, found.of(state) + clear) for state in (SYSTOLE, DIASTOLE))

@@ -76,7 +76,7 @@ class Analysis:
 
     def measurements(self) -> dict[str, float]:
         """Return the averages of Tables I-III (eqs. 15, 17, 18). One that cannot be measured is NaN."""
-        values = self.segmentation.timings()
+        values = self.segmentation.timings(gaps=True)
         measured = {
             "S1 sounds": float(len(self.segmentation.of(S1))),
             "T1 (ms)": 1000 * values["s1"],
@@ -97,7 +97,19 @@ class Analysis:
 
 
 def preprocess(recording: Recording, *, fs: float = RATE, low: float = 50, high: float = 400) -> Recording:
-    """Resample to 2 kHz, keep 50 to 400 Hz, and normalise (section III-A)."""
+    """Resample to 2 kHz, keep 50 to 400 Hz, and normalise (section III-A).
+
+    Parameters
+    ----------
+    recording, fs, low, high
+        The sound; its new rate and the edges of the band, in hertz.
+
+    Examples
+    --------
+    >>> tones = np.sin(2 * np.pi * np.outer([10, 100], np.arange(4000) / 4000)).sum(axis=0)
+    >>> dsp.mean_frequency(preprocess(Recording(tones, 4000)).samples, RATE).round()
+    array([100.])
+    """
     return _sounds.band_limited(recording, fs, low, high)
 
 
@@ -110,7 +122,21 @@ def decompose(
     seed: int | None = 0,
     **options: Any,
 ) -> xr.DataArray:
-    """Run CEEMDAN (eq. 1). Ten modes reach far below the pass band."""
+    """Run CEEMDAN (eq. 1). Ten modes reach far below the pass band.
+
+    Parameters
+    ----------
+    signal
+        What `preprocess` gave.
+    beta, trials, max_imfs, seed, options
+        As for `pcglib.ceemdan`, whose result this returns: a row for each mode, and the residue last.
+
+    Examples
+    --------
+    >>> signal = Recording(np.sin(np.arange(500) / 5), RATE)
+    >>> bool(np.allclose(decompose(signal, trials=4).sum("mode"), signal.samples))
+    True
+    """
     return ceemdan(signal, beta=beta, trials=trials, max_imfs=max_imfs, seed=seed, **options)
 
 
@@ -123,6 +149,19 @@ def assign(
     the rest is discarded. The paper leaves a murmur's modes to a person, and the other rules guess them.
     "closest" is its hint: the heart sounds end just before the closest mode. "later" takes the modes after
     those of eq. 5, and "faster", which is Jusak 2016's order, those before the closest.
+
+    Parameters
+    ----------
+    signal, modes
+        What `preprocess` and `decompose` gave. Each mode but the residue gets one of `ROLES`.
+    rule, threshold
+        One of the rules above, and a distance from 0 (alike) to 1 (unrelated).
+
+    Examples
+    --------
+    >>> fast, slow = np.sin(2 * np.pi * np.outer([200, 60], np.arange(2000) / RATE)) * [[0.1], [1]]
+    >>> assign(Recording(fast + slow, RATE), xr.DataArray([fast, slow, 0 * slow]), rule="faster")
+    ['murmur', 'heart']
     """
     if rule not in ("none", *RULES):
         raise PcgError(f"rule must be one of none, {', '.join(RULES)}, not {rule!r}")
@@ -143,7 +182,19 @@ def assign(
 
 
 def separate(signal: Recording, modes: xr.DataArray, roles: Sequence[str]) -> dict[str, Recording]:
-    """Sum the modes of each role; the residue is discarded. The three sums add up to the signal (eq. 7)."""
+    """Sum the modes of each role; the residue is discarded. The three sums add up to the signal (eq. 7).
+
+    Parameters
+    ----------
+    signal, modes, roles
+        What `preprocess` and `decompose` gave, and one of `ROLES` for each mode but the residue.
+
+    Examples
+    --------
+    >>> parts = separate(Recording([111], 1), xr.DataArray([[1], [10], [100]]), ["murmur", "heart"])
+    >>> {role: part.samples.item() for role, part in parts.items()}
+    {'heart': 10.0, 'murmur': 1.0, 'discard': 100.0}
+    """
     if len(roles) != len(modes) - 1 or not set(roles) <= set(ROLES):
         raise PcgError(f"each of the {len(modes) - 1} modes needs one of the roles {', '.join(ROLES)}")
     each = np.array([*roles, DISCARD])
@@ -151,7 +202,18 @@ def separate(signal: Recording, modes: xr.DataArray, roles: Sequence[str]) -> di
 
 
 def spline_envelope(part: Recording, *, apart: float = 0.0) -> Floats:
-    """Pass a cubic spline through the peaks of the rectified signal, at least `apart` s apart (eq. 11)."""
+    """Pass a cubic spline through the peaks of the rectified signal, at least `apart` s apart (eq. 11).
+
+    Parameters
+    ----------
+    part, apart
+        One of the sums of `separate`, and seconds. A longer time gives a smoother envelope.
+
+    Examples
+    --------
+    >>> spline_envelope(Recording([2, 0, -2, 0, 2], RATE))
+    array([2., 2., 2., 2., 2.])
+    """
     rectified = np.abs(part.samples)
     peaks = find_peaks(rectified, distance=max(apart * part.fs, 1))[0]
     knots = np.unique(np.r_[0, peaks, rectified.size - 1])
@@ -161,7 +223,20 @@ def spline_envelope(part: Recording, *, apart: float = 0.0) -> Floats:
 
 
 def level(envelope: Floats, fs: float, depth: float) -> Floats:
-    """Return the threshold, `depth` of the way down from the envelope's peak (eqs. 12 and 16)."""
+    """Return the threshold, `depth` of the way down from the envelope's peak (eqs. 12 and 16).
+
+    Parameters
+    ----------
+    envelope, fs
+        What `spline_envelope` gave, and its rate in hertz. About every 5 s gets a threshold of its own.
+    depth
+        The paper's a or b, between 0 and 1. A greater depth lets fainter sounds through.
+
+    Examples
+    --------
+    >>> level(np.array([0, 10, 5]), RATE, 0.8).round(2)
+    array([2., 2., 2.])
+    """
     if not 0 < depth < 1:
         raise PcgError(f"a threshold is a share between 0 and 1, not {depth:g}")
     if (count := round(envelope.size / fs / _EXCERPT)) > 1:  # more than a few beats get several thresholds
@@ -172,7 +247,20 @@ def level(envelope: Floats, fs: float, depth: float) -> Floats:
 def crossings(
     envelope: Floats, threshold: Floats, fs: float, join: float = JOIN, *, shortest: float = 0.0
 ) -> Floats:
-    """Return (start, end) in seconds of each stretch above the threshold, bridging dips under `join` s."""
+    """Return (start, end) in seconds of each stretch above the threshold, bridging dips under `join` s.
+
+    Parameters
+    ----------
+    envelope, threshold, fs
+        What `spline_envelope` and `level` gave, and their rate in hertz.
+    join, shortest
+        Seconds: a shorter dip is bridged, and then a shorter stretch is dropped.
+
+    Examples
+    --------
+    >>> crossings(np.array([0, 2, 0, 2, 0, 0, 0, 2]), np.ones(8), fs=10, join=0.2).tolist()
+    [[0.1, 0.4], [0.7, 0.8]]
+    """
     edges = dsp.runs(envelope > threshold).ravel() / fs
     kept = np.ones(edges.size, bool)
     kept[1:-1:2] = kept[2:-1:2] = edges[2:-1:2] - edges[1:-1:2] >= join
@@ -184,6 +272,18 @@ def name_sounds(spans: Floats, duration: float, *, alternate: bool = False) -> S
     """Call a sound S1 when the next centre is nearer than the one after it is to that (eqs. 13-14).
 
     With `alternate`, the mean gaps decide once and the names take turns, as in Appendix A.
+
+    Parameters
+    ----------
+    spans, duration
+        What `crossings` gave, three or more, and the recording's length in seconds.
+    alternate
+        Follow Appendix A, and not eqs. 13-14.
+
+    Examples
+    --------
+    >>> name_sounds(np.array([[0, 0.1], [0.3, 0.4], [1, 1.1]]), 2).sounds[:, 2].tolist() == [S1, S2, S1]
+    True
     """
     if len(spans) < 3:
         return Segmentation.empty(
@@ -203,6 +303,24 @@ def locate_murmur(spans: Floats, segmentation: Segmentation, *, furthest: bool =
 
     The paper assumes such a stretch; without one, the longest in the phase is taken. With `furthest`, the
     murmur instead runs from the first crossing in the phase to the last.
+
+    Parameters
+    ----------
+    spans, segmentation
+        The `crossings` of the murmur's envelope, and what `name_sounds` gave.
+    furthest
+        Count all the stretches in a phase, with the gaps between them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each systole and diastole, with the columns of `Analysis.murmurs`. Times are in seconds.
+
+    Examples
+    --------
+    >>> beat = Segmentation.from_sounds([0, 0.3], [0.1, 0.4], [S1, S2], duration=1)
+    >>> locate_murmur(np.array([[0, 0.2]]), beat).round(2).values.tolist()  # it fills half of systole
+    [['systole', 0.0, 0.2, 0.2, 0.1, 0.5]]
     """
     rows = murmur_rows(spans, segmentation, furthest)
     return pd.DataFrame(rows, columns=["phase", "start", "end", "raw", "duration", "share"])
@@ -248,7 +366,23 @@ def collect(
     sounds: Segmentation,
     murmurs: pd.DataFrame,
 ) -> Analysis:
-    """Return the results of the steps as one."""
+    """Return the results of the steps as one.
+
+    Parameters
+    ----------
+    choice, parts
+        The modes with their roles, and what `separate` made of them.
+    heart, murmur
+        Each part's envelope, threshold and crossings.
+    sounds, murmurs
+        What `name_sounds` and `locate_murmur` gave.
+
+    Examples
+    --------
+    >>> flat = Stretches(np.zeros(3), np.ones(1), np.empty((0, 2)))
+    >>> collect(None, {}, flat, flat, Segmentation.empty(""), pd.DataFrame()).levels["heart"]
+    array([1., 1., 1.])
+    """
     both = {HEART: heart, MURMUR: murmur}
     envelopes = {role: each.envelope for role, each in both.items()}
     levels = {role: np.broadcast_to(each.threshold, each.envelope.shape) for role, each in both.items()}
@@ -269,7 +403,25 @@ def analyse(
     alternate: bool = False,
     furthest: bool = False,
 ) -> Analysis:
-    """Run every step after the decomposition, quickly enough to follow a slider. Options go to the steps."""
+    """Run every step after the decomposition, quickly enough to follow a slider.
+
+    Parameters
+    ----------
+    signal, modes, roles
+        As for `separate`.
+    a, b
+        How far down from its peak the threshold lies, from 0 to 1, for the heart sounds and for the murmur.
+    join, shortest, apart, alternate, furthest
+        The first two go to `crossings`, and the others to `spline_envelope`, `name_sounds` and
+        `locate_murmur`.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> heart = preprocess(simulate.heart(5, fs=2000, heart_rate=60).recording)
+    >>> analyse(heart, xr.DataArray([heart.samples, 0 * heart.samples]), [HEART]).measurements()["S1 sounds"]
+    5.0
+    """
     parts = separate(signal, modes, roles)
     envelopes = {role: spline_envelope(parts[role], apart=apart) for role in (HEART, MURMUR)}
     levels = {role: level(envelopes[role], signal.fs, depth) for role, depth in ((HEART, a), (MURMUR, b))}
@@ -286,12 +438,39 @@ def analyse(
 
 
 def run(recording: Recording, *, rule: str = "none", a: float = A, b: float = B, **options: Any) -> Analysis:
-    """Run LiHSD with the automatic choice of modes. Further options are those of `pcglib.ceemdan`."""
+    """Run LiHSD with the automatic choice of modes.
+
+    Parameters
+    ----------
+    recording, rule
+        The sound, and how `assign` sorts its modes. Under "none" no murmur is looked for.
+    a, b, options
+        The thresholds of `analyse`, and any arguments of `pcglib.ceemdan`.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> round(run(simulate.heart(5, fs=2000, heart_rate=60).recording, trials=4).measurements()["T11 (s)"], 1)
+    1.0
+    """
     signal = preprocess(recording)
     modes = decompose(signal, **options)
     return analyse(signal, modes, assign(signal, modes, rule=rule), a=a, b=b)
 
 
 def segment(recording: Recording, **options: Any) -> Segmentation:
-    """Return the sounds that `run` finds."""
+    """Return the sounds that `run` finds.
+
+    Parameters
+    ----------
+    recording, options
+        The sound, and any arguments of `run`, such as `a` or `trials`.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> five_beats = simulate.heart(5, fs=2000, heart_rate=60).recording
+    >>> len(segment(five_beats, trials=4).sounds)
+    10
+    """
     return run(recording, **options).segmentation

@@ -1,13 +1,13 @@
 """A table with a row for each beat, for your own statistics."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from scipy.signal.windows import tukey
 
-from pcglib import dsp
 from pcglib.methods import registry
+from pcglib.methods._alignment import cuts
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, Recording, Segmentation
 
 _RATE, _LOWEST = 2000.0, 20.0  # Hz
@@ -17,8 +17,18 @@ _SHORTEST = 0.06  # s that are measured, for a sound known only by its peak
 def beat_table(recording: Recording, segmentation: Segmentation | None = None) -> pd.DataFrame:
     """Return each beat's times and intervals, and the level, peak frequency and bandwidth of its two sounds.
 
-    A beat is an S1 with its S2; `docs/murmurs.md` defines the columns. What needs the next beat is NaN without
-    it. The segmentation is the default segmenter's unless given.
+    Parameters
+    ----------
+    recording
+        Levels are in decibels against a sample value of 1, so they follow its gain.
+    segmentation
+        Its sounds, if you have them. By default those that `pcglib.segment` finds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each S1 with its S2, numbered from 1. A column's name ends in its unit, and
+        `docs/murmurs.md` defines them. What needs the next beat is NaN without it.
 
     Examples
     --------
@@ -45,7 +55,9 @@ def beat_table_of_blocks(blocks: Iterable[Floats], fs: float, found: Segmentatio
     columns |= {"diastole_s": ends[3] - starts[3] + whole, "s1_to_s2_s": centres[2] - centres[0]}
     columns |= {"cycle_s": cycle, "heart_rate_bpm": 60 / cycle}
     spans = np.column_stack([starts[0], ends[0], starts[2], ends[2]]).reshape(-1, 2)
-    measured = np.fromiter(map(_measured, _cuts(blocks, fs, spans)), (float, 3), len(spans)).reshape(-1, 2, 3)
+    spans += (_SHORTEST - np.diff(spans)).clip(0) * np.array([-0.5, 0.5])
+    sounds = cuts(blocks, fs, _RATE, spans)
+    measured = np.fromiter(map(_measured, sounds), (float, 3), len(spans)).reshape(-1, 2, 3)
     sound_number = np.isin(found.intervals[:, 2], (S1, S2)).cumsum()[is_beat] - 1
     for i, sound in enumerate(("s1", "s2")):
         columns |= {
@@ -56,18 +68,6 @@ def beat_table_of_blocks(blocks: Iterable[Floats], fs: float, found: Segmentatio
             np.full(cycle.size, np.nan) if found.confidence is None else found.confidence[sound_number + i]
         )
     return pd.DataFrame(columns, pd.RangeIndex(1, cycle.size + 1, name="beat"))
-
-
-def _cuts(blocks: Iterable[Floats], fs: float, spans: Floats) -> Iterator[Floats]:
-    """Yield the samples of each span at `_RATE`, holding only a piece of the signal at a time."""
-    stream, held, passed = dsp.resampled_blocks(blocks, fs, _RATE), np.empty(0), 0
-    for start, end in spans:
-        margin = max(_SHORTEST - (end - start), 0) / 2
-        first, stop = max(round((start - margin) * _RATE), 0), round((end + margin) * _RATE)
-        while passed + held.size < stop and (block := next(stream, None)) is not None:
-            done = min(max(first - passed - round(_RATE), 0), held.size)
-            held, passed = np.concatenate([held[done:], block]), passed + done
-        yield held[first - passed : stop - passed]
 
 
 def _measured(x: Floats) -> tuple[float, float, float]:

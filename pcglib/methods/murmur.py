@@ -3,26 +3,26 @@
 A murmur is power that returns at the same point of every beat, between the sounds. `docs/murmurs.md` has the results.
 """
 
-import json
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import expit
 
-from pcglib.methods import registry
+from pcglib import _rhythm
+from pcglib.methods import _murmur_score, registry
+from pcglib.methods._beats import SURE_NAMES
 from pcglib.methods._murmur_description import PHASES, PhaseMurmur, described
 from pcglib.methods._murmur_separation import lifted
-from pcglib.methods._typical_beat import TypicalBeat
-from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, Recording, Segmentation
-from pcglib.weights import FOLDER
+from pcglib.methods._typical_beat import TypicalBeat, whole_pauses
+from pcglib.types import S1, Floats, Recording, Segmentation
 
 CAVEAT = "This describes a sound, and diagnoses nothing."
 _LOWEST_RATE = 800.0  # Hz
 _LEAST_CONFIDENCE, _SURE = 0.5, 0.75  # of the beats: to report a murmur, and to deny one
 _LEAST_CLEARNESS = 15.0  # dB of the sounds over the quiet
-# Noise does not average out over a few beats: a third of such clips of normal train hearts score 0.5.
-_FEW_BEATS, _SCORE_IN_FEW_BEATS = 4, 0.9
+_UNLIKELY, _HEARD, _CLEAR = 0.15, 0.5, 0.85  # scores
+_FEW_BEATS = 4  # in which a score must be unlikely to deny a murmur
+# Most lone murmurs are systolic, so a lone diastolic one multiplies the odds that S1 and S2 are swapped.
+_RARITY_IN_DIASTOLE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class MurmurAnalysis:
     heard
         True, False, or None for "cannot tell", which `reason` explains.
     score
-        From 0 to 1, and NaN without beats. A murmur is heard from 0.5, or from 0.9 in under five beats.
-        It ranks recordings, and is no probability.
+        From 0 to 1, and NaN without beats. A murmur is heard from 0.5, and called "possible" under 0.85.
+        It allows for the number of beats, and is no probability.
     murmurs
         One for each phase that has one.
     """
@@ -51,6 +51,22 @@ class MurmurAnalysis:
     def verdict(self) -> str:
         """One of "heard", "not heard" and "cannot tell"."""
         return {True: "heard", False: "not heard", None: "cannot tell"}[self.heard]
+
+    @property
+    def possible(self) -> bool:
+        """Whether a murmur is heard with only a middling score, or in uncertain beats."""
+        return bool(self.heard) and (self.score < _CLEAR or _placed(self.segmentation) < _SURE)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Sentences that should be shown with the phase of a murmur."""
+        phases, named = [each.phase for each in self.murmurs], self.segmentation.right_way_round or 1.0
+        swapped = (1 - named) * (_RARITY_IN_DIASTOLE if phases == ["diastole"] else 1)
+        if len(phases) == 1 and named / (named + swapped) < SURE_NAMES:
+            opposite = "systolic" if phases == ["diastole"] else "diastolic"
+            return (f"its phase is in doubt: S1 and S2 may be swapped, which would make it {opposite}",)
+        unsure = phases and any(not each.startswith(_rhythm.DOUBT) for each in self.segmentation.doubts)
+        return ("the beats are in doubt, and so is its phase",) if unsure else ()
 
     def spans(self) -> Floats:
         """Return a row of start and end in seconds for each murmur of each beat, as the typical beat has it."""
@@ -70,12 +86,20 @@ class MurmurAnalysis:
         if self.heard is None:
             return f"Cannot tell whether there is a murmur: {self.reason}."
         words = " and ".join(f"{each.name}, {each.shape}, about {each.pitch:.0f} Hz" for each in self.murmurs)
-        doubt = " The beats are in doubt, and so is its phase." * bool(self.segmentation.doubts)
-        return f"A murmur is heard: {words}.{doubt}" if self.heard else "No murmur is heard."
+        doubts = "".join(f" {each[0].upper()}{each[1:]}." for each in self.doubts)
+        kind = "possible murmur" if self.possible else "murmur"
+        return f"A {kind} is heard: {words}.{doubts}" if self.heard else "No murmur is heard."
 
 
 def analyse_murmur(recording: Recording, segmentation: Segmentation | None = None) -> MurmurAnalysis:
     """Listen for a murmur between the sounds of `segmentation`, which is the default segmenter's unless given.
+
+    Parameters
+    ----------
+    recording
+        Ten seconds or more serve best, at 800 Hz or more.
+    segmentation
+        Its beats, if you have them. They are taken on trust, unless they come with a confidence.
 
     Examples
     --------
@@ -85,18 +109,26 @@ def analyse_murmur(recording: Recording, segmentation: Segmentation | None = Non
     [('holosystolic', 'plateau')]
     """
     found = registry.refusal(recording) or segmentation or registry.segment(recording)
+    if found.sounds.size and found.sounds[-1, 0] > recording.duration + 0.1:
+        reason = (
+            f"the beats run to {found.sounds[-1, 1]:g} s, and the recording lasts {recording.duration:.1f} s"
+        )
+        return MurmurAnalysis(None, np.nan, (), reason, recording, found)
+    if len(found.sounds) == len(found.intervals) > 0:  # the pauses go without saying
+        found = replace(
+            found, intervals=Segmentation.from_sounds(*found.sounds.T, duration=recording.duration).intervals
+        )
     if not has_beats(found):
         return MurmurAnalysis(None, np.nan, (), found.reason or "there are too few beats", recording, found)
     beat = TypicalBeat.of(recording, found)
-    scores = {name: float(expit(beat.clues(phase) @ _model()[name])) for name, phase in PHASES.items()}
-    score, confidence = max(scores.values()), 1 if found.confidence is None else found.confidence.mean()
-    needed = 0.5 if len(found.of(S1)) > _FEW_BEATS else _SCORE_IN_FEW_BEATS
-    if score >= needed and confidence >= _LEAST_CONFIDENCE:
-        murmurs = tuple(described(beat, name) for name, each in scores.items() if each >= 0.5)
+    scores = _murmur_score.scores(beat)
+    score, placed = max(scores.values()), _placed(found)
+    if score >= _HEARD and placed >= _LEAST_CONFIDENCE:
+        murmurs = tuple(described(beat, name) for name, each in scores.items() if each >= _HEARD)
         return MurmurAnalysis(True, score, murmurs, "", recording, found)
     obstacles = {
-        "the beats are too uncertain": confidence < _SURE,
-        "so few beats could show one by chance": score >= 0.5,
+        "the beats are too uncertain": placed < _SURE,
+        "so few beats could hide one": score >= _UNLIKELY and len(found.of(S1)) <= _FEW_BEATS,
         f"a rate of {recording.fs:g} Hz leaves out most murmurs": recording.fs < _LOWEST_RATE,
         "noise would hide one": beat.clearness() < _LEAST_CLEARNESS,
     }
@@ -105,12 +137,10 @@ def analyse_murmur(recording: Recording, segmentation: Segmentation | None = Non
 
 
 def has_beats(found: Segmentation) -> bool:
-    """Whether there are two of each state, and each pause lasts long enough to be listened to."""
-    spans = [found.of(state) for state in (S1, SYSTOLE, S2, DIASTOLE)]
-    return min(map(len, spans)) >= 2 and all(np.median(np.diff(each)) >= 0.035 for each in spans[1::2])
+    """Whether there are two of each pause, and they last long enough to be listened to."""
+    return all(len(each) >= 2 and np.median(np.diff(each)) >= 0.035 for each in whole_pauses(found).values())
 
 
-@cache
-def _model() -> dict[str, Floats]:
-    stored = json.loads((FOLDER / "murmur.json").read_text())
-    return {name: np.array(stored[name]) for name in PHASES}
+def _placed(found: Segmentation) -> float:
+    """Whether there is a murmur depends on where the sounds are, and not on which is which."""
+    return 1.0 if found.confidence is None else float(found.confidence.mean() / (found.right_way_round or 1))

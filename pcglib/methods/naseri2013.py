@@ -36,9 +36,28 @@ def segment(
     long_gap: float = 0.8,
     flat: float = 0.02,
 ) -> Segmentation:
-    """Take the metric's peaks as sounds, each ending where the slope dies to `flat` times its steepest.
+    """Take the metric's peaks as sounds, and name them by the gaps between them.
 
-    Gaps over `long_gap` cycles are searched again at `lower_level`.
+    Parameters
+    ----------
+    recording, low
+        The sound, which is kept from `low` to 700 Hz.
+    window, headroom
+        For `metric`: the seconds that it averages over, and what the signal is divided by.
+    level, separation
+        A peak must reach this share of a beat's usual highest one. Of two within so many seconds, the higher
+        stays.
+    long_gap, lower_level
+        A gap longer than so many cycles is searched again, at this lower share.
+    flat
+        A sound ends where the slope has died to this share of its steepest.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> five_beats = simulate.heart(5, fs=2000, heart_rate=60).recording
+    >>> len(segment(five_beats).sounds)
+    10
     """
     envelope = metric(_sounds.band_limited(recording, RATE, low, 700), window, headroom)
     gap = long_gap * dsp.cycle_length(envelope, RATE)

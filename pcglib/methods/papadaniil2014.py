@@ -100,18 +100,57 @@ class Found(NamedTuple):
 
 
 def preprocess(recording: Recording, cutoff: float = CUTOFF) -> Recording:
-    """Resample to 4 kHz, normalise, take a 3-point median, and low-pass at `cutoff` hertz (section III-A)."""
+    """Resample to 4 kHz, normalise, take a 3-point median, and low-pass at `cutoff` hertz (section III-A).
+
+    Parameters
+    ----------
+    recording, cutoff
+        The sound at any rate and gain, and the edge of the low-pass.
+
+    Examples
+    --------
+    >>> tones = np.sin(2 * np.pi * np.outer([50, 300], np.arange(4000) / 4000)).sum(axis=0)
+    >>> dsp.mean_frequency(preprocess(Recording(tones, 4000)).samples, RATE).round()
+    array([50.])
+    """
     signal = dsp.standardise(recording, RATE)
     return dsp.butterworth(signal.with_samples(median_filter(signal.samples, 3)), high=cutoff, order=10)
 
 
 def decompose(filtered: Recording, *, beta: float = BETA, **options: Any) -> xr.DataArray:
-    """Return the IMFs of an EEMD, without the residue (section III-B)."""
+    """Return the IMFs of an EEMD, without the residue (section III-B).
+
+    Parameters
+    ----------
+    filtered
+        What `preprocess` gave.
+    beta, options
+        As for `pcglib.eemd`. Here `max_imfs` is 10 by default.
+
+    Examples
+    --------
+    >>> decompose(Recording(np.sin(np.arange(500) / 5), RATE), trials=4, max_imfs=3).shape
+    (3, 500)
+    """
     return eemd(filtered, beta=beta, **{"max_imfs": _IMFS, **options})[:-1]
 
 
 def measure(filtered: Recording, imfs: ArrayLike, *, draws: int = DRAWS, seed: int = 0) -> Criteria:
-    """Measure each IMF's cumulative energy, mean frequency and bootstrap kurtosis (eqs. 7 and 10)."""
+    """Measure each IMF's cumulative energy, mean frequency and bootstrap kurtosis (eqs. 7 and 10).
+
+    Parameters
+    ----------
+    filtered, imfs
+        What `preprocess` and `decompose` gave.
+    draws, seed
+        How many resamplings the bootstrap takes, and which.
+
+    Examples
+    --------
+    >>> imfs = np.sin(2 * np.pi * np.outer([100, 20], np.arange(1000) / RATE))
+    >>> measure(Recording(imfs.sum(axis=0), RATE), imfs, draws=10).eta.round(2)
+    array([0.5, 1. ])
+    """
     return Criteria(
         eta=(np.asarray(imfs).cumsum(axis=0) ** 2).mean(axis=1) / (filtered.samples**2).mean(),
         frequency=dsp.mean_frequency(imfs, filtered.fs),
@@ -126,6 +165,22 @@ def select(
     """Keep the IMFs that hold the energy, lie under the cut-off, and are not Gaussian (eqs. 8-12).
 
     With `lower_q`, q falls in steps of 0.001 until some IMF fails the test of Gaussianity.
+
+    Parameters
+    ----------
+    criteria
+        What `measure` gave.
+    energy, cutoff
+        The share of the signal's energy after which slower IMFs are dropped, and the highest mean frequency
+        in hertz.
+    q, lower_q
+        The probability of the Gaussian interval, and whether it may fall. A higher q keeps fewer IMFs.
+
+    Examples
+    --------
+    >>> criteria = Criteria(np.array([0.1, 0.6, 1]), np.array([300, 80, 30]), np.array([9, 9, 0]), size=4000)
+    >>> select(criteria).chosen  # the first is too fast, and the last is Gaussian
+    array([False,  True, False])
     """
     reached = np.logical_or.accumulate(criteria.eta > energy)
     by_energy = ~np.r_[False, reached[:-1]]  # the IMF that crosses the threshold is the last one kept
@@ -139,7 +194,18 @@ def select(
 
 
 def kurtosis_vector(imf: Floats, seconds: float) -> Vector:
-    """Slide a window along an IMF, and take the kurtosis of what is in it (eq. 13)."""
+    """Slide a window along an IMF, and take the kurtosis of what is in it (eq. 13).
+
+    Parameters
+    ----------
+    imf, seconds
+        Samples at 4 kHz, and the window's length.
+
+    Examples
+    --------
+    >>> kurtosis_vector(np.sin(2 * np.pi * np.arange(400) / 40), 0.02).extremes.round(1)  # a steady tone
+    array([1.5, 1.5])
+    """
     length = round(seconds * RATE)
     values = sliding_kurtosis(imf, length)[min(length, imf.size) - 1 :]
     logs = np.log(values)
@@ -160,6 +226,21 @@ def multiply_kurtosis(
 
     `windows` is a key of `WINDOWS`, or lengths in seconds. The products would overflow, so logs are summed.
     The paper tests eq. 13 as it stands; with `excess`, 3 is first taken from it. At q = 0 every vector passes.
+
+    Parameters
+    ----------
+    imfs, windows
+        The selected IMFs as rows at 4 kHz, and the windows to slide along each.
+    q, excess
+        The probability of the Gaussian interval, and whether to test the excess kurtosis against it.
+    slide
+        A function to call in place of `kurtosis_vector`.
+
+    Examples
+    --------
+    >>> tone = np.sin(np.arange(1000) / 5)
+    >>> multiply_kurtosis([tone, tone + 50 * (np.arange(1000) == 500)], [0.02]).count  # only the click passes
+    1
     """
     if isinstance(windows, str) and windows not in WINDOWS:
         raise PcgError(f"windows must be lengths in seconds, or one of {', '.join(WINDOWS)}")
@@ -178,6 +259,16 @@ def rise(log_product: Floats, picker: str = PICKER) -> Floats:
 
     The product's derivative spans many powers of ten, so it is given as the logarithm of its ratio to its own
     median. That keeps every maximum in place, and lets one threshold serve steep and gentle leaps.
+
+    Parameters
+    ----------
+    log_product, picker
+        The `starts` or `ends` of `Products`, and whose rises count: "product" or "logarithm".
+
+    Examples
+    --------
+    >>> int(rise(np.array([0, 3, 3, 4, 4.0])).argmax())  # e⁴ - e³ is more than e³ - 1
+    3
     """
     step = np.diff(log_product, prepend=log_product[0])
     if picker == "logarithm":
@@ -203,6 +294,22 @@ def find_starts(
 
     Gaps over `long_gap` cycles are searched again at `lower_level`. With `look_back`, each start moves to the
     steepest rise of the product's logarithm in that many seconds before it.
+
+    Parameters
+    ----------
+    products, picker
+        What `multiply_kurtosis` gave, and as for `rise`.
+    level, separation
+        A rise must reach this share of a beat's usual highest one. Of two within so many seconds, the higher
+        stays.
+    lower_level, long_gap, look_back
+        A share like `level`, a number of cycles, and seconds.
+
+    Examples
+    --------
+    >>> logs = np.tile(np.r_[np.linspace(0, 1, 2000), np.linspace(9, 0, 2000)], 3)  # it leaps once a second
+    >>> find_starts(Products(logs, logs, count=1))
+    array([0.5, 1.5, 2.5])
     """
     score = rise(products.starts, picker)
     gap = long_gap * dsp.cycle_length(products.starts, RATE)
@@ -215,7 +322,19 @@ def find_starts(
 
 
 def find_ends(products: Products, starts: Floats, *, picker: str = PICKER) -> Floats:
-    """Return the steepest rise of the shifted product from 55 to 150 ms after each start (eq. 15)."""
+    """Return the steepest rise of the shifted product from 55 to 150 ms after each start (eq. 15).
+
+    Parameters
+    ----------
+    products, starts, picker
+        What `multiply_kurtosis` and `find_starts` gave, and as for `rise`. Times are in seconds.
+
+    Examples
+    --------
+    >>> logs = np.repeat([0.0, 9.0], 2400)  # it leaps at 0.6 s
+    >>> find_ends(Products(logs, logs, count=1), np.array([0.5]))
+    array([0.6])
+    """
     score = rise(products.ends, picker)
     spans = (
         np.round(starts * RATE)[:, None] + np.round([_sounds.SHORTEST * RATE, _sounds.LONGEST * RATE])
@@ -225,12 +344,34 @@ def find_ends(products: Products, starts: Floats, *, picker: str = PICKER) -> Fl
 
 
 def name_sounds(starts: Floats, ends: Floats, duration: float) -> Segmentation:
-    """Call a sound S2 when the pause before it is shorter than the pause after it (eqs. 17-20)."""
+    """Call a sound S2 when the pause before it is shorter than the pause after it (eqs. 17-20).
+
+    Parameters
+    ----------
+    starts, ends, duration
+        Seconds: the edges of three sounds or more, and the recording's length.
+
+    Examples
+    --------
+    >>> name_sounds(np.array([0, 0.3, 1]), np.array([0.1, 0.4, 1.1]), 2).sounds[:, 2]  # S1, S2, S1
+    array([1., 3., 1.])
+    """
     return _sounds.by_timing(starts, ends, duration)
 
 
 def extract(filtered: Recording, imfs: Floats, segmentation: Segmentation) -> Recording:
-    """Keep the sum of the selected IMFs inside the sounds, and zero elsewhere (eq. 21)."""
+    """Keep the sum of the selected IMFs inside the sounds, and zero elsewhere (eq. 21).
+
+    Parameters
+    ----------
+    filtered, imfs, segmentation
+        What `preprocess` gave, the selected IMFs as rows, and the sounds.
+
+    Examples
+    --------
+    >>> extract(Recording(np.zeros(4), 10), np.ones((2, 4)), Segmentation([(0.1, 0.3, 1)])).samples
+    array([0., 2., 2., 0.])
+    """
     return filtered.with_samples(imfs.sum(axis=0) * segmentation.mask(filtered))
 
 
@@ -285,7 +426,26 @@ def segment(
     long_gap: float = _LONG_GAP,
     **options: Any,
 ) -> Segmentation:
-    """Run the whole scheme. Further options are those of `selected_imfs` and of `pcglib.eemd`."""
+    """Run the whole scheme.
+
+    Parameters
+    ----------
+    recording, beta
+        The sound, and the standard deviation of the EEMD's noise relative to that of the signal.
+    windows
+        A key of `WINDOWS`, or the seconds of each window in which the kurtosis is taken.
+    picker, level, separation, lower_level, long_gap
+        As for `find_starts`.
+    options
+        `energy` and `q` of `select`, `draws` of `measure`, and any arguments of `pcglib.eemd`, such as
+        `trials`.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> round(segment(simulate.heart(5, fs=2000, heart_rate=60).recording, trials=10).timings()["cycle"], 1)
+    1.0
+    """
     imfs, q = selected_imfs(recording, beta=beta, **options)
     return detect(
         imfs,

@@ -21,6 +21,8 @@ METHODS = {name: f"pcglib.methods.{name}" for name in (*_FIRST.split(), *_FOUND)
 DEFAULT = "cyclenet"
 SHORTEST_RECORDING = 0.5  # s
 LOWEST_RATE = 300.0  # Hz: fetal recordings come at 333
+# Seconds that reach the size limit of the EMD family, at the rate to which each method resamples.
+_LONGEST = {"papadaniil2014": 500, "jusak2016": 1000, "jusak2021": 1000}
 _LOWEST_FULL_RATE = 500.0
 _MOST_FOR_A_LOOKALIKE = 0.1  # confidence
 
@@ -51,8 +53,18 @@ def segment(recording: Recording, method: str = DEFAULT, **options: Any) -> Segm
     """
     if method not in METHODS:
         raise PcgError(f"no method is named {method!r}; there are {', '.join(METHODS)}")
-    found = refusal(recording) or import_module(METHODS[method]).segment(recording, **options)
+    if (found := refusal(recording)) is None:
+        check_length(method, recording.name, recording.duration)
+        found = import_module(METHODS[method]).segment(recording, **options)
     return doubting_the_input(found, recording)
+
+
+def check_length(method: str, name: str, duration: float) -> None:
+    """Refuse a recording that is too long for a method, before any work is spent on it."""
+    if duration > (longest := _LONGEST.get(method, np.inf)):
+        raise PcgError(
+            f"{name} lasts {duration:.0f} s, and {method} takes at most {longest} s; cut it, or use {DEFAULT}"
+        )
 
 
 def doubting_the_input(found: Segmentation, recording: Recording) -> Segmentation:

@@ -66,7 +66,19 @@ def log_durations(cycle: float, interval: float) -> Floats:
 
 
 def segment(recording: Recording) -> Segmentation:
-    """Decode the four states, whose likelihoods come from one logistic regression each."""
+    """Decode the four states, whose likelihoods come from one logistic regression each.
+
+    Parameters
+    ----------
+    recording
+        A few beats or more at one heart rate. The states change on a grid of 20 ms.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> round(segment(simulate.heart(5, fs=2000, heart_rate=60).recording).timings()["cycle"], 1)
+    1.0
+    """
     envelopes = features(recording)
     model = json.loads((FOLDER / "springer2016.json").read_bytes())
     likelihood = np.pad(

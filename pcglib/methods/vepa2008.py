@@ -43,7 +43,29 @@ def segment(
     long_gap: float = 0.8,
     edge: float = 0.1,
 ) -> Segmentation:
-    """Take the peaks of simplicity times energy, then look again in gaps over `long_gap` cycles."""
+    """Take the peaks of simplicity times energy as sounds, and name them by the gaps between them.
+
+    Parameters
+    ----------
+    recording, low, high
+        The sound, and the band to keep in hertz.
+    window, dimension
+        The seconds over which both are measured, and the delays in the embedding of `simplicity`.
+    level, separation
+        A peak must reach this share of a beat's usual highest one. Of two within so many seconds, the higher
+        stays.
+    long_gap, lower_level
+        A gap longer than so many cycles is searched again, at this lower share.
+    edge
+        A sound ends where the envelope falls to this share of its peak.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> five_beats = simulate.heart(5, fs=2000, heart_rate=60).recording
+    >>> len(segment(five_beats).sounds)
+    10
+    """
     x = _sounds.band_limited(recording, RATE, low, high).samples
     product = simplicity(x, round(window * RATE), dimension) * dsp.smooth(x**2, RATE, window)
     envelope = dsp.smooth(np.sqrt(product.clip(0)), RATE, window / 2)

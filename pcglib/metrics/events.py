@@ -10,7 +10,18 @@ TOLERANCE = 0.06  # s
 
 
 def match(truth: Floats, found: Floats, tolerance: float = TOLERANCE) -> NDArray[np.int64]:
-    """Give each true time, in order, the index of the nearest free found time within tolerance, or -1."""
+    """Give each true time, in order, the index of the nearest free found time within tolerance, or -1.
+
+    Parameters
+    ----------
+    truth, found, tolerance
+        Seconds: two lists of times, and the furthest that partners may lie apart.
+
+    Examples
+    --------
+    >>> match(np.array([1.0, 2.0]), np.array([0.5, 1.05, 2.1]))
+    array([ 1, -1])
+    """
     partners, free = np.full(truth.size, -1), np.ones(found.size, bool)
     for index, time in enumerate(truth):
         distance = np.where(free, np.abs(found - time), np.inf)
@@ -21,9 +32,22 @@ def match(truth: Floats, found: Floats, tolerance: float = TOLERANCE) -> NDArray
 
 
 def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = True) -> tuple[int, int, int]:
-    """Return the right, wrong and missed sounds. Without `named`, S1 and S2 are not told apart.
+    """Return the numbers of right, wrong and missed sounds.
 
     A prediction without a partner is wrong only inside an annotated stretch.
+
+    Parameters
+    ----------
+    predicted, reference
+        A method's answer, and the labels that count as true.
+    named
+        With False, S1 and S2 are not told apart.
+
+    Examples
+    --------
+    >>> found, truth = Segmentation([(0.1, 0.2, S2)]), Segmentation([(0.1, 0.2, S1)])
+    >>> tally(found, truth), tally(found, truth, named=False)
+    ((0, 1, 1), (1, 0, 0))
     """
     right = wrong = 0
     for states in ([S1], [S2]) if named else ([S1, S2],):
@@ -37,7 +61,18 @@ def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = Tru
 
 
 def outcomes_of(predicted: Segmentation, reference: Segmentation) -> Floats:
-    """Return for each predicted sound 1 if it is right, 0 if it is wrong, and NaN where nothing is annotated."""
+    """Return for each predicted sound 1 if it is right, 0 if it is wrong, and NaN where nothing is annotated.
+
+    Parameters
+    ----------
+    predicted, reference
+        A method's answer, and the labels that count as true.
+
+    Examples
+    --------
+    >>> outcomes_of(Segmentation([(0.1, 0.2, S1), (5, 5.1, S2)]), Segmentation([(0.1, 0.2, S1)]))
+    array([ 1., nan])
+    """
     centres = predicted.sounds[:, :2].mean(axis=1)
     outcomes = np.where(in_annotated(centres, reference), 0, np.nan)
     for state in (S1, S2):
@@ -48,7 +83,12 @@ def outcomes_of(predicted: Segmentation, reference: Segmentation) -> Floats:
 
 
 def f1(counts: ArrayLike) -> float:
-    """Return F1 in per cent, pooled over rows of (right, wrong, missed).
+    """Return F1 in per cent: 2 right / (2 right + wrong + missed), or NaN without any sounds.
+
+    Parameters
+    ----------
+    counts
+        A row of (right, wrong, missed) for each recording, as `tally` gives. They are added up first.
 
     Examples
     --------
@@ -60,7 +100,18 @@ def f1(counts: ArrayLike) -> float:
 
 
 def whole_cycles(predicted: Segmentation, reference: Segmentation) -> tuple[int, int]:
-    """Return how many annotated cycles have both S1 and S2 right, and how many there are."""
+    """Return how many annotated cycles have both S1 and S2 right, and how many there are.
+
+    Parameters
+    ----------
+    predicted, reference
+        A method's answer, and the labels that count as true.
+
+    Examples
+    --------
+    >>> whole_cycles(Segmentation([(0.1, 0.2, S1)]), Segmentation([(0.1, 0.2, S1), (0.4, 0.5, S2)]))
+    (0, 1)
+    """
     sounds = reference.sounds
     right = np.zeros(len(sounds), bool)
     for state in (S1, S2):
@@ -73,6 +124,11 @@ def whole_cycles(predicted: Segmentation, reference: Segmentation) -> tuple[int,
 
 def rates(counts: ArrayLike) -> tuple[float, float, float]:
     """Return sensitivity, positive predictivity and overall accuracy in per cent (Babu 2020, eqs. 16-18).
+
+    Parameters
+    ----------
+    counts
+        A row of (right, wrong, missed) for each recording. They are added up first.
 
     Examples
     --------

@@ -10,7 +10,19 @@ from pcglib.types import S1, S2, UNLABELLED, Floats, Recording, Segmentation
 
 
 def mark_peaks(recording: Recording, reference: Segmentation) -> Floats:
-    """Return the time of the envelope's peak inside each annotated sound, in place of a physician's mark."""
+    """Return the time of the envelope's peak inside each annotated sound, in place of a physician's mark.
+
+    Parameters
+    ----------
+    recording, reference
+        The sound and its labels. The times are in seconds, one for each row of `reference.sounds`.
+
+    Examples
+    --------
+    >>> click = Recording(np.arange(1000) == 130, 1000)
+    >>> mark_peaks(click, Segmentation([(0.1, 0.2, S1)]))
+    array([0.13])
+    """
     envelope = dsp.hilbert_envelope(dsp.butterworth(recording, low=20, order=2).samples)
     envelope = dsp.smooth(envelope, recording.fs, 0.01)
     bounds = np.round(reference.sounds[:, :2] * recording.fs).astype(int).clip(0, envelope.size - 1)
@@ -21,7 +33,18 @@ def mark_peaks(recording: Recording, reference: Segmentation) -> Floats:
 
 
 def in_annotated(times: Floats, reference: Segmentation) -> NDArray[np.bool_]:
-    """Return which times lie in a labelled stretch. A prediction elsewhere is neither right nor wrong."""
+    """Return which times lie in a labelled stretch. A prediction elsewhere is neither right nor wrong.
+
+    Parameters
+    ----------
+    times, reference
+        Seconds, and the labels. Systole and diastole count as labelled.
+
+    Examples
+    --------
+    >>> in_annotated(np.array([0.5, 1.5]), Segmentation([(0, 1, S1), (1, 2, UNLABELLED)]))
+    array([ True, False])
+    """
     labelled = reference.intervals[reference.intervals[:, 2] != UNLABELLED]
     begun = np.searchsorted(labelled[:, 0], times, side="right")
     return times < np.r_[-np.inf, np.maximum.accumulate(labelled[:, 1])][begun]
@@ -29,10 +52,23 @@ def in_annotated(times: Floats, reference: Segmentation) -> NDArray[np.bool_]:
 
 @dataclass(frozen=True, eq=False)
 class PeakScore:
-    """The counts behind Qp and Cp, and the errors of the edges.
+    """The counts behind Qp and Cp, and the errors of the edges, as `score` gives them.
 
-    `start_errors` (B) and `end_errors` (E) have a value in seconds for each reference sound: positive when
-    the predicted edge lies outside the sound, and NaN when the sound was missed or given no length.
+    Parameters
+    ----------
+    observed, predicted, correct, named
+        The sounds in the reference; those found; those that enclose a peak; and those also named rightly.
+    cycles, correct_cycles
+        The reference's cycles, and those segmented correctly.
+    states, start_errors, end_errors
+        For each reference sound: S1 or S2, and B and E in seconds. An error is positive when the predicted
+        edge lies outside the sound, and NaN when the sound was missed or given no length.
+
+    Examples
+    --------
+    >>> truth = Segmentation([(0.1, 0.2, S1)])
+    >>> score(Segmentation([(0.08, 0.2, S1)]), truth, np.array([0.15])).start_errors.round(3)  # too early
+    array([0.02])
     """
 
     observed: int
@@ -59,18 +95,43 @@ class PeakScore:
         return 100 * self.correct_cycles / self.cycles if self.cycles else np.nan
 
     def termini(self, state: int) -> float:
-        """The mean of |B| + |E| in seconds over the S1 or S2 that were found (eq. 24)."""
+        """The mean of |B| + |E| in seconds over the S1 or S2 that were found (eq. 24).
+
+        Parameters
+        ----------
+        state
+            `S1` or `S2`. The answer is NaN if none was found.
+
+        Examples
+        --------
+        >>> truth = Segmentation([(0.1, 0.2, S1)])
+        >>> round(score(Segmentation([(0.08, 0.19, S1)]), truth, np.array([0.15])).termini(S1), 3)
+        0.03
+        """
         scores = (np.abs(self.start_errors) + np.abs(self.end_errors))[self.states == state]
         return float(np.nanmean(scores)) if np.isfinite(scores).any() else np.nan
 
 
 def score(predicted: Segmentation, reference: Segmentation, peaks: Floats) -> PeakScore:
-    """Score a segmentation. `peaks` has a time for each of the reference's sounds.
+    """Score a segmentation against a marked peak for each sound.
 
-    A predicted sound is correct when it encloses a peak, whatever it was called; one without length, when
-    it lies inside a reference sound. Each counts for one sound at most. A cycle is an S1 and the S2 after
-    it. It is correct when these two, the S2 before and the S1 after (where annotated) are all found, with
-    no false sound among them.
+    A predicted sound is correct when it encloses a peak, whatever it was called; one without length, when it
+    lies inside a reference sound. Each counts for one sound at most. A cycle is an S1 and the S2 after it. It
+    is correct when these two, the S2 before and the S1 after (where annotated) are all found, with no false
+    sound among them.
+
+    Parameters
+    ----------
+    predicted, reference
+        A method's answer, and the labels that count as true.
+    peaks
+        A time in seconds for each of the reference's sounds, as `mark_peaks` gives.
+
+    Examples
+    --------
+    >>> truth = Segmentation([(0.1, 0.2, S1), (0.4, 0.5, S2)])
+    >>> round(score(Segmentation([(0.1, 0.2, S1)]), truth, np.array([0.15, 0.45])).qp)  # the root of a half
+    71
     """
     truth, found = reference.sounds, predicted.sounds
     match = np.full(len(truth), -1)

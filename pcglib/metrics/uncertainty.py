@@ -11,7 +11,18 @@ from pcglib.types import Floats
 
 
 class Estimate(NamedTuple):
-    """A value and the ends of its 95 % interval, which are NaN where none applies."""
+    """A value and the ends of its 95 % interval, which are NaN where none applies.
+
+    Parameters
+    ----------
+    value, low, high
+        All in the same unit.
+
+    Examples
+    --------
+    >>> Estimate(3.0)
+    Estimate(value=3.0, low=nan, high=nan)
+    """
 
     value: float
     low: float = np.nan
@@ -19,7 +30,18 @@ class Estimate(NamedTuple):
 
 
 def mean_interval(values: ArrayLike) -> Estimate:
-    """Return the mean of a few repeats with Student's interval. NaNs are left out."""
+    """Return the mean of a few repeats with Student's interval. NaNs are left out.
+
+    Parameters
+    ----------
+    values
+        Independent repeats. An interval takes at least two.
+
+    Examples
+    --------
+    >>> np.round(mean_interval([9, 10, 11]), 1)
+    array([10. ,  7.5, 12.5])
+    """
     kept = np.asarray(values, float).ravel()
     kept = kept[~np.isnan(kept)]
     if kept.size < 2:
@@ -38,12 +60,19 @@ def bootstrap(
 ) -> Estimate:
     """Return a statistic of the rows with its percentile interval.
 
-    `units` names the subject of each row, and whole subjects are then redrawn.
+    Parameters
+    ----------
+    rows, statistic
+        A value or a row for each observation, and a function from such rows to one number.
+    units
+        The subject of each row. Whole subjects are then redrawn, and one alone gives no interval.
+    draws, seed
+        How many redrawings, and which.
 
     Examples
     --------
-    >>> bootstrap([2.0, 2.0, 2.0])
-    Estimate(value=2.0, low=2.0, high=2.0)
+    >>> bootstrap([0, 0, 0, 1, 1, 1], units=list("aaabbb"))  # six values, but only two people
+    Estimate(value=0.5, low=0.0, high=1.0)
     """
     table = np.asarray(rows, float)
     if len(table) == 0:
@@ -63,6 +92,17 @@ def bootstrap(
 
 
 def percentage(rows: Floats) -> float:
-    """Return the pooled share in per cent of rows of (part, whole)."""
+    """Return the pooled share in per cent of rows of (part, whole).
+
+    Parameters
+    ----------
+    rows
+        Added up first, so a larger whole weighs more.
+
+    Examples
+    --------
+    >>> percentage(np.array([(1, 1), (0, 9)]))
+    10.0
+    """
     part, whole = np.sum(rows, axis=0)
     return float(100 * part / whole) if whole else np.nan

@@ -20,8 +20,15 @@ _CODEC_RATE = 8000
 def through(recording: Recording, effect: str, *, strength: float = 0.5, seed: int = 0) -> Recording:
     """Return a recording as a device with one of `EFFECTS` would give it, at the same peak and in the same time.
 
-    `strength` runs from 0 (mild) to 1 (severe). At 0.5 the high-pass is at 150 Hz, the band-pass keeps
-    40 to 150 Hz, cubing has the power 3, and the hum is as strong as the recording.
+    Parameters
+    ----------
+    recording, effect
+        At least 0.5 s at 600 Hz or more, and the name of what happens to it.
+    strength
+        From 0 (mild) to 1 (severe). At 0.5 the high-pass is at 150 Hz, the band-pass keeps 40 to 150 Hz,
+        cubing has the power 3, and the hum is as strong as the recording.
+    seed
+        Fixes the effects that are random, such as dropouts.
 
     Examples
     --------

@@ -32,6 +32,12 @@ class Simulation:
         component is exactly zero.
     segmentation
         S1, systole, S2 and diastole.
+
+    Examples
+    --------
+    >>> made = heart(2, fs=2000, heart_rate=60, s3_level=0.3)
+    >>> made.events.component.tolist()
+    ['s1', 's2', 's3', 's1', 's2', 's3']
     """
 
     recording: Recording
@@ -40,7 +46,19 @@ class Simulation:
     segmentation: Segmentation
 
     def only(self, *names: str) -> Recording:
-        """Return the sum of some components, as in ``only("s1", "s2")``."""
+        """Return the sum of some components.
+
+        Parameters
+        ----------
+        names
+            Keys of `components`.
+
+        Examples
+        --------
+        >>> made = heart(2, fs=2000)
+        >>> bool(np.allclose(made.only("s1", "s2", "background").samples, made.recording.samples))
+        True
+        """
         if not names or not set(names) <= set(self.components):
             raise PcgError(f"name some of the components {', '.join(self.components)}, not {names}")
         return self.recording.with_samples(sum(self.components[name].samples for name in names))
@@ -63,10 +81,12 @@ def heart(
     speech_snr: float | None = None,
     seed: int = 0,
 ) -> Simulation:
-    """Simulate `duration` seconds of heart sounds at `fs` hertz.
+    """Simulate heart sounds, and return them with the truth about each part.
 
     Parameters
     ----------
+    duration, fs
+        Seconds, and the sampling rate: 500 Hz or more.
     heart_rate
         Beats a minute, from 25 to 240. Systole and the sounds shorten as it rises.
     variability

@@ -11,14 +11,40 @@ LUNG_KINDS = ("normal", "wheeze", "rhonchi", "rub", "fine crackles", "coarse cra
 
 
 def background(duration: float, *, fs: float, seed: int = 0) -> Recording:
-    """Return the rumble of a chest and a stethoscope over a faint hiss, at unit variance."""
+    """Return the rumble of a chest and a stethoscope over a faint hiss, at unit variance.
+
+    Parameters
+    ----------
+    duration, fs, seed
+        Seconds, the sampling rate (500 Hz or more), and which random draw.
+
+    Examples
+    --------
+    >>> round(float(background(2, fs=2000).samples.var()), 6)
+    1.0
+    """
     white = np.random.default_rng(seed).standard_normal(sample_count(duration, fs))
     samples = shaped(white, fs, lambda f: band(f, 8, 25, 1, 1) * band(f, 1, 600, 1, 1) + 0.02)
     return Recording(samples, fs, "simulated background")
 
 
 def lung(duration: float, *, fs: float, kind: str = "normal", seed: int = 0) -> Recording:
-    """Return breathing, alone or with one of the added sounds of `LUNG_KINDS`, at unit variance."""
+    """Return breathing, one breath in 3 to 4.5 s, at unit variance.
+
+    Parameters
+    ----------
+    duration, fs, seed
+        Seconds, the sampling rate (500 Hz or more), and which random draw.
+    kind
+        "normal", or an added sound: "wheeze", "rhonchi", "rub", "fine crackles" or "coarse crackles".
+
+    Examples
+    --------
+    >>> from pcglib import dsp
+    >>> hertz, power = dsp.spectrum(lung(5, fs=4000, kind="rhonchi"), 20)  # a snore, below most breath sounds
+    >>> bool(hertz[power.argmax()] < 180)
+    True
+    """
     if kind not in LUNG_KINDS:
         raise PcgError(f"a lung sound is one of {', '.join(LUNG_KINDS)}, not {kind!r}")
     rng = np.random.default_rng(seed)
@@ -45,7 +71,18 @@ def lung(duration: float, *, fs: float, kind: str = "normal", seed: int = 0) -> 
 
 
 def speech(duration: float, *, fs: float, seed: int = 0) -> Recording:
-    """Return voiced syllables with a moving pitch and two formants, between pauses, at unit variance."""
+    """Return voiced syllables with a moving pitch and two formants, between pauses, at unit variance.
+
+    Parameters
+    ----------
+    duration, fs, seed
+        Seconds, the sampling rate (500 Hz or more), and which voice and syllables.
+
+    Examples
+    --------
+    >>> bool((speech(2, fs=8000).samples == 0).any())  # the pauses are silent
+    True
+    """
     rng = np.random.default_rng(seed)
     samples = np.zeros(sample_count(duration, fs))
     voice, at = rng.uniform(95, 180), 0

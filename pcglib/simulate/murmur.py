@@ -31,9 +31,22 @@ SHAPES = {
 
 @dataclass(frozen=True)
 class Murmur:
-    """Turbulence in one phase of every beat.
+    """Turbulence in one phase of every beat, for `heart`.
 
-    `level` is about its peak relative to that of S1, and `band` is where its power lies, in hertz.
+    Parameters
+    ----------
+    timing
+        "early-", "mid-", "late-" or "holo", followed by "systolic" or "diastolic".
+    shape
+        How its loudness runs: "plateau", "crescendo", "decrescendo" or "diamond".
+    level, band
+        About its peak relative to that of S1, and where its power lies in hertz.
+
+    Examples
+    --------
+    >>> from pcglib import simulate
+    >>> simulate.heart(1, fs=2000, heart_rate=60, murmur=Murmur("early-diastolic")).events.component.tolist()
+    ['s1', 's2', 'murmur']
     """
 
     timing: str = "mid-systolic"
@@ -49,7 +62,18 @@ class Murmur:
             raise PcgError("a murmur needs a level that is not negative, and a band from low to high")
 
     def loudness(self, size: int) -> Floats:
-        """Return the standard deviation at each of `size` samples; noise peaks at about 2.5 times that."""
+        """Return the standard deviation at each sample; noise peaks at about 2.5 times that.
+
+        Parameters
+        ----------
+        size
+            The murmur's length in samples.
+
+        Examples
+        --------
+        >>> Murmur(shape="diamond", level=2.5).loudness(5)
+        array([0.  , 0.55, 1.  , 0.55, 0.  ])
+        """
         outline = np.interp(np.linspace(0, 2, size), range(3), SHAPES[self.shape])
         return self.level / 2.5 * outline * tukey(size, 0.2)
 

@@ -12,6 +12,7 @@ from pcglib.datasets import Case
 from pcglib.datasets.interference import sentence
 from pcglib.methods.cyclenet import BANDS, FRAME_RATE, HOP, RATE, STRIDE, band_powers, two_views
 from pcglib.simulate import devices
+from pcglib.simulate._breaths import breaths
 from pcglib.simulate._noise import band, shaped
 from pcglib.simulate.interference import LUNG_KINDS
 from pcglib.training import _timbres
@@ -25,6 +26,7 @@ _SAMPLES = FRAMES * HOP
 _FINE = 4 * RATE  # sources are held oversampled, so that a straight line between samples serves at any speed
 _TIMES = np.arange(_SAMPLES) / RATE
 _TIMBRE_SHARE = 0.16  # beside the shares of the given hearts
+_FADE = np.linspace(0, np.pi / 2, 30, dtype="f4")  # over a join, in 30 ms
 
 
 @dataclass
@@ -85,6 +87,7 @@ class Examples:
             for kind in (lungs, simulated_lungs, spoken, spoken, noises, knocks, music, others)
         ]
         self._other_lungs = [_oversampled(each) for each in _replayed(lungs, 3, rng, 0.6)]
+        self._breaths = [_oversampled(breaths(15, RATE, rng)) for _ in range(120)]
         self.hisses = [_oversampled(Recording(rng.standard_normal(30_000), RATE)) for _ in range(2)]
         self.turbulence = [
             shaped(
@@ -116,12 +119,17 @@ class Examples:
         for chance in (0.32, 0.04):
             if rng.random() < chance:
                 x += self._murmur(labels, rng) * 10 ** rng.uniform(-0.7, 0.8)
-        loudest = (
-            7 if len(effects) else -6
-        )  # dB of SNR: a gate behind loud noise would leave no heart to find
-        if rng.random() < 0.16:  # these recordings rumble and thump in the heart's own band: the hardest case
+        # In dB of SNR: a gate behind loud noise would leave no heart to find.
+        loudest, chance = (7, 0.08) if len(effects) else (-5, 0.45)
+        if (
+            rng.random() < chance
+        ):  # these recordings rumble and thump in the heart's own band: the hardest case
             lungs = self.interference[0]
-            x += _played(lungs[rng.integers(len(lungs))], rng, 0.15) * 10 ** (-rng.uniform(loudest, 10) / 20)
+            lung = _played(lungs[rng.integers(len(lungs))], rng, 0.2)[:: rng.choice([-1, 1])]
+            x += lung * 10 ** (-rng.uniform(loudest, loudest + 11) / 20)
+        if rng.random() < 0.05:
+            breath = _played(self._breaths[rng.integers(len(self._breaths))], rng, 0.05)
+            x += breath * 10 ** (-rng.uniform(loudest, 12) / 20)
         for chance in (0.3, 0.05):
             if rng.random() < chance:
                 x += self._interference(rng) * x.std() * 10 ** (-rng.uniform(loudest, 18) / 20)
@@ -140,9 +148,10 @@ class Examples:
 
     def _no_heart(self, rng: Generator) -> Frames:
         lungs, *_, artifacts = self.interference
-        kinds = (self.hisses, self._arrhythmic, lungs, self._other_lungs, artifacts, None)
-        kind = kinds[rng.choice(6, p=(0.03, 0.2, 0.15, 0.07, 0.13, 0.42))]
-        x = _played(kind[rng.integers(len(kind))], rng) if kind else self._interference(rng)
+        kinds = (self.hisses, self._arrhythmic, lungs, self._other_lungs, artifacts, self._breaths, None)
+        kind = kinds[rng.choice(7, p=(0.03, 0.19, 0.14, 0.07, 0.12, 0.09, 0.36))]
+        speeds = 0.05 if kind is self._breaths else 0.3  # any faster, and they would be a loud murmur
+        x = _played(kind[rng.integers(len(kind))], rng, speeds) if kind else self._interference(rng)
         return x + self._interference(rng) * (rng.random() < 0.4) * 10 ** rng.uniform(-2, 0)
 
     def _murmur(self, labels: NDArray[np.int64], rng: Generator) -> Frames:
@@ -153,6 +162,8 @@ class Examples:
         for first, stop in dsp.runs(labels == phase):  # it may run into the sounds on both sides
             first, stop = max(first - reach[0], 0), min(stop + reach[1], FRAMES)
             loudness[first:stop] = np.interp(np.linspace(0, 1, stop - first), knots, outline, 0, 0)
+        if phase == DIASTOLE:
+            loudness *= 0.6  # the loudest murmurs are systolic
         start = rng.integers(_SAMPLES)
         return self.turbulence[rng.integers(len(self.turbulence))][start : start + _SAMPLES] * _gate(loudness)
 
@@ -243,7 +254,8 @@ def _retimed(heart: Heart, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
     """Play a heart at another speed, and with each diastole longer or shorter.
 
     A diastole is lengthened by playing its middle forwards, backwards and forwards again, which leaves
-    no join to hear.
+    no join to hear. It is shortened by fading across its middle. Some hearts get a diastole about as long as
+    their systole, so that only the sounds themselves can tell which is which.
     """
     speed = np.exp(rng.uniform(-0.28, 0.28))
     duration, truth = heart.samples.size / _FINE, heart.truth
@@ -252,18 +264,29 @@ def _retimed(heart: Heart, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
         centre - rng.uniform(0.2, 0.8) * _TIMES[-1] * speed, 0, max(duration - _TIMES[-1] * speed, 0)
     )
     source, spent = [start], [0.0]  # knots: where in the source, and how much of its time has been played
-    if rng.random() < 0.4:
+    joins = []  # when a middle is left out, and from where to where in the source
+    if (kind := rng.random()) < 0.55:
         stretch, irregular = rng.uniform(-0.5, 0.7), rng.choice([0.03, 0.45])
         dropped = rng.choice([0, 0, 0.25])  # the share of beats that a block leaves out
+        systoles = np.diff(truth[truth[:, 2] == SYSTOLE, :2])
+        even = (
+            kind < 0.22 and systoles.size and np.median(systoles) + 0.1
+        )  # from one sound's centre to the next
+        even *= np.exp(rng.uniform(-0.25, 0.25))
         for begin, end, _ in truth[
-            (truth[:, 2] == DIASTOLE) & (truth[:, 0] > start) & (truth[:, 0] < start + 14)
+            (truth[:, 2] == DIASTOLE) & (truth[:, 0] > start) & (truth[:, 0] < start + 22)
         ].tolist():
             length = end - begin
-            extra = length * (np.exp(np.clip(stretch + irregular * rng.normal(), -0.7, 1.0)) - 1)
-            extra += (rng.random() < dropped and length + extra < 0.7) * (length + extra + 0.35)
+            if even:
+                extra = min(max(even * rng.lognormal(0, 0.04) - 0.1, 0.05) - length, length)
+            else:
+                extra = length * (np.exp(np.clip(stretch + irregular * rng.normal(), -0.7, 1.0)) - 1)
+                extra += (rng.random() < dropped and length + extra < 0.7) * (length + extra + 0.35)
             if extra <= 0:
-                source += [begin, end]
-                spent += [begin - source[-3], length + extra]
+                left, right = begin + (length + extra) / 2, end - (length + extra) / 2
+                spent += [left - source[-1], 1e-9]
+                source += [left, right]
+                joins.append((sum(spent) / speed, left, right))
             else:
                 low, high = begin + 0.3 * length, begin + 0.75 * length
                 turns = int(np.ceil(extra / (2 * (high - low))))
@@ -273,7 +296,13 @@ def _retimed(heart: Heart, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
     frame_times = times[::HOP]
     row = np.searchsorted(truth[:, 0], frame_times, side="right") - 1
     labels = np.where((row >= 0) & (frame_times < truth[row, 1]), truth[row, 2], IGNORED).astype(np.int64)
-    return _at(heart.samples, duration - np.abs(duration - times) - 1 / _FINE), labels
+    x = _at(heart.samples, duration - np.abs(duration - times) - 1 / _FINE)
+    for time, left, right in joins:
+        if 0 <= (first := round(time * RATE) - _FADE.size // 2) <= _SAMPLES - _FADE.size:
+            near = (_TIMES[first : first + _FADE.size] - time) * speed
+            ending, beginning = (_at(heart.samples, place + near) for place in (left, right))
+            x[first : first + _FADE.size] = ending * np.cos(_FADE) ** 2 + beginning * np.sin(_FADE) ** 2
+    return x, labels
 
 
 def _noise(rng: Generator) -> Recording:

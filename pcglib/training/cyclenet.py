@@ -8,16 +8,13 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from pcglib.datasets import Case, Corpus, records, samples
-from pcglib.datasets.interference import KINDS, Interference
+from pcglib.datasets import Corpus, records, samples
 from pcglib.experiments import cache
-from pcglib.methods import _beats, cyclenet
+from pcglib.methods import cyclenet
 from pcglib.metrics import events
-from pcglib.simulate import devices
-from pcglib.training import _logistic, augment, loop
+from pcglib.training import _calibration, augment, loop
 from pcglib.training._extra import present
 from pcglib.training.networks import CycleNet
-from pcglib.types import Recording
 
 STEPS = 15_000
 _SHARES = {"circor": 0.34, "a": 0.16, "b": 0.13, "d": 0.09, "e": 0.14}
@@ -82,31 +79,11 @@ def train(
     )  # `path` may be the shipped file, so it is written whole or not at all
     loop.export(network, np.zeros((1, 2 * cyclenet.BANDS, augment.FRAMES), "f4"), trained)
     loop.describe(trained, trained, format_version=cyclenet.FORMAT_VERSION)
-    calibration = _calibration(corpus, [corpus.load(name) for name in listing.index[calibrating]], trained)
-    loop.describe(trained, path, format_version=cyclenet.FORMAT_VERSION, calibration=calibration)
+    fitted = _calibration.fit(corpus, [corpus.load(name) for name in listing.index[calibrating]], trained)
+    loop.describe(trained, path, format_version=cyclenet.FORMAT_VERSION, **fitted)
     for used in (checkpoint, trained):
         used.unlink(missing_ok=True)
     for source, rows in listing[held_out].groupby("source"):
         cases = map(corpus.load, rows.index)
         counts = [events.tally(cyclenet.segment(case.recording, weights=path), case.truth) for case in cases]
         print(f"validation F1, source {source}: {events.f1(counts):.2f}")
-
-
-def _calibration(corpus: Corpus, cases: Sequence[Case], weights: Path) -> list[float]:
-    """Fit the chance that a sound is right, on subjects that the network has not heard, clean and spoilt."""
-    interference, rng = Interference(corpus, "train"), np.random.default_rng(0)
-
-    def versions(clean: Recording) -> list[Recording]:
-        changed = devices.through(clean, rng.choice(list(devices.PRACTISED)), strength=rng.random())
-        return [clean, changed, interference.mix(clean, rng.choice(KINDS), rng.uniform(-10, 5))]
-
-    clues, right = [np.empty((0, _beats.CLUES))], [np.empty(0)]
-    for case in cases:
-        for recording in versions(case.recording):
-            heard = cyclenet.log_probabilities(recording, weights)
-            found, evidence = _beats.trusted(heard, recording.duration)
-            clues.append(evidence)
-            right.append(events.outcomes_of(found, case.truth))
-    inputs, answers = np.vstack(clues), np.concatenate(right)
-    scored = ~np.isnan(answers)
-    return _logistic.fit(inputs[scored], answers[scored] > 0, np.ones(scored.sum()), penalty=1).tolist()
