@@ -19,9 +19,10 @@ from nbformat.v4 import new_code_cell, new_notebook
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FINISHED = """() => {
     const cells = [...window.jupyterapp.shell.currentWidget.model.cells].filter(cell => cell.type === 'code');
-    return cells.at(-1).executionCount || document.querySelector('.jp-mod-error, [data-mime-type$="stderr"] .ansi-red-fg');
+    const awake = cells.at(-1).executionCount && !document.querySelector('.pcg-waiting');
+    return awake || document.querySelector('.jp-mod-error, [data-mime-type$="stderr"] .ansi-red-fg');
 }"""
-_PORTS = count(20000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]))
+_PORTS = count(20000 + 20 * (os.getpid() % 600))  # a server binds its port seconds after we chose it
 
 
 @contextmanager
@@ -48,10 +49,23 @@ def notebook_of(path, *sources):
     return path
 
 
-class Server:
-    """One JupyterLab for the notebooks under a folder."""
+def run_cell(page, place, wait=True):
+    page.evaluate(f"window.jupyterapp.shell.currentWidget.content.activeCellIndex = {place}")
+    page.evaluate("void " * (not wait) + "window.jupyterapp.commands.execute('notebook:run-cell')")
 
-    def __init__(self, folder, environment=os.environ):
+
+def _plainly(options):
+    offline = [
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    return [sys.executable, "-m", "jupyterlab", *offline, *options]
+
+
+class Server:
+    """One JupyterLab for the notebooks under a folder. `start` makes its command from our options."""
+
+    def __init__(self, folder, environment=os.environ, start=_plainly):
         self.folder, port, self.token = folder, free_port(), secrets.token_hex(8)
         self.address = f"http://127.0.0.1:{port}"
         home = {name: str(folder / ".home") for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR")}
@@ -65,12 +79,11 @@ class Server:
             f"--IdentityProvider.token={self.token}",
             "--LabApp.expose_app_in_browser=True",
             "--LabApp.news_url=",
-            "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-            "--LabApp.extension_manager=readonly",
+            "--no-browser",
+            "--allow-root",
         ]
-        command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", *options]
         self.process = subprocess.Popen(
-            command, cwd=folder, env=environment | home, stderr=subprocess.DEVNULL
+            start(options), cwd=folder, env=environment | home, stderr=subprocess.DEVNULL
         )
 
     def ask(self, path, method="GET"):

@@ -1,5 +1,4 @@
 import os
-import shutil
 import subprocess
 import sys
 import sysconfig
@@ -10,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pcglib._files import bundled
-from pcglib.classroom import check, handout, marking, summary
+from pcglib.classroom import _verdicts, check, handout, marking, ready, summary
 from pcglib.cli import main
 
 EXERCISES = bundled("notebooks") / "exercises"
@@ -65,7 +64,7 @@ def test_every_solution_passes_and_every_blank_fails(paper, capsys):
 def test_a_plausible_wrong_answer_gets_advice_of_its_own(exercise, capsys):
     assert not check(exercise, PLAUSIBLE_BUT_WRONG[exercise])
     advice = capsys.readouterr().out
-    assert "Trying your answer" not in advice and "yours gives" not in advice
+    assert "cannot use" not in advice and "yours gives" not in advice
 
 
 def test_the_committed_student_notebooks_come_from_the_solutions():
@@ -86,14 +85,12 @@ def test_init_never_overwrites_and_hands_out_solutions_only_on_request(tmp_path)
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_every_assignment_runs_when_solved_and_no_blank_part_passes(paper, capsys, monkeypatch):
+def test_every_assignment_runs_to_its_end_solved_or_untouched(paper, capsys, monkeypatch):
     monkeypatch.setenv("PCGLIB_DATA", "simulated")
     name = f"{paper}_assignment.ipynb"
     assert [line[0] for line in verdicts(EXERCISES / "solutions" / name, capsys)] == ["✓"] * 3
-    blank, names = nbformat.read(EXERCISES / name, 4), {}
-    for cell in blank.cells:
-        if (cell.cell_type == "code" and "classroom import" in cell.source) or "check(" in cell.source:
-            exec(cell.source, names)
+    blank = nbformat.read(EXERCISES / name, 4)
+    assert verdicts(EXERCISES / name, capsys) == ["✗ Your function returns nothing yet."] * 3
     summary(paper, assignment=True)
     assert "0 of 3 right" in capsys.readouterr().out
     assert "A full answer" not in nbformat.writes(blank) and "## Rubric" in nbformat.writes(blank)
@@ -107,53 +104,35 @@ def test_a_wrong_answer_is_not_told_the_right_one(capsys):
     assert advice.count("✗") == 3 and not any(right in advice for right in ("88.5", "56.5", "[2 6]"))
 
 
-def test_the_summary_tells_the_latest_verdicts(capsys, monkeypatch):
-    monkeypatch.setattr(marking, "_marks", {})
+def test_a_teacher_s_own_check_tells_small_numbers_apart():
+    with pytest.raises(marking.Mistake, match="index 1"):
+        marking.expect([1, 2e-4], [1, 1e-4], "a faint sound")
+
+
+def test_the_summary_tells_the_latest_verdicts(capsys):
+    _verdicts.history.clear()
     for exercise, answer in (("jamal2020/3", 50), ("jamal2020/3", 88.54), ("jamal2020/2", ...)):
         check(exercise, answer)
     summary("jamal2020")
-    assert "1 of 4 right. 1: not run; 2: not right yet; 3: right; 4: not run." in capsys.readouterr().out
+    assert "1 of 4 right. 1: not run; 2: not written yet; 3: right; 4: not run." in capsys.readouterr().out
 
 
-def edited(source, target, change):
-    notebook = nbformat.read(source, 4)
-    for cell in notebook.cells:
-        cell.source = change(cell.source)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    nbformat.write(notebook, target)
-
-
-@pytest.mark.slow
-def test_a_folder_of_submissions_is_marked_into_a_table(tmp_path):
-    solved, folder, out = EXERCISES / "solutions", tmp_path / "in", tmp_path / "marks.csv"
-    edited(
-        solved / "jamal2020_assignment.ipynb",
-        folder / "=ada.ipynb",
-        lambda s: s.replace("**A full", "=mine").replace("\ncheck(", "\nprint("),
-    )
-    edited(
-        EXERCISES / "jamal2020.ipynb",
-        folder / "bo/work.ipynb",
-        lambda s: s.replace("accuracy = ...", "accuracy = 88.54").replace(
-            "s2_level = ...", "while True: pass"
-        ),
-    )
-    (folder / "cy.ipynb").write_text("{ torn")
-    assert main(["grade", str(folder), "--out", str(out), "--timeout", "15"]) == 1
-    marks = pd.read_csv(out, dtype=str, keep_default_na=False).set_index("file")
-    assert marks.right.to_dict() == {"'=ada.ipynb": "3", "bo/work.ipynb": "1", "cy.ipynb": ""}
-    assert marks.written_answer.iloc[0].startswith("'=mine") and marks.not_right.iloc[1] == "1 2 4"
-    assert "too slow" in marks.note.iloc[1] and "cannot be read" in marks.note.iloc[2]
-    out.write_text("my own marks")
-    assert main(["grade", str(folder), "--out", str(out)]) == 2 and out.read_text() == "my own marks"
+def test_a_blank_part_holds_a_cell_back_and_a_wrong_one_warns(capsys):
+    check("jamal2020/a", lambda x, width: ...)
+    check("jamal2020/b", lambda values, floor, distance: [1])
+    assert not ready("jamal2020", "ab") and "Still to write: part a." in capsys.readouterr().out
+    assert ready("jamal2020", "b") and "Not right yet: part b." in capsys.readouterr().out
 
 
 @pytest.mark.slow
-def test_nbgrader_releases_every_exercise_and_grades_one(tmp_path):
+def test_nbgrader_takes_a_class_from_release_to_marks(tmp_path):
+    from nbgrader.api import Gradebook
+
     def nbgrader(*arguments):
         path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])  # it calls alembic
         command = [sys.executable, "-m", "nbgrader", *arguments]
-        subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+        environment = os.environ | {"PATH": path, "PCGLIB_DATA": "simulated"}
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True)
 
     assert main(["init", str(tmp_path), "--nbgrader"]) == 0
     nbgrader("generate_assignment", "*")
@@ -164,9 +143,39 @@ def test_nbgrader_releases_every_exercise_and_grades_one(tmp_path):
         for path in released
         for words in ("SOLUTION", "A full answer", "np.trace(table4)")
     )
-    for student, folder in (("ada", "source"), ("bo", "release")):
-        shutil.copytree(tmp_path / folder / "jamal2020", tmp_path / "submitted" / student / "jamal2020")
+
+    def submit(student, sheet, *changes, solved=True):
+        """Hand in the released notebook, with the answers typed into its blanks."""
+        notebook = nbformat.read(tmp_path / "release" / sheet / f"{sheet}.ipynb", 4)
+        source = nbformat.read(tmp_path / "source" / sheet / f"{sheet}.ipynb", 4)
+        for cell, answer in zip(notebook.cells, source.cells, strict=True):
+            if solved and cell.metadata.get("nbgrader", {}).get("solution"):
+                cell.source = answer.source
+            for old, new in changes:
+                cell.source = cell.source.replace(old, new)
+        (folder := tmp_path / "submitted" / student / sheet).mkdir(parents=True)
+        nbformat.write(notebook, folder / f"{sheet}.ipynb")
+
+    for sheet in ("jamal2020", "jamal2020_assignment"):
+        submit("ada", sheet)
+        submit("bo", sheet, solved=False)
+    submit("cy", "jamal2020_assignment", ("[a:b].max()", "[a:b].mean()"), ("assert check", "print"))
     nbgrader("autograde", "jamal2020")
+    nbgrader("autograde", "jamal2020_assignment")
+    with Gradebook(f"sqlite:///{tmp_path / 'gradebook.db'}") as book:
+        written = book.find_grade("written", "jamal2020_assignment", "jamal2020_assignment", "ada")
+        assert written.needs_manual_grade
+        written.manual_score = 6
+        book.db.commit()
     nbgrader("export")
-    marks = pd.read_csv(tmp_path / "grades.csv").query("assignment == 'jamal2020'").set_index("student_id")
-    assert marks.score.to_dict() == {"ada": 4, "bo": 0} and set(marks.max_score) == {4}
+    marks = pd.read_csv(tmp_path / "grades.csv").set_index(["assignment", "student_id"])
+    assert marks.score["jamal2020"].to_dict() == {"ada": 4, "bo": 0, "cy": 0}
+    assert marks.score["jamal2020_assignment"].to_dict() == {"ada": 9, "bo": 0, "cy": 2}
+    assert (marks.max_score["jamal2020", "ada"], marks.max_score["jamal2020_assignment", "ada"]) == (4, 10)
+    untouched = nbformat.read(tmp_path / "autograded/bo/jamal2020_assignment/jamal2020_assignment.ipynb", 4)
+    errors = [out.ename for cell in untouched.cells for out in cell.get("outputs", []) if "ename" in out]
+    assert errors == ["AssertionError"] * 3
+
+    assert main(["grade", str(tmp_path / "submitted/bo"), "--out", str(tmp_path / "marks.csv")]) == 0
+    ours = pd.read_csv(tmp_path / "marks.csv", keep_default_na=False)
+    assert ours[["right", "out_of", "written_answer"]].values.tolist() == [[0, 4, ""], [0, 3, ""]]

@@ -20,7 +20,6 @@ CONDITIONAL = {
     "rate (Hz)": "is only for a file that states none",
     "silent rule": "acts only where no mode is under the threshold",
     "cycle count": "acts only where a right cycle has a wrong neighbour",
-    "peak picking": "acts only where a missed sound leaves a long gap",
     "mean frequency": "acts only where it takes an IMF across 150 Hz",
 }
 
@@ -103,3 +102,12 @@ def test_every_control_changes_what_is_shown(path, lab, tmp_path):
         ):
             selector.get_by_role("button", name=button, exact=True).click()
             selector.get_by_text(answer).first.wait_for()
+        [asks] = [place for place, cell in enumerate(book.cells) if "Run the next cell again" in cell.source]
+        delta_snr = float(selector.locator('[data-name="ΔSNR (dB)"] b').inner_text())
+        table = page.locator(".jp-Notebook .jp-Cell").nth(asks + 1).locator("table")
+        before = table.inner_text()
+        driver.run_cell(page, asks + 1)
+        page.wait_for_function(driver.FINISHED)
+        row = table.locator("tr", has_text="ΔSNR (dB)").inner_text()
+        assert table.inner_text() != before
+        assert float(re.search(r"-?\d[\d.]*", row)[0]) == pytest.approx(delta_snr, rel=0.01)

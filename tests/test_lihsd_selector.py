@@ -1,7 +1,9 @@
 """What the selector computes: evidence, Suggest, cautions, practice, and the selections that it opens on."""
 
 from dataclasses import replace
+from datetime import UTC, datetime
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,11 +17,14 @@ from pcglib.experiments.steps import changed
 from pcglib.experiments.workbench import Workbench
 from pcglib.methods._mode_evidence import hum
 from pcglib.methods.jusak2021 import ROLES
+from pcglib.methods.selection import Selection
 from pcglib.papers.jusak2021 import experiments
 from pcglib.papers.jusak2021.original import lihsd
 from pcglib.papers.jusak2021.search import Answers
 from pcglib.plots import _selection as draw
+from pcglib.runner.reproduce import notebooks
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Segmentation
+from pcglib.widgets._waiting import within
 from pcglib.widgets.selector import Selector
 
 SIMULATED = Corpus("simulated")
@@ -96,6 +101,8 @@ def test_suggest_is_scored_against_the_annotation_without_seeing_it():
         ),
         ({"roles": ["heart", "heart", "heart", "discard", "murmur"]}, "as noise would be"),
         ({"roles": ["heart", "heart", "heart", "discard", "discard"], "a": 0.9}, "running on into"),
+        ({"roles": ["heart", "heart", "heart", "discard", "discard"]}, "A murmur is left in the heart"),
+        ({"roles": ["discard", "heart", "heart", "discard", "discard"]}, "A murmur is discarded"),
         ({"b": 0.05}, "louder in systole, but LiHSD reads neither phase"),
     ],
 )
@@ -103,6 +110,12 @@ def test_a_bad_choice_gets_its_warning(change, words):
     bench = parted(s2_level=0.5)
     assert bench.cautions() == []
     assert words in " ".join(replace(bench, **change).cautions())
+
+
+def test_the_paper_s_rule_is_warned_of_on_the_holosystolic_child(corpus):
+    bench = workbench.shipped("jusak2021_holosystolic", corpus)
+    bench.reset()
+    assert "A murmur is left in the heart" in " ".join(bench.cautions())
 
 
 def test_the_first_shipped_murmur_selections_are_warned_of(corpus):
@@ -138,6 +151,83 @@ def test_a_note_stays_with_the_choice_that_it_describes():
     assert bench.note == ""
     selector.choices[0].value = "murmur"
     assert bench.note == "<b>mine"
+
+
+def click(selector, label):
+    [button] = [each for each in within(selector) if getattr(each, "description", "") == label]
+    button.click()
+    return selector.status.value
+
+
+def upload(selector, name, content):
+    file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
+    selector.source.upload.value = [file | {"last_modified": datetime(2020, 1, 1, tzinfo=UTC)}]
+    return selector.status.value
+
+
+@pytest.fixture
+def selector(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Selector(Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 0, 2, trials=5), SIMULATED)
+
+
+def test_save_replaces_another_choice_only_by_a_button_of_its_own(selector):
+    path = Path("selection.json")
+    assert "Saved." in click(selector, "Save") and "Saved." in click(selector, "Save")
+    first = path.read_bytes()
+    click(selector, "New practice heart")
+    for _ in range(2):
+        assert "holds another choice, on simulated michigan/06" in click(selector, "Save")
+    selector.a.value = 0.5  # the question was about the choice before
+    assert "Not saved" in click(selector, "Replace it") and path.read_bytes() == first
+    assert "Saved." in click(selector, "Replace it") and Selection.load(path).recording == "practice/easy/1"
+
+    path.write_bytes(b"\xff my thesis")
+    assert "holds something else" in click(selector, "Save") and path.read_bytes() == b"\xff my thesis"
+
+
+@pytest.mark.parametrize("fault", ["upload", "name", "excerpt"])
+def test_after_a_failure_the_selector_keeps_saying_what_it_shows(selector, fault):
+    if fault == "upload":
+        upload(selector, "<b>bad.wav", b"no sound")
+    else:
+        selector.source.name.value = "nothing.wav" if fault == "name" else "michigan/07"
+        selector.source.duration.value = 0.1
+        assert "Press Decompose" in selector.status.value
+        click(selector, "Decompose")
+    selector.choices[0].value = "murmur"
+    for status in (
+        selector.status.value,
+        click(selector, "Reset to the paper's rule"),
+        click(selector, "Save"),
+    ):
+        assert "Not opened" in status and "The rows still show simulated michigan/06, 0 to 2 s" in status
+        assert "<b>bad" not in status
+    assert "The modes of simulated michigan/06" in selector.rows.children[0].children[0].value
+    assert not any(getattr(each, "disabled", False) for each in within(selector))
+
+    assert "Not opened" not in click(selector, "New practice heart")
+    assert "The modes of practice/easy/1" in selector.rows.children[0].children[0].value
+
+
+def test_a_table_without_a_rate_is_asked_for_it_and_saved_with_it(selector):
+    samples = simulate.heart(3, fs=2000).recording.samples
+    status = upload(selector, "log.csv", "\n".join(map(str, samples)).encode())
+    assert "the field “rate”" in status and "--fs" not in status
+    selector.source.fs.value = 2000
+    assert "log.csv lasts 3.0 s" in click(selector, "Decompose")
+    assert "recording_fs to 2000" in click(selector, "Save")
+
+
+def test_showing_the_answer_leaves_the_student_s_choice_alone(selector):
+    click(selector, "New practice heart")
+    click(selector, "Suggest")
+    selector.choices[0].value = "discard"
+    mine = selector.bench.selection()
+    click(selector, "Show the answer")
+    assert selector.bench.selection() == mine and mine.note == ""
+    assert [choice.value for choice in selector.choices] == mine.roles != selector.bench.marker.best
+    assert "The answer is murmur" in selector.traces[0].value
 
 
 def test_the_selector_follows_the_function_that_it_is_given_to_another_recording():
@@ -186,7 +276,8 @@ def test_a_practice_score_is_the_true_error_and_the_answer_is_the_best():
         < 0.03 * bench.signal.samples.std()
     )
     assert marker.gain(marker.best) == pytest.approx(
-        10 * np.log10(error(["heart"] * 10) / error(marker.best))
+        10 * np.log10(error(["heart"] * 10) / error(marker.best)),
+        abs=0.1,  # modes that hold no heart do not cancel each other in the score
     )
     assert (marker.score(marker.best), marker.score(bench.roles), marker.score(["murmur"] * 10)) == (
         100,
@@ -197,6 +288,17 @@ def test_a_practice_score_is_the_true_error_and_the_answer_is_the_best():
     assert max(map(marker.gain, others)) < marker.gain(marker.best) + 0.1
     bench.suggest()
     assert marker.score(bench.roles) > 50
+
+
+@pytest.mark.parametrize("level", practice.LEVELS)
+def test_a_practice_answer_discards_the_ensemble_s_noise(level):
+    whole = practice.exercise(practice.name_of(level, 1)).recording
+    bench = Workbench.open("jusak2016", whole, 0, practice.DURATION, trials=20)
+    marker = bench.marker
+    for mode, role in zip(bench.modes.values, marker.best):
+        assert role == "discard" or np.corrcoef(mode, marker.truth[role].samples)[0, 1] > 0.15
+    assert marker.best[:2] == ["discard"] * 2 and "murmur" in marker.best
+    assert marker.score(["murmur"] * 2 + marker.best[2:]) < 100
 
 
 def test_practice_gets_harder_and_its_hum_is_flagged():
@@ -240,3 +342,23 @@ def test_each_notebook_opens_on_a_murmur_in_its_known_phase(corpus, name, group)
     assert power("murmur", SYSTOLE) > 8 * power("murmur", DIASTOLE)
     assert power("murmur", SYSTOLE) > 1.5 * power("heart", SYSTOLE)
     assert all(power("heart", sound) > 3 * power("murmur", sound) for sound in (S1, S2))
+
+
+def test_jusak2016_s_opening_choice_is_damage_by_its_band_as_the_text_says(corpus):
+    bench = workbench.shipped("jusak2016_mid_systolic", corpus)
+    opening, mended = (
+        replace(bench, roles=[*bench.roles[:5], sixth, *bench.roles[6:]]).table().ours["ΔSNR (dB)"]
+        for sixth in (bench.roles[5], "heart")
+    )
+    bench.reset()
+    assert opening > 2 and 0.04 < mended < 0.4 and 0.04 < bench.table().ours["ΔSNR (dB)"] < 0.4
+    assert "its ΔSNR is far above the good band" in notebooks()["jusak2016"].read_text("utf-8")
+
+
+def test_decomposing_an_excerpt_again_keeps_the_choice_on_it(selector):
+    selector.choices[0].value, selector.a.value = "murmur", 0.6
+    chosen, start = list(selector.bench.roles), selector.source.start.value
+    for at, is_back in ((start, True), (start + 0.1, False), (start, True)):
+        selector.source.start.value = at
+        assert ("earlier choice" in click(selector, "Decompose")) == is_back
+        assert ((selector.bench.roles, selector.bench.a) == (chosen, 0.6)) == is_back

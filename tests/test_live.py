@@ -11,9 +11,13 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.image import imread
 from scipy.ndimage import center_of_mass
 
-from pcglib import Recording, plots, simulate, widgets
+from pcglib import Recording, eemd, plots, simulate, widgets
+from pcglib.experiments.cache import cached
 from pcglib.plots._canvas import Canvas
 from pcglib.plots.sound import wav_uri
+from pcglib.transforms._draft import drafting, is_draft
+from pcglib.widgets.explorer import compare
+from pcglib.widgets.source import Source
 
 from driver import notebook_of
 
@@ -25,6 +29,18 @@ def show(name, rate):
     return [f"{name} at {rate:g}", plots.listen({name: heart})]
 
 widgets.live(show, name=widgets.choice("name", ["a", "<b>b</b>"]), rate=widgets.slider("rate", 60, 0, 200, 10))
+"""
+ENSEMBLE = """
+import os, time
+from pcglib import eemd, simulate, widgets
+
+def show(beta):
+    trials = eemd(simulate.heart(3, fs=2000).recording, beta=beta, max_imfs=1).trials
+    while trials == 100 and beta == 0.4 and not os.path.exists("go"):
+        time.sleep(0.05)
+    return [f"{trials} trials at {beta}"]
+
+widgets.live(show, beta=widgets.choice("β", [0.2, 0.4]))
 """
 
 
@@ -42,6 +58,40 @@ def test_controls_redraw_play_and_explain_in_jupyterlab(lab, tmp_path):
     page.keyboard.press("Enter")
     page.get_by_text("a simulated heart needs 25 to 240 beats").wait_for()
     assert page.locator("audio").count() == 0
+
+
+def test_a_new_ensemble_is_first_shown_small_and_says_so(lab, tmp_path):
+    page = lab(notebook_of(tmp_path / "n.ipynb", ENSEMBLE))
+    page.get_by_text("100 trials at 0.2").wait_for()
+    page.locator(".widget-dropdown select").select_option(index=1)
+    page.get_by_text("10 trials at 0.4").wait_for()
+    page.get_by_text("A first look, from only 10 noisy copies").wait_for()
+    (tmp_path / "go").touch()
+    page.get_by_text("100 trials at 0.4").wait_for()
+    page.get_by_text("A first look").wait_for(state="detached")
+
+
+def test_a_draft_is_never_kept_and_a_kept_result_needs_none():
+    heart, modes_of = simulate.heart(3, fs=2000, seed=81).recording, cached(eemd)
+    with drafting():
+        assert modes_of(heart, max_imfs=1).trials == 10 and is_draft()
+    assert modes_of(heart, max_imfs=1).trials == 100
+    with drafting():
+        assert modes_of(heart, max_imfs=1).trials == eemd(heart.excerpt(0, 0.5), max_imfs=1).trials == 100
+        assert not is_draft()
+
+
+def test_the_explorer_remembers_no_draft():
+    heart = simulate.heart(2.5, fs=2000, seed=82).recording
+
+    def is_drafted():
+        with drafting():
+            compare(Source(heart, heart, None, ""), ["jusak2021"])
+            return is_draft()
+
+    assert is_drafted() and is_drafted()
+    compare(Source(heart, heart, None, ""), ["jusak2021"])
+    assert not is_drafted()
 
 
 def test_the_explorer_takes_an_upload_and_asks_for_a_missing_rate(lab, tmp_path):

@@ -1,12 +1,14 @@
 import json
 import os
 import signal
+import sys
 
 import nbformat
 import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
+import pcglib
 from pcglib.cli import main
 from pcglib.datasets import corpus
 from pcglib.runner import reproduce
@@ -62,6 +64,15 @@ def test_without_data_it_simulates_and_says_so_even_with_a_broken_kernel_registe
     assert "SIMULATOR" in (printed := capsys.readouterr().out) and "PCGLIB_DATA" in printed
     assert not (tmp_path / "reports").exists()
     assert pd.read_csv("build/full-simulated/reports/toy/first.csv").data.tolist() == ["simulated"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_parameter_may_name_a_file_that_is_not_utf8(run, tmp_path):
+    pcglib.write(path := tmp_path / os.fsdecode(b"c\xe6ur.wav"), pcglib.Recording(range(900), 1000))
+    toy = nbformat.read("toy.ipynb", 4)
+    toy.cells.append(new_code_cell("assert report.corpus.find(ending).duration == 0.9"))
+    nbformat.write(toy, "toy.ipynb")
+    assert run("--out", "o", "-p", "ending", str(path)) == 0
 
 
 def test_real_results_survive_a_simulated_run_a_failure_and_a_crash(run, tmp_path, capsys):

@@ -2,23 +2,47 @@
 
 import _thread
 import json
+import os
 import signal
 import sys
 import threading
 from pathlib import Path
+from typing import Any
 
 from IPython.core.interactiveshell import InteractiveShell
 
-from pcglib.classroom import marking
+from pcglib._files import write_text
+from pcglib.classroom._verdicts import has_passed
+
+
+class _Shell(InteractiveShell):
+    """Lets a line that works only on the student's machine cost nothing else in its cell."""
+
+    def enable_matplotlib(self, gui: Any = None) -> tuple[None, str]:
+        return None, "agg"
+
+    async def run_code(self, code_obj: Any, result: Any = None, *, async_: bool = False) -> bool:
+        """Run one statement, and return whether to give up its cell."""
+        failed = await super().run_code(code_obj, result, async_=async_)
+        return failed and isinstance(result.error_in_exec, KeyboardInterrupt)
+
+
+def _interrupt() -> None:
+    if sys.platform == "win32":
+        _thread.interrupt_main()
+    else:  # only a real signal ends a sleep or a wait
+        os.kill(os.getpid(), signal.SIGINT)
 
 
 def _main(task: Path, result: Path) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job starts without
-    given, shell = json.loads(task.read_text()), InteractiveShell.instance()
+    given, shell = json.loads(task.read_text()), _Shell.instance()
+    errors: list[str] = []
+    tried: dict[str, Any] = {}
 
     def run(cell: str) -> str:
         """Return what went wrong, if anything did."""
-        timer = threading.Timer(given["timeout"], _thread.interrupt_main)
+        timer = threading.Timer(given["timeout"], _interrupt)
         timer.start()
         outcome = shell.run_cell(cell)
         timer.cancel()
@@ -27,15 +51,22 @@ def _main(task: Path, result: Path) -> None:
             return "stopped as too slow"
         return type(error).__name__ if error else ""
 
-    errors = [
-        f"code cell {number}: {error}"
-        for number, cell in enumerate(given["cells"], 1)
-        if (error := run(cell))
-    ]
-    for exercise, name in given["checks"].items():
-        if marking.mark_of(exercise) is None:  # its line was deleted, or its cell failed before it
-            run(f"from pcglib.classroom import check\ncheck({exercise!r}, {name})")
-    result.write_text(json.dumps([{each: bool(marking.mark_of(each)) for each in given["checks"]}, errors]))
+    def mark(*stop: str) -> None:
+        """Check each new answer, whose own check may have been deleted, and save the marks in case of a crash."""
+        for exercise, name in given["checks"].items():
+            answer = shell.user_ns.get(name)
+            if answer is not tried.get(exercise) and not has_passed(exercise):
+                tried[exercise] = answer
+                run(f"__import__('pcglib.classroom').classroom.check({exercise!r}, {name})")
+        passed = [*filter(has_passed, given["checks"])]
+        write_text(result, json.dumps([passed, [*errors, *stop]]))
+
+    for number, cell in enumerate(given["cells"], 1):
+        mark(f"code cell {number}: crashed Python or could not be stopped, so no later cell ran")
+        if error := run(cell):
+            errors.append(f"code cell {number}: {error}")
+    tried.clear()  # an answer may call a function that a later cell mended
+    mark()
 
 
 if __name__ == "__main__":

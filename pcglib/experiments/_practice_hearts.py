@@ -16,6 +16,7 @@ from pcglib.types import Floats, Recording
 
 DURATION = 2.6  # s
 _RATE = 4000.0
+_TRACE = 0.03  # of a mode's energy: with less of a true part, it holds none
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,10 @@ def exercise(name: str) -> Exercise | None:
 
 
 class Marker:
-    """Scores choices on one decomposition of an exercise. `prepare` is what turned its recording into `signal`."""
+    """Scores choices on one decomposition of an exercise. `prepare` is what turned its recording into `signal`.
+
+    `contents` has a row for each mode: the shares of its energy that the true heart and murmur explain.
+    """
 
     def __init__(
         self,
@@ -99,6 +103,8 @@ class Marker:
         self.truth = {role: signal.with_samples(row) for role, row in zip((HEART, MURMUR), prepared)}
         rows = np.vstack([self._imfs, prepared[:2]])
         self._products: Floats = rows @ rows.T
+        energies = self._products.diagonal()
+        self.contents = self._products[:-2, -2:] ** 2 / np.outer(energies[:-2], energies[-2:]).clip(1e-30)
 
     def gain(self, roles: Sequence[str]) -> float:
         """Return the decibels by which both parts are nearer the truth than with every mode called heart."""
@@ -134,6 +140,13 @@ class Marker:
         return roles
 
     def _error(self, roles: Sequence[str]) -> float:
-        """Return the energy of what the two parts have too much or too little."""
-        weights = np.hstack([np.equal([[HEART], [MURMUR]], roles), -np.eye(2)])
-        return float(((weights @ self._products) * weights).sum())
+        """Return the energy of what the two parts have too much or too little.
+
+        A mode that holds nothing of the part that it is given to counts in full. The ensemble's noise cancels
+        between neighbouring modes, which would else reward calling pure noise a murmur.
+        """
+        members = np.equal([[HEART], [MURMUR]], roles)
+        strays = members & (self.contents.T < _TRACE)
+        weights = np.hstack([members & ~strays, -np.eye(2)])
+        astray = (strays * self._products.diagonal()[:-2]).sum()
+        return float(((weights @ self._products) * weights).sum() + astray)

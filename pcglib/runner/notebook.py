@@ -21,6 +21,7 @@ from nbclient.exceptions import DeadKernelError
 from papermill.iorw import local_file_io_cwd
 from tqdm import tqdm
 
+from pcglib._files import as_utf8
 from pcglib.types import PcgError
 
 _kernels: WeakSet[Popen[bytes]] = WeakSet()
@@ -46,7 +47,7 @@ def needs_torch(path: Path) -> bool:
 def parse_value(name: str, text: str, default: Any) -> Any:
     """Read a value from the command line as the kind of thing that the default is."""
     if isinstance(default, str):
-        return text
+        return as_utf8(text)  # a notebook is saved as UTF-8
     try:
         value = json.loads(text)
     except ValueError:

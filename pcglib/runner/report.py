@@ -27,8 +27,9 @@ from pcglib.io.export import as_text_cell
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.plots._readings import at_a_glance, under_readings
 from pcglib.plots._render import as_pdf
-from pcglib.runner import _committed, _disown, _edits, _ledger, store
+from pcglib.runner import _advice, _committed, _disown, _edits, _ledger, store
 from pcglib.types import PcgError, PcgWarning
+from pcglib.widgets._rate import as_parameter
 
 T = TypeVar("T")
 
@@ -58,6 +59,7 @@ class Report:
     def __init__(
         self, paper: str, *, profile: str = "quick", data: str = "", out: str = "", **settings: Any
     ) -> None:
+        _advice.give_plainly()
         if profile not in PROFILES:
             raise PcgError(f"profile must be 'quick' or 'full', not {profile!r}")
         self.paper, self.profile, self.corpus = paper, profile, Corpus(data)
@@ -113,7 +115,7 @@ class Report:
             warnings.simplefilter("always", PcgWarning)
             cases = _folder.cases(self._recordings, fs or None)
         for each in caught:
-            self.leaves_out(str(each.message).replace(f"{self._recordings}{os.sep}", ""))
+            self.leaves_out(as_parameter(each.message).replace(f"{self._recordings}{os.sep}", ""))
         root = Path(self._recordings).expanduser()
         if seen := [case.name for case in cases if _folder.is_trained_on(case.name, root / case.name)]:
             self.leaves_out(

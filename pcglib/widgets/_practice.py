@@ -12,10 +12,12 @@ from pcglib.widgets import _selector_views as views
 
 
 class PracticePanel(w.VBox):
-    """Hidden unless the workbench holds a practice heart. `changed` is called when the answer has been set."""
+    """Hidden unless the workbench holds a practice heart. `explain` is given a line of the answer for each mode."""
 
-    def __init__(self, bench: Workbench, changed: Callable[[], None], octaves: Callable[[], int]) -> None:
-        self._bench, self._changed, self._octaves = bench, changed, octaves
+    def __init__(
+        self, bench: Workbench, explain: Callable[[list[str]], None], octaves: Callable[[], int]
+    ) -> None:
+        self._bench, self._explain, self._octaves = bench, explain, octaves
         self._scored: list[str] = []
         self.check = w.Button(description="Score my choice", button_style="success", layout={"width": "auto"})
         self.reveal = w.Button(description="Show the answer", layout={"width": "auto"})
@@ -56,9 +58,14 @@ class PracticePanel(w.VBox):
 
     def _answer(self, _button: object) -> None:
         if marker := self._bench.marker:
-            self._bench.roles = list(marker.best)
-            self._changed()
+            self._explain(
+                [
+                    f"The answer is {role}: {heart:.0%} of this mode is heart, and {murmur:.0%} murmur."
+                    for role, (heart, murmur) in zip(marker.best, marker.contents)
+                ]
+            )
             self._score()
-            self.verdict.value = f"<b>The murmur is {escape(marker.timing)}.</b> {self.verdict.value}"
+            answer = f"The murmur is {escape(marker.timing)}, and the answer is under each row."
+            self.verdict.value = f"<b>{answer}</b> {self.verdict.value}"
             self._wave.value = views.true_murmur(self._bench, marker.truth[MURMUR].samples)
             self._sound.value = player(marker.truth[MURMUR], self._octaves(), views.CHOICE + views.PLAYER - 8)

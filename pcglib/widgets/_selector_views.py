@@ -37,11 +37,28 @@ STYLE = f"""<style>
 .pcg-cautions {{ border-left: 4px solid {COLOURS["threshold"]}; padding: 2px 8px; margin: 4px 0; min-height: 36px }}
 .pcg-cautions.pcg-calm {{ border-color: {COLOURS["rest"]} }}
 {_ACTIVE}
+.pcg-selector .widget-html:has(.pcg-row) {{ container-type: inline-size }}
+@container (max-width: 560px) {{
+  .pcg-row {{ grid-template-columns: 64px 5fr 9fr 10fr 5fr; gap: 0 4px }}
+  .pcg-row > * {{ min-width: 0 }}
+  .pcg-row > :first-child {{ grid-row: span 2 }}
+  .pcg-row > :nth-child(2), .pcg-row > .pcg-wide {{ grid-column: 2 / -1 }}
+}}
 </style>"""
 
 
+def subject(bench: Workbench) -> str:
+    """Return the excerpt's name, as plain text."""
+    return f"{bench.whole.name}, {bench.start:g} to {bench.start + bench.signal.duration:.4g} s"
+
+
+def alarm(text: str) -> str:
+    """Return a sentence that must not be missed."""
+    return f'<b style="color:{COLOURS["threshold"]}">{escape(text)}</b>'
+
+
 def heading(bench: Workbench) -> str:
-    """Return the titles of the columns, and the signal's own row."""
+    """Return what the rows show, the titles of the columns, and the signal's own row."""
     evidence = bench.evidence
     low, high = evidence.frequencies[[0, -1]]
     ticks = {np.log(hertz / low) / np.log(high / low): f"{hertz}" for hertz in (10, 50, 300)}
@@ -55,7 +72,8 @@ def heading(bench: Workbench) -> str:
         "Pearson<br>distance",
     )
     wave = _wave(bench, bench.signal.samples, "signal")
-    return _row(*titles, kind="pcg-heading") + _row("signal", wave, "", svg.axis(ticks), "", "")
+    title = f'<b class="pcg-subject">The modes of {escape(subject(bench))}</b>'
+    return title + _row(*titles, kind="pcg-heading") + _row("signal", wave, "", svg.axis(ticks), "", "")
 
 
 def mode(bench: Workbench, k: int, distance: float, reason: str) -> str:

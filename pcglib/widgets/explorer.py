@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-import numpy as np
+from traitlets import dlink
 
 from pcglib import plots
 from pcglib.datasets import Corpus
@@ -11,8 +11,10 @@ from pcglib.datasets.interference import KINDS, Interference
 from pcglib.experiments.leaderboard import Segmenter, segmentation_of
 from pcglib.methods.registry import METHODS, refusal, segment
 from pcglib.metrics import events
+from pcglib.transforms._draft import is_draft
+from pcglib.transforms.emd import eemd
 from pcglib.types import Recording, Segmentation
-from pcglib.widgets.live import View, choice, in_place, live, slider
+from pcglib.widgets.live import View, choice, in_place, is_headless, live, slider
 from pcglib.widgets.source import Source, SourcePicker
 
 
@@ -28,7 +30,7 @@ def compare(
         if functions and name in functions:
             result = refusal(recording) or segmentation_of(functions[name](recording), recording)
         else:
-            result = _segmented(recording.samples.tobytes(), recording.fs, recording.name, name)
+            result = _segmented(recording, name)
         cycle = result.timings()["cycle"]
         facts = [f"{name} on {recording.name}", f"{60 / cycle:.0f} beats a minute" * bool(cycle > 0)]
         if source.truth and len(source.truth.sounds):
@@ -41,10 +43,18 @@ def compare(
     ]
 
 
-@lru_cache(16)
-def _segmented(samples: bytes, fs: float, name: str, method: str) -> Segmentation:
+def _segmented(recording: Recording, method: str) -> Segmentation:
     """Remembered by value, so that changing one method does not run the other again."""
-    return segment(Recording(np.frombuffer(samples), fs, name), method)
+    kept = _results_on(recording.samples.tobytes(), recording.fs, recording.name)
+    result = kept[method] if method in kept else segment(recording, method)
+    if not is_draft():
+        kept[method] = result
+    return result
+
+
+@lru_cache(16)
+def _results_on(_samples: bytes, _fs: float, _name: str) -> dict[str, Segmentation]:
+    return {}
 
 
 def explorer(
@@ -68,11 +78,15 @@ def explorer(
         noisy = None if kind == "none" else interference.mix(source.recording, kind, snr)
         return compare(source, (first, second), noisy, functions)
 
+    if not is_headless():  # the first decomposition loads code for a second, which no move should wait for
+        eemd([0, 1] * 8, trials=1)
+    noise, level = choice("interference", ("none", *KINDS)), slider("SNR (dB)", 0, -15, 20, 5)
+    dlink((noise, "value"), (level, "disabled"), lambda kind: kind == "none")
     live(
         show,
         source=picker,
         first=choice("first method", names, methods[0]),
         second=choice("second method", names, methods[1]),
-        kind=choice("interference", ("none", *KINDS)),
-        snr=slider("SNR (dB)", 0, -15, 20, 5),
+        kind=noise,
+        snr=level,
     )

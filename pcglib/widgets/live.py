@@ -15,10 +15,16 @@ from matplotlib.figure import Figure
 from pcglib.experiments import readings
 from pcglib.plots._easel import Easel
 from pcglib.plots.style import picture
+from pcglib.transforms import _draft
 from pcglib.types import PcgError
+from pcglib.widgets._rate import as_field
+from pcglib.widgets._waiting import wait_for_cells
 
 View: TypeAlias = Figure | HTML | pd.DataFrame | str
 _LOOK = {"style": {"description_width": "130px"}, "layout": {"width": "430px"}}
+_FIRST_LOOK = (
+    f"<b>A first look, from only {_draft.TRIALS} noisy copies.</b> <i>Working on the full result…</i>"
+)
 
 
 def is_headless() -> bool:
@@ -90,11 +96,17 @@ def in_place(function: Callable[..., Iterable[View]]) -> Callable[..., list[View
 def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget) -> None:
     """Show controls above the views that `function` returns for their values.
 
-    A headless run shows the views for the starting values alone, since a saved widget would be empty.
+    A move that needs a new EEMD or CEEMDAN calls `function` twice: first with a small ensemble, as the line of
+    status then says, and at once again with the full one. A headless run shows the views for the starting
+    values alone, since a saved widget would be empty.
     """
+    values: dict[
+        ipywidgets.Widget, Any
+    ] = {}  # kept until the control moves, since a picker's is a file to read
 
     def views() -> Iterable[View]:
-        return function(**{name: control.value for name, control in controls.items()})
+        values.update({control: control.value for control in controls.values() if control not in values})
+        return function(**{name: values[control] for name, control in controls.items()})
 
     if is_headless():
         plain = (control for control in controls.values() if control.has_trait("value"))
@@ -111,29 +123,51 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
     output = ipywidgets.VBox().add_class("pcg-views")
     holders: list[ipywidgets.HTML] = []
 
-    def show(shown: Iterable[View]) -> None:
-        """Each view has its own widget, so one that has not changed is not sent again, and a sound plays on."""
-        parts = [as_html([view]) for view in shown]
-        holders.extend(ipywidgets.HTML() for _ in parts[len(holders) :])
-        for holder, part in zip(holders, parts):
-            holder.value = part
-        output.children = holders[: len(parts)]
+    def parts() -> list[str]:
+        return [holder.value for holder in output.children]
 
-    def update(_change: object = None) -> None:
-        status.value = "<i>working…</i>"
+    def show(shown: Iterable[View]) -> None:
+        """Each view has its own widget, so an old one is not sent, and its sound plays on."""
+        new = [as_html([view]) for view in shown]
+        holders.extend(ipywidgets.HTML() for _ in new[len(holders) :])
+        for holder, part in zip(holders, new):
+            holder.value = part
+        output.children = holders[: len(new)]
+
+    def first_look() -> list[View] | None:
+        """Show a draft where the full views would keep the user waiting. If they would not, return them."""
+        with _draft.drafting():
+            try:
+                shown = list(views())
+            except PcgError:
+                if _draft.is_draft():  # the full ensemble may do better
+                    return None
+                raise
+            if not _draft.is_draft():
+                return shown
+        status.value = _FIRST_LOOK
+        show(shown)
+        return None
+
+    def update(change: Any = None) -> None:
+        values.pop(change and change.owner, None)
+        status.value, remark, before = "<i>working…</i>", "&nbsp;", parts()
         try:
-            show(views())
+            show((first_look() if change else None) or views())
+            if parts() == before:
+                remark = "With the other controls as they are, that makes no difference."
         except PcgError as error:
-            show([str(error)])
+            show([as_field(error)])
         except Exception as error:  # else the last picture would stay, as if it were the answer
             show([f"This failed with {type(error).__name__}: {error}"])
             raise
         finally:
-            status.value = f'<span data-draws="{next(draws)}">&nbsp;</span>'
+            status.value = f'<span data-draws="{next(draws)}">{remark}</span>'
 
     status, draws = ipywidgets.HTML(), count(1)
     for control in controls.values():
         control.observe(update, "changes" if control.has_trait("changes") else "value")
     update()
     row = ipywidgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
+    wait_for_cells(row, status)
     display(ipywidgets.VBox([row, status, output]).add_class("pcg-live"))

@@ -15,14 +15,15 @@ from pcglib.experiments import _practice_hearts as practice
 from pcglib.experiments.workbench import Workbench
 from pcglib.io._writing import write
 from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES, Analysis
-from pcglib.methods.selection import settings_of
+from pcglib.methods.selection import Selection, settings_of
 from pcglib.plots import _selection as draw
 from pcglib.plots.sound import RAISED_OCTAVES, player
-from pcglib.plots.style import COLOURS
 from pcglib.types import PcgError, Recording
 from pcglib.widgets import _selector_views as views
 from pcglib.widgets._percent import PercentSlider
 from pcglib.widgets._practice import PracticePanel
+from pcglib.widgets._rate import as_field
+from pcglib.widgets._waiting import disabled, wait_for_cells
 from pcglib.widgets.live import as_html, is_headless
 from pcglib.widgets.source import SourcePicker
 
@@ -45,11 +46,17 @@ class Selector(w.VBox):
     def __init__(self, bench: Workbench, corpus: Corpus) -> None:
         self.bench = bench
         self._following = True
-        self._may_replace: Path | None = None
+        self._unopened = ""  # stays in the status for as long as the fields name what the rows do not show
+        self._asked_about: Path | None = None
         self._practised: Counter[str] = Counter()
         self._reasons: dict[int, str] = {}
+        self._left: dict[
+            int, tuple[list[str], float, float, str]
+        ] = {}  # the choice on each excerpt that was open
         self.source = SourcePicker(corpus, bench.whole, bench.start, bench.duration)
-        self.source.upload.observe(self._guarded(self._decompose), "value")
+        self._opened = self._fields()
+        self.source.observe(self._guarded(self._decompose), "arrivals")
+        self.source.observe(self._notice_fields, "changes")
         thresholds = [PercentSlider(f"{role} threshold") for role in (HEART, MURMUR)]
         self.a, self.b = (each.slider for each in thresholds)
         self.raised = w.Checkbox(
@@ -64,8 +71,12 @@ class Selector(w.VBox):
         self._level = w.Dropdown(
             options=list(practice.LEVELS), layout={"width": "90px", "margin": "2px 2px 2px 20px"}
         )
-        self._practice = PracticePanel(bench, self._show_state, lambda: self._octaves)
-        self.rows, self.results, self.status = w.VBox(), w.HTML(layout=_FILL), w.HTML("&nbsp;")
+        self._practice = PracticePanel(bench, self._explain, lambda: self._octaves)
+        self.rows, self.results, self.status = (
+            w.VBox(),
+            w.HTML(layout=_FILL),
+            w.HTML("&nbsp;", layout=_FILL | {"margin": "2px"}),
+        )
         self._note = w.HTML()
         self._slow = w.Checkbox(False, indent=False, layout={"width": "auto"})
         self._players = {role: w.HTML(layout={"margin": "19px 0 19px 8px"}) for role in (HEART, MURMUR)}
@@ -73,7 +84,8 @@ class Selector(w.VBox):
         self._note.add_class("pcg-note")
         self.status.add_class("pcg-status")
         for slider in (self.a, self.b):
-            slider.observe(self._follow, "value")
+            slider.observe(self._guarded(self._follow), "value")
+        self.path.observe(lambda _: self._say(), "value")
         self.raised.observe(self._guarded(self._rebuild), "value")
         self._slow.observe(self._guarded(self._fold), "value")
 
@@ -85,6 +97,8 @@ class Selector(w.VBox):
         def line(*controls: w.Widget) -> w.Box:
             return w.Box(controls, layout={"flex_flow": "row wrap"})
 
+        # Not Save a second time, which a double click would give.
+        self._replace = button("Replace it", lambda: self._save(replacing=self._asked_about), "danger")
         super().__init__(
             [
                 w.HTML(views.STYLE),
@@ -106,7 +120,7 @@ class Selector(w.VBox):
                     button("Save", self._save, tip="the choice of modes, to replay later"),
                     button("Save sounds", self._save_sounds, tip="the heart and the murmur, as WAV files"),
                 ),
-                self.status,
+                w.HBox([self.status, self._replace]),
                 self._note,
                 self._practice,
                 self.rows,
@@ -121,6 +135,7 @@ class Selector(w.VBox):
         self.add_class("tex2jax_ignore")
         self._rebuild()
         self._practice.start()
+        wait_for_cells(self, self.status)
 
     @property
     def _octaves(self) -> int:
@@ -130,32 +145,70 @@ class Selector(w.VBox):
         def run(_event: object) -> None:
             try:
                 action()
-            except (PcgError, OSError) as error:
-                self.status.value = f'<b style="color:{COLOURS["threshold"]}">{escape(str(error))}</b>'
+            except Exception as error:
+                self._say(views.alarm(_in_words(error)))
+                if not isinstance(error, PcgError | OSError):
+                    raise
 
         return run
 
+    def _say(self, html: str = "") -> None:
+        self.status.value = "<br>".join(filter(None, (self._unopened, html))) or "&nbsp;"
+        self._asked_about, self._replace.layout.display = None, "none"
+
+    def _fields(self) -> tuple[str, float, float, float]:
+        source = self.source
+        return source.name.value.strip(), source.start.value, source.duration.value, source.fs.value
+
+    def _notice_fields(self, _change: object) -> None:
+        words = f"Press Decompose to open that. The rows still show {views.subject(self.bench)}."
+        self._unopened = "" if self._fields() == self._opened else f"<b>{escape(words)}</b>"
+        self._say()
+
     def _decompose(self) -> None:
-        self.status.value = "<i>decomposing…</i>"
-        if task := practice.exercise(self.source.name.value.strip()):
-            self._open(task.recording, f"It has {task.description}.")
+        self._unopened = ""
+        self._say("<i>decomposing…</i>")
+        with disabled(self):
+            try:
+                opened, remark = self._open()
+            except Exception as error:
+                kept = f"The rows still show {views.subject(self.bench)}, and Save saves that."
+                self._unopened = views.alarm(f"Not opened: {_in_words(error).rstrip('.')}. {kept}")
+                self._say()
+                return
+            old = self.bench
+            self._left[hash(old.signal.samples.tobytes())] = list(old.roles), old.a, old.b, old.note
+            earlier = self._left.get(hash(opened.signal.samples.tobytes()))
+            if (
+                earlier
+                and earlier[:3] != (opened.roles, opened.a, opened.b)
+                and len(earlier[0]) == len(opened.roles)
+            ):
+                opened.roles, opened.a, opened.b, opened.note = earlier
+                remark += " Your earlier choice on this excerpt is kept."
+            vars(self.bench).clear()  # with what was measured on the old modes
+            vars(self.bench).update(vars(opened))
+            self._opened, self._reasons = self._fields(), {}
+            self._rebuild()
+            self._practice.start()
+        self._say(escape(f"{opened.whole.name} lasts {opened.whole.duration:.1f} s. {remark}"))
+
+    def _open(self) -> tuple[Workbench, str]:
+        """Return what the fields name, with a remark. All that can fail does so here, before the old choice goes."""
+        name, start, duration, _ = self._fields()
+        if task := practice.exercise(name):
+            whole, remark = task.recording, f"It has {task.description}."
         else:
             source = self.source.value
-            self._open(source.whole, source.note)
-
-    def _open(self, whole: Recording, remark: str) -> None:
-        excerpt = (whole, self.source.start.value, self.source.duration.value)
+            whole, remark = source.whole, source.note
+        old = self.bench
         opened = Workbench.open(
-            self.bench.paper, *excerpt, function=self.bench.function, **settings_of(self.bench.modes)
+            old.paper, whole, start, duration, function=old.function, **settings_of(old.modes)
         )
-        opened.rule = self.bench.rule
+        opened.rule = old.rule
         opened.reset()
-        vars(self.bench).clear()  # with what was measured on the old modes
-        vars(self.bench).update(vars(opened))
-        self._reasons = {}
-        self._rebuild()
-        self._practice.start()
-        self.status.value = escape(f"{whole.name} lasts {whole.duration:.1f} s. {remark}")
+        opened.cautions()  # which takes the evidence and the analysis
+        return opened, remark
 
     def _practise(self) -> None:
         level = self._level.value
@@ -165,7 +218,8 @@ class Selector(w.VBox):
         self._decompose()
 
     def _suggest(self) -> None:
-        reasons = self.bench.suggest()
+        with disabled(self):
+            reasons = self.bench.suggest()
         self._reasons = {
             k: f"Suggested {role}: {why}." for k, (role, why) in enumerate(zip(self.bench.roles, reasons))
         }
@@ -176,18 +230,25 @@ class Selector(w.VBox):
         self._reasons = {}
         self._show_state()
 
-    def _save(self) -> None:
-        path = Path(self.path.value).expanduser().resolve()
+    def _explain(self, reasons: list[str]) -> None:
+        self._reasons = dict(enumerate(reasons))
+        self._redraw()
+
+    def _save(self, replacing: Path | None = None) -> None:
+        bench, path = self.bench, Path(self.path.value).expanduser().resolve()
         if path.is_dir():
             raise PcgError(f"{path} is a folder. Give the selection a file name")
-        if path.exists() and path != self._may_replace:
-            self._may_replace = path
-            raise PcgError(f"{path.name} exists. Press Save again to replace it, or change the name")
-        self.bench.selection().save(path)
-        self._may_replace = path
-        self.status.value = escape(f"Saved. To replay it, set the parameter selection to {path}")
-        if not (self.bench.is_listed or self.bench.marker):
-            self.status.value += escape(f", and recording to the path of {self.bench.whole.name}")
+        selection = bench.selection()
+        if path != replacing and (loss := _lost_by(selection, path)):
+            self._say(views.alarm(f"Not saved: {path.name} exists, and holds {loss}. Change the name, or:"))
+            self._asked_about, self._replace.layout.display = path, None
+            return
+        selection.save(path)
+        words = f"Saved. To replay it, set the parameter selection to {path}"
+        if not (bench.is_listed or bench.marker):
+            words += f", and recording to the path of {bench.whole.name}"
+            words += f", and recording_fs to {self._opened[-1]:g}" * bool(self._opened[-1])
+        self._say(escape(f"{words}. It is your choice on {views.subject(bench)}."))
 
     def _save_sounds(self) -> None:
         """Write beside the selection's file, under names that are still free."""
@@ -199,7 +260,7 @@ class Selector(w.VBox):
         parts = self.bench.analysis().parts
         for role, path in paths.items():
             write(path, parts[role])
-        self.status.value = escape(f"Saved {paths[HEART]} and {paths[MURMUR].name}")
+        self._say(escape(f"Saved {paths[HEART]} and {paths[MURMUR].name}"))
 
     def _rebuild(self) -> None:
         """Make a row for each mode."""
@@ -221,7 +282,7 @@ class Selector(w.VBox):
         for k, trace in enumerate(self.traces):
             choice = w.ToggleButtons(options=ROLES, style={"button_width": "65px"})
             choice.add_class(f"pcg-mode-{k + 1}")
-            choice.observe(self._follow, "value")
+            choice.observe(self._guarded(self._follow), "value")
             self.choices.append(choice)
             rows.append(row(trace, bench.signal.with_samples(bench.modes[k]), choice, "flex-start"))
         previous, self.rows.children = self.rows.children, rows
@@ -253,7 +314,7 @@ class Selector(w.VBox):
     def _controls(self) -> tuple[list[str], float, float]:
         return [choice.value for choice in self.choices], round(self.a.value, 4), round(self.b.value, 4)
 
-    def _follow(self, _change: object) -> None:
+    def _follow(self) -> None:
         """Take the controls' values. A note holds for the choice that it came with, and for no other.
 
         The browser echoes a slider's value with its last bits changed, which is no change of choice.
@@ -268,8 +329,6 @@ class Selector(w.VBox):
 
     def _redraw(self) -> None:
         bench = self.bench
-        analysis = bench.analysis()
-        self.results.value = views.results(bench, analysis)
         for k, role in enumerate(bench.roles):
             if self._drawn.get(k) != (state := (role, self._reasons.get(k, ""))):
                 self.traces[k].value, self._drawn[k] = (
@@ -279,8 +338,15 @@ class Selector(w.VBox):
         # A note that no longer holds is struck out, not removed: the rows would jump under the pointer.
         note = escape(self._shown[2])
         self._note.value = note if bench.note == self._shown[2] else f'<s style="opacity:0.5">{note}</s>'
-        self.status.value = "&nbsp;"
+        self._say()
         self._practice.follow()
+        try:
+            analysis = bench.analysis()
+            self.results.value = views.results(bench, analysis)
+        except Exception:  # the last results are not this choice's
+            for role, holder in self._players.items():
+                self.results.value = holder.value = self._drawn[role] = ""
+            raise
         self._refill_players(analysis)
 
     def _refill_players(self, analysis: Analysis) -> None:
@@ -290,3 +356,16 @@ class Selector(w.VBox):
                     player(analysis.parts[role], self._octaves, _CONTROLS - 16),
                     members,
                 )
+
+
+def _lost_by(selection: Selection, path: Path) -> str:
+    """Say what saving a selection there would replace, if anything."""
+    try:
+        saved = Selection.load(path)
+    except PcgError:
+        return "something else" if path.exists() else ""
+    return "" if saved == selection else f"another choice, on {saved.recording} from {saved.start:g} s"
+
+
+def _in_words(error: Exception) -> str:
+    return as_field(error) if isinstance(error, PcgError | OSError) else f"{type(error).__name__}: {error}"

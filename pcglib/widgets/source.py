@@ -11,6 +11,8 @@ from pcglib import io
 from pcglib.datasets import Corpus, records
 from pcglib.io._common import noting_warnings
 from pcglib.types import PcgError, Recording, Segmentation
+from pcglib.widgets._rate import as_field
+from pcglib.widgets._upload import limit_note
 
 LONGEST = 30.0  # s: what a figure can show, and the slowest method can follow
 
@@ -26,9 +28,10 @@ class Source:
 
 
 class SourcePicker(w.Box):
-    """`changes` counts the user's edits, and `value` reads what is chosen now, or raises a PcgError."""
+    """`changes` counts the edits, and `arrivals` the uploads. `value` reads what is chosen, or raises a PcgError."""
 
     changes = Int(0)
+    arrivals = Int(0)
     description = "recording"
 
     def __init__(
@@ -58,36 +61,41 @@ class SourcePicker(w.Box):
             fs or 0, description="rate (Hz)", tooltip="only for a file that states none", **narrow
         )
         fields = [self.name, self.start, self.duration, self.fs]
-        super().__init__([self.name, self.upload, *fields[1:]], layout={"flex_flow": "row wrap"})
+        super().__init__(
+            [self.name, self.upload, *fields[1:], limit_note()], layout={"flex_flow": "row wrap"}
+        )
         self.upload.observe(self._take_upload, "value")
         for field in fields:
             field.observe(lambda _: setattr(self, "changes", self.changes + 1), "value")
 
     @property
     def value(self) -> Source:
-        name, truth = self.name.value.strip(), None
         with noting_warnings() as notes:
-            if name in self._uploads:
-                whole = self._read_upload(name)
-            elif name in records().index:
-                case = self.corpus.load(name)
-                whole, truth = case.recording, case.reference
-            else:
-                whole = self._held.get(name) or self.corpus.find(name, self.fs.value)
+            whole, truth = self._read(self.name.value.strip())
         if self.duration.value > LONGEST:
             raise PcgError(
                 f"an excerpt lasts at most {LONGEST:g} s here; `pcglib segment` takes whole recordings"
             )
         excerpt = whole.excerpt(self.start.value, self.duration.value)
-        note = " ".join(text[max(text.rfind(whole.name), 0) :] + "." for text in notes)
+        note = as_field(" ".join(text[max(text.rfind(whole.name), 0) :] + "." for text in notes))
         return Source(excerpt, whole, truth and truth.excerpt(self.start.value, excerpt.duration), note)
+
+    def _read(self, name: str) -> tuple[Recording, Segmentation | None]:
+        if name in self._uploads:
+            return self._read_upload(name), None
+        if name in records().index:
+            case = self.corpus.load(name)
+            return case.recording, case.reference
+        return self._held.get(name) or self.corpus.find(name, self.fs.value), None
 
     def _take_upload(self, _change: object) -> None:
         for file in self.upload.value:
-            self._uploads = {Path(file["name"]).name: bytes(file["content"])}
+            self._uploads[name := Path(file["name"]).name] = bytes(file["content"])
+            self.upload.value = ()  # or the same file, chosen again, would be no change
             with self.hold_trait_notifications():
-                self.name.value, self.start.value = next(iter(self._uploads)), 0.0
+                self.name.value, self.start.value = name, 0.0
                 self.changes += 1
+            self.arrivals += 1
 
     def _read_upload(self, name: str) -> Recording:
         with tempfile.TemporaryDirectory() as folder:
@@ -96,7 +104,4 @@ class SourcePicker(w.Box):
             try:
                 return io.read(path, self.fs.value or None)
             except PcgError as error:
-                message = str(error).replace(str(path), name)
-                raise PcgError(
-                    message.replace("with --fs, or fs= in Python", "in the field “rate”")
-                ) from error
+                raise PcgError(str(error).replace(str(path), name)) from error

@@ -248,6 +248,20 @@ def front_ends(
 
     The kind "none" is the recording as it is. Errors are against that recording, normalised to a peak of 1.
     A case without labels has no gates counted.
+
+    Parameters
+    ----------
+    function, denoisers
+        The notebook's `find_sounds`, and a mapping from any names to functions of a recording at 1 kHz.
+    cases, interference
+        The recordings, and the source of the noise.
+    snrs, kinds
+        Decibels by which a recording exceeds the noise, and kinds of `pcglib.datasets.interference.KINDS`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rmse`, the largest error `me`, `snr` in decibels, and the `right`, `wrong` and `missed` gates.
     """
     jobs = {}
     for case in cases:

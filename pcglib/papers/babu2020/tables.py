@@ -143,7 +143,9 @@ def ablation(runs: pd.DataFrame) -> pd.DataFrame:
 def by_recordings(runs: pd.DataFrame, cases: Sequence[Case]) -> pd.DataFrame:
     """Return the whole method's scores on each source of the Challenge, and on slow and fast hearts of CirCor."""
     some = runs[_as_published(runs) & (runs.ewt == "with") & (runs.network == "U-Net")]
-    rates = some.record.map({case.name: 60 / case.truth.timings()["cycle"] for case in cases}).astype(float)
+    rates = some.record.map(
+        {case.name: 60 / case.truth.timings(gaps=True)["cycle"] for case in cases}
+    ).astype(float)
     pace = np.select([rates < _FAST, rates >= _FAST], ["slower", "faster"], "any rate")
     some = some.assign(recordings=np.where(some.source == "circor", pace, "source " + some.source))
     keys = ["condition", "recordings"]

@@ -102,7 +102,10 @@ def lower_thresholds(function: Method, cases: Sequence[Case]) -> pd.DataFrame:
     for name, lo in {"0.3, as in Table 1": 0.3, "0": 0.0, "two sounds a beat": None}.items():
         found = [experiments.by_timing(function, case.recording, lo).segmentation for case in marked]
         ratios = np.array(
-            [each.timings()["cycle"] / case.truth.timings()["cycle"] for each, case in zip(found, marked)]
+            [
+                each.timings(gaps=True)["cycle"] / case.truth.timings(gaps=True)["cycle"]
+                for each, case in zip(found, marked)
+            ]
         )
         rows[name] = 100 * np.mean(
             [abs(ratios - 1) <= 0.1, ratios > 1.1, ratios < 0.9, np.isnan(ratios)], axis=1

@@ -312,7 +312,7 @@ def describe(
     """
     peaks = by_timing(function, recording, lo)
     found, squeezed = peaks.segmentation, method.transform(peaks.signal, hop=HOP, window=window)
-    row = {name: found.timings()[name] for name in ("cycle", "systole", "diastole")}
+    row = {name: found.timings(gaps=True)[name] for name in ("cycle", "systole", "diastole")}
     for name, spans in (("S1", found.of(S1)), ("S2", found.of(S2))):
         row[f"{name}_low"], row[f"{name}_high"] = (
             method.frequency_range(squeezed, spans)

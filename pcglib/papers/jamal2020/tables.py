@@ -36,7 +36,7 @@ def by_source(described: pd.DataFrame, sources: pd.Series) -> pd.DataFrame:
 def with_means(described: pd.DataFrame, groups: Groups, data: str = "stand-in") -> pd.DataFrame:
     """Return Table 2: each file, the mean over subjects, and the paper's rows unless the `data` is a user's."""
     cases = [(group, case) for group, each in groups.items() for case in each if case.reference]
-    marked = {(group, case.name): case.truth.timings()["cycle"] for group, case in cases}
+    marked = {(group, case.name): case.truth.timings(gaps=True)["cycle"] for group, case in cases}
     rows, parts = described.assign(marked_cycle=[marked.get(key, np.nan) for key in described.index]), {}
     for group, means in by_source(rows, subjects(groups)).groupby("group", sort=False):
         files = rows.loc[group]

@@ -20,7 +20,7 @@ from pcglib.datasets import Case, Corpus
 from pcglib.datasets.samples import labelled_excerpt
 from pcglib.experiments.cache import cached
 from pcglib.experiments.claims import published
-from pcglib.experiments.parallel import starmap
+from pcglib.experiments.parallel import in_batches
 from pcglib.experiments.steps import changed, is_tampered_with
 from pcglib.methods.jusak2016 import SIFTS, Separation, decompose, delta_snr, find_beat
 from pcglib.metrics.reconstruction import audible_snr
@@ -106,7 +106,27 @@ def beta_sweep(
     betas: Sequence[float],
     **settings: Any,
 ) -> xr.Dataset:
-    """Score each method on each signal at every beta: signal, algorithm, beta. Cases also give their `group`."""
+    """Score each method on each signal at every beta: signal, algorithm, beta. Cases also give their `group`.
+
+    Parameters
+    ----------
+    methods, signals
+        Mappings from any names to denoisers and to recordings. A list of cases also does for the second.
+    betas, settings
+        The levels of added noise, and further arguments such as `trials`. Each goes to the methods that take
+        it.
+
+    Returns
+    -------
+    xarray.Dataset
+        `delta_snr` in decibels, among others. A variable's attribute `description` says what it holds.
+
+    Examples
+    --------
+    >>> halved = {"halved": lambda signal: signal.with_samples(signal.samples / 2)}
+    >>> beta_sweep(halved, {"buzz": Recording([1, -1] * 50, 8000)}, [0.5]).delta_snr.round().item()
+    6.0
+    """
     if not isinstance(signals, Mapping):
         result = beta_sweep(methods, {case.name: case.recording for case in signals}, betas, **settings)
         groups = {case.name: case.group for case in signals}
@@ -127,7 +147,10 @@ def repeats(
         (name, seed): (signals[name], [betas[name]], settings | {"seed": seed})
         for name, seed in product(signals, seeds)
     }
-    return _tabulate(methods, jobs, ["signal", "seed"], "Table 1", over_beta=False).assign_attrs(settings)
+    # For one draw of ten signals, workers take longer to start than they gain over an ensemble's own threads.
+    in_turn = len(seeds) == 1 and len(signals) <= 10
+    result = _tabulate(methods, jobs, ["signal", "seed"], "Table 1", over_beta=False, in_turn=in_turn)
+    return result.assign_attrs(settings)
 
 
 def rate_sweep(
@@ -215,9 +238,15 @@ def _true_snr(truth: Recording, estimate: Recording) -> float:
 
 
 def _tabulate(
-    methods: Methods, jobs: Mapping[tuple, tuple], dims: list[str], label: str, over_beta: bool = True
+    methods: Methods,
+    jobs: Mapping[tuple, tuple],
+    dims: list[str],
+    label: str,
+    over_beta: bool = True,
+    in_turn: bool = False,
 ) -> xr.Dataset:
-    tables = starmap(_score_all, [(methods, *job) for job in jobs.values()], label)
+    calls = [(methods, *job) for job in jobs.values()]
+    tables = in_batches(_score_all, [[call] for call in calls] if in_turn else [calls], label, len(calls))
     table = pd.concat(dict(zip(jobs, tables)), names=dims)
     result = (table if over_beta else table.reset_index("beta")).to_xarray()
     for name in result.data_vars.keys() & _MEANINGS.keys():

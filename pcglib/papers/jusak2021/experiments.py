@@ -83,7 +83,7 @@ def table4_row(case: Case) -> str:
     row = {"none": "normal", "systole": MURMUR_ROW}.get(murmur_phase(case.group) or "", "")
     if row and case.name.startswith("circor"):
         return CHILDREN + row
-    return "longer cycle" if row == "normal" and case.truth.timings()["cycle"] > _LONG_CYCLE else row
+    return "longer cycle" if row == "normal" and case.truth.timings(gaps=True)["cycle"] > _LONG_CYCLE else row
 
 
 def usable(cases: Sequence[Case], say: Callable[[str], None]) -> list[Case]:
@@ -198,6 +198,26 @@ def score(
     cycles, over thresholds and over modes too. `*placed` also asks for a murmur in systole alone. `controls` adds
     `*_control` for shifted labels, and `phase_*` for each rule; `with_suggest` adds `suggested_counts`. An excerpt
     without labels has no cycles, and only its times.
+
+    Parameters
+    ----------
+    functions, cases
+        A mapping from any names to segmenters, and the recordings. The result has a table under each name.
+    trials, seed
+        For the methods that call `method.decompose`.
+    row
+        Gives a case's row in the tables. By default its group.
+    length, every_excerpt
+        "3 beats" or "up to 10 s", and whether to score the later excerpts too.
+    controls, with_suggest
+        Whether to add those columns, which take time.
+
+    Examples
+    --------
+    >>> case = Corpus("simulated").load("michigan/01")
+    >>> deaf = {"deaf": lambda _: Segmentation.empty("it hears nothing")}
+    >>> score(deaf, [case], trials=1)["deaf"][["cycles", "right"]].values.tolist()
+    [[3, 0]]
     """
     settings = {"trials": trials, "seed": seed}
     pieces = [
@@ -260,7 +280,7 @@ def suggested_counts(
 
 
 def _times(found: Segmentation, prefix: str = "") -> dict[str, float]:
-    timings = found.timings()
+    timings = found.timings(gaps=True)
     times = {"T1 (ms)": 1000 * timings["s1"], "T2 (ms)": 1000 * timings["s2"], "T11 (s)": timings["cycle"]}
     return {prefix + name: time for name, time in (times | {"T12 (s)": timings["s1_to_s2"]}).items()}
 

@@ -136,7 +136,24 @@ def from_a_pause(case: Case, duration: float) -> Case | None:
 
 
 def evaluate(functions: Functions, cases: Sequence[Case]) -> xr.Dataset:
-    """Score each function on each case: dimensions record and scheme."""
+    """Score each function on each case: dimensions record and scheme.
+
+    Parameters
+    ----------
+    functions, cases
+        A mapping from any names to segmenters, and recordings with labels.
+
+    Returns
+    -------
+    xarray.Dataset
+        `qp` and `cp` in per cent, the counts behind them, and the sounds' mean `width` in seconds.
+
+    Examples
+    --------
+    >>> case = Corpus("simulated").load("michigan/01")
+    >>> evaluate({"oracle": lambda _: case.truth}, [case]).qp.item()
+    100.0
+    """
     tables = starmap(score_schemes, [(functions, case) for case in cases], "recordings")
     return by_record(tables, cases, ["scheme"])
 
@@ -226,6 +243,22 @@ def stress_test(
     """Run functions on named groups of signals or cases in Gaussian noise: dimensions signal, lsnr, draw, scheme.
 
     The draws take a group's signals in turn, and the coordinate `source` says which each took.
+
+    Parameters
+    ----------
+    functions
+        A mapping from any names to segmenters.
+    signals
+        Under each group's name, cases or pairs of a recording and its labels, each of two beats or more.
+    draws, seed
+        How many noises at each level of `LSNRS`, and which.
+    dims
+        What to call the functions' dimension. Keys that are tuples take a name for each part.
+
+    Returns
+    -------
+    xarray.Dataset
+        `qp` and `cp` in per cent, and the edges' errors as `edges` names them.
     """
     cells = list(product(signals, LSNRS, range(draws)))
     jobs = {}
