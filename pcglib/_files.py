@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,7 +45,17 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def as_utf8(text: str) -> str:
+    """Spell out the bytes of a file's name that are not UTF-8, which can be neither drawn nor saved."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def named_file(text: str) -> Path:
+    """Return the path that a text names, in which `as_utf8` may have spelt out some bytes."""
+    return Path(re.sub(r"\\u(dc[89a-f][\da-f])", lambda found: chr(int(found[1], 16)), text)).expanduser()
+
+
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 with Unix line ends, through a temporary file."""
     with replacing(path) as temporary:
-        temporary.write_bytes(text.encode(errors="backslashreplace"))
+        temporary.write_bytes(as_utf8(text).encode())

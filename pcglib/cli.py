@@ -335,7 +335,7 @@ def _add_classroom(commands: Any) -> None:
         "pcglib.classroom._grading:grade",
         "run students' notebooks, which may hold any code, and mark them",
     )
-    grade.add_argument("folder", type=Path, metavar="DIR")
+    grade.add_argument("folder", type=Path, metavar="PATH", help="a folder of notebooks, or one notebook")
     grade.add_argument(
         "--out", type=Path, default=Path("marks.csv"), metavar="FILE", help="default: marks.csv"
     )

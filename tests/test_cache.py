@@ -11,10 +11,11 @@ import pcglib
 from pcglib import PcgError, PcgWarning, Recording, weights
 from pcglib.datasets._murmurs import simulated_cases
 from pcglib.experiments import cache, leaderboard
+from pcglib.experiments._digest import digest
 from pcglib.experiments.cache import cached, trim
 from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import Steps, changed, is_tampered_with
-from pcglib.methods import jamal2020
+from pcglib.methods import jamal2020, murmur
 
 
 @pytest.fixture(autouse=True)
@@ -159,3 +160,17 @@ def test_the_key_covers_the_weights_that_the_code_names_and_no_others(tmp_path, 
 
     assert changes_key("pcglib.methods.cyclenet", "cyclenet.onnx")
     assert not changes_key("pcglib.methods.jamal2020", "cyclenet.onnx")
+
+
+def test_a_checkout_with_other_line_ends_has_its_workers_code(tmp_path, monkeypatch):
+    copy = shutil.copytree(weights.FOLDER, tmp_path / "weights")
+    monkeypatch.setattr("pcglib.experiments._digest._PACKAGE", tmp_path)
+
+    def changes_code(name, old, new):
+        before, content = digest(murmur.analyse_murmur, exact=False), (copy / name).read_bytes()
+        assert before and old in content
+        (copy / name).write_bytes(content.replace(old, new))
+        return digest(murmur.analyse_murmur, exact=False) != before
+
+    assert not changes_code("murmur.json", b"\n", b"\r\n")
+    assert changes_code("murmur.json", b"1", b"22") and changes_code("cyclenet.onnx", b"\n", b"\r\n")

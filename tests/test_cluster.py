@@ -8,6 +8,7 @@ import pytest
 from distributed import LocalCluster
 from joblib import parallel_config
 
+from pcglib import PcgError
 from pcglib.datasets import Corpus, samples
 from pcglib.experiments import leaderboard, parallel
 from pcglib.papers.jusak2016.experiments import beta_sweep
@@ -60,3 +61,18 @@ def test_a_cluster_gives_the_numbers_of_one_process_even_when_a_worker_is_killed
         spread = experiments()
         killer.join()
     assert killed and all(one.identical(other) for one, other in zip(alone, spread))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_scheduler_with_no_workers_is_reported_and_a_late_worker_is_used(monkeypatch, capsys):
+    options = {"n_workers": 0, "processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(protocol="tcp", **options) as cluster:
+        monkeypatch.setenv(parallel.SCHEDULER, cluster.scheduler_address)
+        parallel.connect(cluster.scheduler_address).close()
+        assert "has no workers" in capsys.readouterr().err
+        with monkeypatch.context() as patch, pytest.raises(PcgError, match="has had no workers"):
+            patch.setattr(parallel, "_WORKERLESS", 0)
+            parallel.starmap(abs, [(-1,)], "")
+        assert "dask worker tcp://" in capsys.readouterr().err
+        monkeypatch.setattr(parallel, "_say_no_workers", lambda _: cluster.scale(1))
+        assert parallel.starmap(abs, [(-1,), (2,)], "") == [1, 2]

@@ -280,7 +280,9 @@ def test_score_takes_each_method_and_segment_refuses_two(folder, tmp_path, capsy
 
 def test_the_leaderboard_s_plot_takes_one_data_set():
     table = pd.DataFrame({"f1": [90.0], "low95": [80.0], "high95": [95.0]}, ["mine"])
-    assert [ax.get_title("left") for ax in unfamiliar.bars({"one": table}, "mine").axes] == ["one"]
+    assert [
+        ax.get_title("left") or ax.get_title() for ax in unfamiliar.bars({"one": table}, "mine").axes
+    ] == ["one"]
 
 
 def test_written_sound_reads_back(tmp_path):

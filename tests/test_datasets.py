@@ -44,6 +44,18 @@ def test_a_michigan_file_is_found_by_its_number_and_a_changed_one_is_reported(co
         Corpus(tmp_path).load("michigan/07")
 
 
+@pytest.mark.parametrize("name", ["circor/50238_MV", "pascal/normal__201106141148"])
+def test_a_label_file_that_is_cut_short_is_reported(corpus, tmp_path, name):
+    row = records().loc[name]
+    for file in (row.audio, row.annotation):
+        (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(corpus.folder / file, tmp_path / file)
+    labels = tmp_path / row.annotation
+    labels.write_bytes(b"".join(labels.read_bytes().splitlines(True)[:-5]))
+    with pytest.warns(UserWarning, match=f"{labels.name} differs"):
+        Corpus(tmp_path).load(name)
+
+
 def test_an_earlier_download_of_pascal_still_loads_and_is_told_how_to_get_the_rest(corpus, tmp_path):
     listed = records("pascal")
     assert (len(listed), (listed.annotation != "").sum()) == (65, 21)

@@ -5,9 +5,11 @@ import io
 import sys
 import tarfile
 import threading
+import time
 import zipfile
 from collections import Counter
 from dataclasses import replace
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import unquote
@@ -20,7 +22,7 @@ import soundfile
 
 from pcglib import PcgError
 from pcglib.cli import main
-from pcglib.datasets import Corpus, corpus, download, inventory, sources
+from pcglib.datasets import Corpus, _client, corpus, download, inventory, sources
 from pcglib.datasets.sources import SOURCES, layout
 
 
@@ -76,6 +78,8 @@ def world(tmp_path, monkeypatch):
     )
     files["challenge-2016/training.zip"] = zipped(
         {"training-a/a0001.wav": wav(5), "training-a/a0002.wav": wav(6), "../out.wav": b"x"}
+        | {"training-a/REFERENCE.csv": b"a0001,1\n", "training-b/REFERENCE.csv": b"b0001,-1\n"}
+        | {"padding": bytes(600_000)}
     )
     rows = []
     for dataset, record in (
@@ -112,8 +116,10 @@ def world(tmp_path, monkeypatch):
     monkeypatch.setattr(
         download, "ARCHIVES", {name: digest(files[f"challenge-2016/{name}"]) for name in download.ARCHIVES}
     )
-    monkeypatch.setattr("pooch.core.time.sleep", lambda _: None)
-    asked, drops = Counter(), Counter()
+    asked, drops, slept, starts = Counter(), Counter(), [], []
+    manner = SimpleNamespace(refusals=[], ranges=True, drop_after=100)
+    monkeypatch.setattr(_client, "time", SimpleNamespace(sleep=slept.append, monotonic=lambda: sum(slept)))
+    monkeypatch.setattr(_client, "_not_before", {})
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -121,10 +127,16 @@ def world(tmp_path, monkeypatch):
             asked[name] += 1
             if name not in files:
                 return self.send_error(404)
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(files[name])))
+            start = int(self.headers.get("Range", "bytes=0-")[6:-1]) * manner.ranges
+            content = files[name][start:]
+            status, wait = manner.refusals.pop(0) if manner.refusals else (206 if start else 200, None)
+            self.send_response(status if content else 416)
+            if wait:
+                self.send_header("Retry-After", wait)
+            self.send_header("Content-Length", str(len(content)))
             self.end_headers()
-            self.wfile.write(files[name][: 100 if asked[name] <= drops[name] else None])
+            starts.append((name, start))
+            self.wfile.write(content[: manner.drop_after if asked[name] <= drops[name] else None])
 
         def log_message(self, *_):
             pass
@@ -146,6 +158,9 @@ def world(tmp_path, monkeypatch):
             files=files,
             asked=asked,
             drops=drops,
+            manner=manner,
+            slept=slept,
+            starts=starts,
             folder=tmp_path / "data",
             address=here,
             fetch=lambda *more: main(["data", "fetch", *more, *options]),
@@ -188,11 +203,12 @@ def test_a_failure_is_named_keeps_no_partial_file_and_the_next_run_resumes(world
     name = "circor-heart-sound/training_data/2_AV.wav"
     good = world.files.pop(name)
     if fault != "404":
-        world.files[name], world.drops[name] = good if fault == "drop" else b"wrong", 3 * (fault == "drop")
+        world.files[name], world.drops[name] = good if fault == "drop" else b"wrong", 9 * (fault == "drop")
+        world.manner.ranges = False
     assert world.fetch("circor") == 1
     assert any("2_AV.wav" in line and cause in line for line in capsys.readouterr().err.splitlines())
     assert held(world.folder) == ["1_AV.tsv", "1_AV.wav", "2_AV.tsv", "3_AV.tsv", "3_AV.wav"]
-    world.files[name] = good
+    world.files[name], world.drops[name] = good, 0
     assert world.fetch("circor") == 0 and world.asked[name.replace("2_", "1_")] == 1
     assert inventory.status(world.folder).verified["circor"] == 3
 
@@ -204,6 +220,57 @@ def test_one_dropped_connection_is_retried_and_a_spoiled_file_is_fetched_again(w
     (world.folder / name).write_bytes(b"spoiled")
     assert inventory.status(world.folder).loc["circor", ["present", "verified"]].tolist() == [3, 2]
     assert world.fetch("circor") == 0 and (world.folder / name).read_bytes() == world.files[name]
+
+
+def test_all_keeps_the_diagnoses_also_where_a_release_left_them_out(world):
+    (world.folder / "challenge-2016").mkdir(parents=True)
+    for name in download.ARCHIVES:
+        (world.folder / f"challenge-2016/.{name}.unpacked").touch()
+    for _ in range(2):
+        assert world.fetch("challenge-2016", "--all") == 0 and set(world.asked.values()) == {1}
+    assert (world.folder / "challenge-2016/training-a/REFERENCE.csv").read_text() == "a0001,1\n"
+    assert (world.folder / "challenge-2016/training-b/REFERENCE.csv").read_text() == "b0001,-1\n"
+
+
+def test_a_busy_server_is_waited_for_as_long_as_it_asks(world, capsys):
+    date = formatdate(time.time() + 500, usegmt=True)
+    world.manner.refusals = [(429, None), (429, "soon"), (429, "7"), (503, "40"), (429, date)]
+    assert world.fetch("circor") == 0 and inventory.status(world.folder).verified["circor"] == 3
+    assert world.slept[:4] == [1, 2, 7, 40] and 300 < world.slept[4] <= 500
+    assert "too many requests; waiting 7 s" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("wait", "requests"), [("3600", 1), (None, 11), ("1", 31)])
+def test_a_server_that_stays_busy_is_left_alone_by_every_set(world, capsys, wait, requests):
+    world.manner.refusals = [(429, wait)] * 100
+    assert world.fetch("circor", "challenge-2016") == 1 and world.asked.total() == requests
+    assert "try again in" in capsys.readouterr().err and held(world.folder) == []
+
+
+LARGE = "challenge-2016/training.zip"
+
+
+def starts_of_the_archive(world):
+    return [start for name, start in world.starts if name == LARGE]
+
+
+def test_an_archive_arrives_over_a_line_that_always_breaks(world):
+    world.drops[LARGE], world.manner.drop_after = 99, 2**17
+    assert world.fetch("challenge-2016", "--all") == 0
+    assert starts_of_the_archive(world) == [n * 2**17 for n in range(5)]
+    assert not list(world.folder.glob(".partial*"))
+
+
+@pytest.mark.parametrize("then", ["ranges", "no ranges", "spoiled", "whole"])
+def test_the_next_run_goes_on_within_an_archive(world, then):
+    world.drops[LARGE], world.manner.drop_after, world.manner.ranges = 99, 2**17, False
+    assert world.fetch("challenge-2016", "--all") == 1
+    (part,) = world.folder.rglob("training.zip")
+    part.write_bytes({"spoiled": bytes(9), "whole": world.files[LARGE]}.get(then, part.read_bytes()))
+    world.drops[LARGE], world.manner.ranges, world.starts[:] = 0, then != "no ranges", []
+    assert world.fetch("challenge-2016", "--all") == 0 and "a0002.wav" in held(world.folder)
+    expected = {"ranges": [2**17], "no ranges": [0], "spoiled": [9, 0], "whole": [len(world.files[LARGE])]}
+    assert starts_of_the_archive(world) == expected[then]
 
 
 def from_copies(world):

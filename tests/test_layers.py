@@ -5,7 +5,7 @@ from pathlib import Path
 import pcglib
 
 LAYERS = [
-    {"types", "_files", "_home"},
+    {"types", "_files", "_rhythm", "_home"},
     {"dsp", "_waveforms"},
     {"io", "datasets", "simulate"},
     {"transforms", "weights"},

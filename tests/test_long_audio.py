@@ -17,9 +17,10 @@ from matplotlib.image import imread
 import pcglib
 from pcglib import PcgError, simulate
 from pcglib.cli import main
-from pcglib.io import _common, _containers, audio, recordings
+from pcglib.io import _audio, _common, _containers, recordings
 from pcglib.io._common import noting_warnings
 from pcglib.io._stream import LongRecording, check_level
+from pcglib.methods import cyclenet
 
 from conftest import skip_unless_ci
 
@@ -42,14 +43,14 @@ def both_ways(monkeypatch, capsys):
 
     def outcome(name, options):
         code = main(["segment", name, "--out", "out", "--confidence", *options])
-        files = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+        files = {path.name: path.read_bytes() for path in Path("out").glob("[!.]*")}
         shutil.rmtree("out")
         return code, capsys.readouterr().err, files
 
     def run(name, *options):
         whole = outcome(name, options)
         monkeypatch.setattr(recordings, "_MOST_HELD", 1000)
-        monkeypatch.setattr(audio, "_BLOCK", 9001)
+        monkeypatch.setattr(_audio, "_BLOCK", 9001)
         monkeypatch.setattr(recordings, "_recording", None)  # so that it cannot be read whole
         assert outcome(name, options) == whole
         return whole[1] + whole[2]["summary.csv"].decode()
@@ -106,6 +107,16 @@ def test_formats_whole_and_cut_short(both_ways, suffix, cut):
         path.write_bytes(path.read_bytes()[: int(0.85 * path.stat().st_size)])
     said = both_ways(path.name)
     assert ("cut short" in said) == cut and ",ok," in said
+
+
+def test_sounds_are_timed_on_the_signal(both_ways):
+    soundfile.write("a.wav", X, FS)
+    both_ways("a.wav")
+    assert main(["segment", "a.wav", "--out", "pieces"]) == 0
+    recording, times = pcglib.Recording(soundfile.read("a.wav")[0], FS), np.loadtxt("pieces/a.tsv")
+    by_frames = cyclenet.from_probabilities(cyclenet.log_probabilities(recording), recording.duration)
+    np.testing.assert_allclose(times, cyclenet.segment(recording).intervals, atol=1e-4)
+    assert np.abs(times - by_frames.intervals).max() > 5e-4
 
 
 def test_the_plot(monkeypatch):

@@ -192,3 +192,77 @@ def test_a_file_past_the_limits_is_refused_from_its_header(tmp_path):
     (tmp_path / "a.flac").write_bytes(content)
     with pytest.raises(PcgError, match="past the limits"):
         pcglib.read(tmp_path / "a.flac")
+
+
+def wfdb_record(folder, name, counts, form="16"):
+    counts.astype("<i2").tofile(folder / f"{name}.dat")
+    (folder / f"{name}.hea").write_text(f"{name} 1 {FS} {counts.size}\n{name}.dat {form} 1 16 0 0 0 0 PCG\n")
+    return folder / f"{name}.hea"
+
+
+COUNTS = np.round(30000 * X / np.abs(X).max())
+
+
+def test_each_wfdb_channel_has_its_own_rate(tmp_path):
+    frames = np.c_[np.arange(X.size // 8) % 99, COUNTS.reshape(-1, 8)]
+    frames.astype("<i2").tofile(tmp_path / "r.dat")
+    signals = "r.dat 16 1 16 0 0 0 0 ECG\nr.dat 16x8 1 16 0 0 0 0 PCG\n"
+    (tmp_path / "r.hea").write_text(f"r 2 {FS // 8} {len(frames)}\n{signals}")
+    sound, ecg = (pcglib.read(tmp_path / "r.hea", channel=channel) for channel in (None, "ECG"))
+    assert (sound.fs, ecg.fs) == (FS, FS / 8)
+    assert np.array_equal(sound.samples, COUNTS) and np.array_equal(ecg.samples, frames[:, 0])
+
+
+def test_a_wfdb_record_in_segments(tmp_path):
+    wfdb_record(tmp_path, "r_1", COUNTS[:9000])
+    wfdb_record(tmp_path, "r_2", COUNTS[9000:])
+    (tmp_path / "r.hea").write_text(f"r/2 1 {FS} {X.size}\nr_1 9000\nr_2 {X.size - 9000}\n")
+    assert np.array_equal(pcglib.read(tmp_path / "r.hea").samples, COUNTS)
+    (tmp_path / "r.hea").write_text(f"r/3 1 {FS} {X.size + 50}\nr_1 9000\n~ 50\nr_2 {X.size - 9000}\n")
+    with pytest.raises(PcgError, match=r"r\.hea has a gap"):
+        pcglib.read(tmp_path / "r.hea")
+
+
+def test_the_lowest_wfdb_count_is_clipping_at_a_peak_and_a_lost_sample_elsewhere(tmp_path):
+    clipped = (3 * COUNTS).clip(-32768, 32767)
+    with pytest.warns(PcgWarning, match="is clipped"):
+        assert np.array_equal(pcglib.read(wfdb_record(tmp_path, "r", clipped)).samples, clipped)
+    lost = np.where(np.arange(X.size) == np.abs(X).argmin(), -32768, COUNTS)
+    with pytest.raises(PcgError, match="1 NaN"):
+        pcglib.read(wfdb_record(tmp_path, "r", lost))
+
+
+@pytest.mark.parametrize(
+    "front",
+    [b"ID3\3\0\0\0\3\0\0" + bytes(3 << 14), b"TAG" + b"a title".ljust(125), bytes(1000)],
+    ids=["a large tag", "an old tag", "zeros"],
+)
+def test_what_stands_before_an_mp3_is_not_counted_as_sound(tmp_path, front):
+    whole = written(tmp_path / "a.mp3", compression_level=0.5, bitrate_mode="CONSTANT").read_bytes()
+    (tmp_path / "a.mp3").write_bytes(front + whole.replace(b"Info", bytes(4), 1))  # and no index
+    recording = pcglib.read(tmp_path / "a.mp3")
+    assert recording.duration == pytest.approx(5, abs=0.35) and len(pcglib.segment(recording).sounds) >= 10
+
+
+def test_a_flac_that_states_no_length(tmp_path):
+    content = bytearray(written(tmp_path / "a.flac").read_bytes())
+    content[22:26] = bytes(4)
+    (tmp_path / "a.flac").write_bytes(content)
+    np.testing.assert_allclose(pcglib.read(tmp_path / "a.flac").samples, X, atol=1e-4)
+
+
+def test_ffmpeg_is_tried_on_what_libsndfile_refuses(tmp_path):
+    if not shutil.which("ffmpeg"):
+        skip_unless_ci("needs ffmpeg")
+    options = ["-i", written(tmp_path / "a.wav"), "-c:a", "flac"]
+    subprocess.run(["ffmpeg", "-v", "error", *options, tmp_path / "a.oga"], check=True)
+    with pytest.raises(soundfile.LibsndfileError):
+        soundfile.read(tmp_path / "a.oga")
+    np.testing.assert_allclose(pcglib.read(tmp_path / "a.oga").samples, X, atol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "advice"), [("a.edf", "EDF.* export"), ("a.ACQ", "BIOPAC.* save it as")])
+def test_a_format_that_is_not_read_is_named(tmp_path, name, advice):
+    (tmp_path / name).write_bytes(b"0".ljust(512) + COUNTS.astype("<i2").tobytes())
+    with pytest.raises(PcgError, match=advice):
+        pcglib.read(tmp_path / name)

@@ -92,6 +92,8 @@ STATED = {
     "labview, no times": (LABVIEW + rows("\t{:f}\t{:f}", ECG, X)).replace(".", ","),
     "labchart": "Interval=\t0.001 s\nChannelTitle=\tECG\tHeart sounds\nRange=\t2.000 V\t10.000 V\n"
     + rows("{:g}\t{}\t{}", T, ECG, X),
+    "labchart, comments": "Interval=\t0.001 s\nChannelTitle=\tPCG\n"
+    + rows("{:g}\t{}{}", T, X, np.where(N % 900 == 0, "\t#* cough 2 ", "")),
     "iso": "timestamp,value\n" + rows("{:%Y-%m-%dT%H:%M:%S.%f}Z,{}", TIMES, X),
     "pandas, dates": pd.Series(X, TIMES.tz_localize("UTC")).to_csv(),
     "pandas, spans": pd.Series(X, TIMES - TIMES[0], name="pcg").to_csv(),
@@ -138,6 +140,14 @@ def test_logs_without_a_rate(tmp_path, kind):
 
 def test_the_zero_that_pandas_puts_above_one_column_is_no_sample(tmp_path):
     assert_heart(read_text(tmp_path, pd.DataFrame(X.astype(int)).to_csv(index=False), FS), "line 1")
+
+
+def test_labcharts_blocks_are_chosen_by_name(tmp_path):
+    header = "Interval=\t0.001 s\nChannelTitle=\tPCG\n"
+    text = "".join(header + rows("{:g}\t{}", T, each) for each in (-X, X))
+    with pytest.raises(PcgError, match="choose among the blocks block1, block2"):
+        read_text(tmp_path, text)
+    assert_heart(read_text(tmp_path, text, channel="block2"))
 
 
 def test_opensignals(tmp_path):
@@ -266,7 +276,7 @@ def save_73(path, variables):
         for name, value in variables.items():
             put(file, name, value)
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
+        file.write(b"MATLAB 7.0 MAT-file")  # as some releases of MATLAB call it
 
 
 MATLAB = {
@@ -299,7 +309,7 @@ def test_matlab(tmp_path, kind, save):
 def test_matlab_with_several_recordings(tmp_path, save):
     save(path := tmp_path / "a.mat", {"study": {"audio": cell(X[:3000], X), "fs": FS}})
     with pytest.raises(
-        PcgError, match=r"several recordings: choose among study.audio\{1\}, study.audio\{2\}"
+        PcgError, match=r"several recordings: choose among the variables study.audio\{1\}, study.audio\{2\}"
     ):
         read(path)
     for channel in (1, "audio{2}", "study.audio{2}"):

@@ -74,6 +74,19 @@ def test_torn_rows_of_a_log_with_its_own_clock(tmp_path):
     assert recording.fs == 2000 and np.array_equal(recording.samples, COUNTS)
 
 
+@pytest.mark.parametrize("form", ['"{:,}"\n', "{:,}\n", '"{:,}",0\n'])
+def test_thousands_among_plain_counts(tmp_path, form):
+    counts = COUNTS + 500
+    assert counts.min() < 1000 < counts.max()
+    assert np.array_equal(read(tmp_path, "".join(map(form.format, counts)), 2000).samples, counts)
+
+
+@pytest.mark.parametrize(("form", "mark"), [("{:,}\n", "\u202f"), ("{:,};0\n", " "), ("{:,.1f};0\n", ",")])
+def test_thousands_in_every_value(tmp_path, form, mark):
+    text = "".join(map(form.format, COUNTS + 2000)).replace(",", mark)
+    assert np.array_equal(read(tmp_path, text, 2000).samples, COUNTS + 2000)
+
+
 def test_rounded_times_are_no_gap(tmp_path):
     assert read(tmp_path, "".join(f"{i / 44100:.4f},{i % 9}\n" for i in range(44100))).fs == 44100
 
@@ -144,6 +157,12 @@ def test_bad_labels_are_named(tmp_path, text, cause):
     (tmp_path / "a.tsv").write_text(text)
     with pytest.raises(PcgError, match=rf"a\.tsv .*{cause}"):
         read_labels(tmp_path / "a.tsv", RECORDING)
+
+
+def test_a_label_without_a_name_is_left_out_aloud(tmp_path):
+    (tmp_path / "a.txt").write_text("0.1\t0.2\t\n" + export.as_audacity(LABELS, 4))
+    with pytest.warns(PcgWarning, match="without a name on line 1"):
+        np.testing.assert_allclose(read_labels(tmp_path / "a.txt", RECORDING).sounds, LABELS.sounds)
 
 
 def test_a_folder_pairs_recordings_with_labels_and_names_the_rest(tmp_path):

@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +15,9 @@ from pcglib import simulate
 from pcglib.cli import main
 from pcglib.datasets import records, samples
 from pcglib.io import export, read_labels
+from pcglib.methods import jusak2021, papadaniil2014, registry
 from pcglib.metrics import events
+from pcglib.transforms.emd import MAX_SAMPLES
 
 
 @pytest.fixture(autouse=True)
@@ -96,6 +99,106 @@ def test_the_users_own_labels_are_not_overwritten():
     assert Path("out/x.tsv").read_text() == "0\t1\t1\n" and summary().output.tolist() == ["x-2.tsv"]
 
 
+def written():
+    return {path.name: path.read_bytes() for path in Path("out").glob("[!.]*")}
+
+
+def test_a_later_option_does_not_overwrite_the_users_files():
+    heart("out/p1.wav")
+    for name in ("p1.png", "p1.labels.txt"):
+        Path("out", name).write_text("mine")
+    before = written()
+    for options in ([], ["--plot", "--audacity"], ["--audacity"]):
+        assert main(["segment", "out", "--out", "out", *options]) == 0
+    assert written().items() > before.items()
+    assert set(written()) - set(before) == {"p1-2.tsv", "p1-2.png", "p1-2.labels.txt", "summary.csv"}
+
+
+def test_an_output_that_the_user_has_corrected_is_theirs():
+    heart("a.wav")
+    assert main(["segment", "a.wav", "--out", "out"]) == 0
+    Path("out/a.tsv").write_text("0\t1\t1\n")
+    assert main(["segment", "a.wav", "--out", "out"]) == 0
+    assert Path("out/a.tsv").read_text() == "0\t1\t1\n" and summary().output.tolist() == ["a-2.tsv"]
+
+
+@pytest.mark.parametrize(("rate", "method"), [(60, "cyclenet"), (90, "cyclenet"), (60, "naseri2013")])
+def test_earlier_outputs_stay_only_while_they_are_true(rate, method):
+    heart("a.wav")
+    assert main(["segment", "a.wav", "--out", "out", "--beats", "--textgrid"]) == 0
+    heart("a.wav", rate)
+    assert main(["segment", "a.wav", "--out", "out", "--method", method]) == 0
+    kept = {"a.beats.csv", "a.TextGrid"} if (rate, method) == (60, "cyclenet") else set()
+    assert set(written()) == {"a.tsv", "summary.csv", *kept}
+
+
+def test_a_folder_from_before_the_ledger_keeps_its_names():
+    heart("a.wav")
+    assert main(["segment", "a.wav", "--out", "out", "--beats"]) == 0
+    next(Path("out").glob(".pcglib*")).unlink()
+    heart("a.wav", 90)
+    assert main(["segment", "a.wav", "--out", "out"]) == 0
+    assert set(written()) == {"a.tsv", "a.tsv.bak", "a.beats.csv.bak", "summary.csv"}
+
+
+def test_two_runs_share_a_folder():
+    for name in (f"{folder}/{number}.wav" for folder in "ab" for number in range(8)):
+        heart(name)
+    runs = [
+        subprocess.Popen([sys.executable, "-m", "pcglib", "segment", each, "--out", "out"]) for each in "ab"
+    ]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert len(summary()) == 16 and {*summary().output, "summary.csv"} == set(written())
+    assert summary().output.is_unique
+
+
+def test_a_killed_run_leaves_a_summary_and_no_orphans():
+    for name in "abc":
+        heart(f"in/{name}.wav")
+    code = """
+import os, pathlib, pcglib.cli
+replace = pathlib.Path.replace
+pathlib.Path.replace = lambda old, new: os._exit(9) if new.name == "b.sounds.csv" else replace(old, new)
+pcglib.cli.main("segment in --out out --confidence".split())
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 9
+    assert summary().output.tolist() == ["a.tsv"]
+    heart("in/b.wav", 90)
+    assert main(["segment", "in", "--out", "out"]) == 0
+    assert set(written()) == {"a.tsv", "a.sounds.csv", "b.tsv", "c.tsv", "summary.csv"}
+    assert not list(Path("out").glob(".*partial*"))
+
+
+def test_a_methods_limit_on_length_is_applied_from_the_header(monkeypatch, capsys):
+    soundfile.write("a.wav", np.zeros(501_000), 1000)
+    monkeypatch.setattr("pcglib.io._audio._decode", None)
+    assert main(["segment", "a.wav", "--out", "out", "--method", "papadaniil2014"]) == 1
+    assert "a.wav lasts 501 s, and papadaniil2014 takes at most 500 s" in capsys.readouterr().err
+
+
+def test_the_limits_on_length_are_those_of_the_decomposition():
+    rates = {"papadaniil2014": papadaniil2014.RATE, "jusak2016": jusak2021.RATE, "jusak2021": jusak2021.RATE}
+    assert {name: MAX_SAMPLES / rate for name, rate in rates.items()} == registry._LONGEST
+
+
+def test_a_pattern_that_the_shell_left_is_expanded(capsys):
+    for name in ("in [1]/a.wav", "in [1]/b.wav", "in [1]/c.flac"):
+        heart(name)
+    assert main(["segment", "in [1]/*.wav", "*.mp3", "--out", "out"]) == 1
+    assert summary().output.dropna().tolist() == ["a.tsv", "b.tsv"] and "*.mp3" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+@pytest.mark.parametrize("name", [b"c\xe6ur", b"one\rtwo"])
+def test_an_odd_name_keeps_its_one_row(name):
+    heart("a.wav")
+    path = Path("a.wav").rename(os.fsdecode(name + b".wav"))
+    for _ in range(2):
+        assert main(["segment", str(path), "--out", "out", "--plot"]) == 0
+    assert summary().status.tolist() == ["ok"]
+    assert set(written()) == {f"{path.stem}.tsv", f"{path.stem}.png", "summary.csv"}
+
+
 def test_a_name_stays_text():
     name = "=1+1, $\\frac{$.wav" if os.name == "posix" else "=1+1.wav"
     heart(name)
@@ -134,3 +237,37 @@ def test_our_metric_agrees_with_the_reference_scorer(corpus, method):
         found = pcglib.segment(case.recording, method)
         truth = reference.read_reference(corpus.folder / records().annotation[name], case.recording.duration)
         assert events.tally(found, case.truth) == tuple(reference.count(truth, found.intervals)), name
+
+
+def test_a_correction_survives_in_a_folder_that_was_copied_without_its_hidden_file():
+    heart("in/a.wav")
+    main(["segment", "in", "--out", "first"])
+    Path("first/a.tsv").write_text("0.1\t0.2\t1\n")
+    shutil.copytree("first", "out", ignore=shutil.ignore_patterns(".*"))
+    main(["segment", "in", "--out", "out"])
+    assert Path("out/a.tsv.bak").read_text() == "0.1\t0.2\t1\n" != Path("out/a.tsv").read_text()
+
+
+def test_the_same_result_keeps_its_murmur_and_its_note_after_a_move(monkeypatch):
+    Path("p").mkdir()
+    heart("p/in/a.wav")
+    main(["segment", "p/in", "--out", "p/out", "--murmur"])
+    pd.read_csv("p/out/summary.csv").assign(note="heard at the apex").to_csv("p/out/summary.csv", index=False)
+    monkeypatch.chdir(Path("p").rename("q"))
+    main(["segment", "in", "--out", "out"])
+    assert summary()[["output", "murmur", "note"]].values.tolist() == [
+        ["a.tsv", "not heard", "heard at the apex"]
+    ]
+
+
+def test_score_says_when_the_labels_are_its_own_or_twofold_or_lack_s2(capsys):
+    heart("in/a.wav")
+    main(["segment", "in", "--out", "in", "--audacity"])
+    heart("in/Jos\u00e9.wav")
+    pd.DataFrame([(0.1, 0.2, 1), (0.4, 0.5, 2)]).to_csv("in/Jose\u0301.tsv", sep="\t", header=False)
+    Path("in/link").symlink_to(Path("in").resolve())
+    assert main(["score", "in"]) == 0
+    said = capsys.readouterr().err
+    assert all(
+        each in said for each in ("own output", "and not against a.tsv", "has no S2", "link to a folder")
+    )

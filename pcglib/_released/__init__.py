@@ -9,6 +9,10 @@ from types import CodeType, ModuleType
 
 # A released module, and where its names are now. Later places win, and after a colon only those names are taken.
 ALIASES = {
+    "io.arrays": ["io._common: reading", "_released.readers: read_mat, read_npy, read_wfdb"],
+    "io.audio": ["_released.readers: FFMPEG_SUFFIXES, read_sound"],
+    "io.text": ["io._formats: is_numbers", "_released.readers: read_samples"],
+    "io.labels": ["io._labels: pascal_marks, read_labels"],
     "classroom.checks": [
         "papers.papadaniil2014.exercises",
         "papers.jusak2016.exercises",

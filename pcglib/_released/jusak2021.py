@@ -49,7 +49,7 @@ def _evaluate(case: Case, trials: int, seed: int) -> pd.DataFrame:
     for rule in method.RULES:
         found = experiments.by_rule(lihsd, case.recording, choice, rule)
         right, cycles = events.whole_cycles(found.segmentation, case.truth)
-        times = map(found.segmentation.timings().get, ("s1", "s2", "cycle"))
+        times = map(found.segmentation.timings(gaps=True).get, ("s1", "s2", "cycle"))
         rows.append((rule, right, max(best, right), cycles, *times, experiments.phase_of(found)))
     columns = ["rule", "right", "best_right", "cycles", "t1", "t2", "t11", "phase"]
     return pd.DataFrame(rows, columns=columns).set_index("rule")

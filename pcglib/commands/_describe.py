@@ -32,13 +32,14 @@ def murmur(
         notes += [f"a murmur was sought from {start:.0f} to {start + _LONGEST:.0f} s"] * bool(cut)
         recording = recording.excerpt(start, _LONGEST)
         part = found.excerpt(start, recording.duration)
-        found = replace(
-            part, confidence=None if found.confidence is None else found.confidence[: len(part.sounds)]
-        )
-    analysis = analyse_murmur(recording, found)
+        confidence = None if found.confidence is None else found.confidence[: len(part.sounds)]
+        found = replace(found, intervals=part.intervals, confidence=confidence)
+    # The other methods mark beats in anything, and never doubt which is S1.
+    analysis = analyse_murmur(recording, None if found.confidence is None else found)
     notes += [f"cannot tell whether there is a murmur: {analysis.reason}"] * bool(
         analysis.reason and found.sounds.size
     )
+    notes += [str(analysis).removesuffix(".")] * bool(analysis.possible or analysis.doubts)
     cells = {
         "murmur": analysis.verdict,
         "murmur_score": "" if np.isnan(analysis.score) else f"{analysis.score:.3f}",

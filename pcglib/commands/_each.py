@@ -2,16 +2,16 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, cast
 
 from tqdm import tqdm
 
-from pcglib.io import read
 from pcglib.io._common import Channel, noting_warnings
 from pcglib.io._stream import LongRecording
-from pcglib.io.recordings import read_lightly
-from pcglib.methods.registry import doubting_the_input, refusal, segment
+from pcglib.io.recordings import read_lightly, read_whole
+from pcglib.methods.registry import check_length, doubting_the_input, refusal, segment
 from pcglib.types import PcgError, Recording, Segmentation
 from pcglib.weights import open_session, release
 
@@ -41,13 +41,14 @@ def check_weights(method: str, weights: Path | None) -> None:
 def _segment(recording: Recording | LongRecording, method: str, weights: Path | None) -> Segmentation:
     if isinstance(recording, Recording):
         return segment(recording, method, **{"weights": weights} if weights else {})
-    from pcglib.methods import cyclenet
+    from pcglib.methods import _alignment, cyclenet
 
     found = refusal(recording.middle)
     if found is None or not recording.silent:  # the middle may be a pause
         heard = cyclenet.run_network(recording.stream.blocks(), recording.fs, cyclenet.weights_path(weights))
         release()  # the network's working memory makes room for the decoder's
         found = cyclenet.from_probabilities(heard, recording.duration, weights)
+        found = _alignment.aligned(found, recording.stream.blocks(), recording.fs)
     return doubting_the_input(found, recording.middle)
 
 
@@ -62,7 +63,7 @@ def segment_each(
                 recording = (
                     read_lightly(path, fs, channel)
                     if method == "cyclenet"
-                    else read(path, fs, channel=channel)
+                    else read_whole(path, fs, channel, partial(check_length, method, str(path)))
                 )
             with noting_warnings():  # the doubts repeat them
                 # A long one has all that the commands use: a name, a rate, a duration and excerpts.

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from pcglib.commands._each import check_weights, say, segment_each
 from pcglib.io import folders, read_labels
 from pcglib.io._common import Channel
 from pcglib.methods.registry import DEFAULT
 from pcglib.metrics import events
-from pcglib.types import PcgError
+from pcglib.types import S2, PcgError
 
 
 def score(
@@ -28,6 +30,8 @@ def score(
             say(f"skipped: {reason}")
     for path in sorted(set(contents.recordings) - set(contents.labels)):
         say(f"warning: {path} has no labels")
+    for path, unused in contents.unused_labels.items():
+        say(f"warning: {path} is scored against {contents.labels[path].name}, and not against {unused.name}")
     if not contents.labels:
         raise PcgError(f"{folder} holds no recording with labels; docs/formats.md lists what is read")
     failures = sum(_print_counts(folder, contents, each, fs, channel, weights) for each in methods)
@@ -47,11 +51,19 @@ def _print_counts(
     for path, result, _ in segment_each(sorted(contents.labels), method, fs, channel, weights):
         if result:
             try:
-                counts[str(path.relative_to(folder))] = events.tally(
-                    result[1], read_labels(contents.labels[path], result[0])
-                )
+                truth, found = read_labels(contents.labels[path], result[0]), result[1]
             except PcgError as error:
                 say(f"pcglib: {error}")
+                continue
+            counts[str(path.relative_to(folder))] = events.tally(found, truth)
+            if truth.sounds.size and not truth.of(S2).size:
+                say(f"warning: {contents.labels[path]} has no S2, whose code is 3; 2 is systole")
+            elif (
+                truth.sounds.size
+                and truth.sounds.shape == found.sounds.shape
+                and np.allclose(truth.sounds, found.sounds, atol=1e-3)
+            ):
+                say(f"warning: {contents.labels[path]} is {method}'s own output, so its score means nothing")
     print(" right  wrong missed     F1")
     total = tuple(map(sum, zip((0, 0, 0), *counts.values())))
     for name, (right, wrong, missed) in [*counts.items(), (f"all, by {method}", total)]:

@@ -1,48 +1,23 @@
 """`pcglib segment`: a label file for each recording, and one summary."""
 
-import csv
+import glob
+import hashlib
 import os
-import re
-from collections.abc import Iterable, Sequence
-from itertools import chain, count
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from pcglib._files import replacing, write_text
+from pcglib._files import sha256
 from pcglib.commands._each import check_weights, say, segment_each
+from pcglib.commands._out_folder import COLUMNS as COLUMNS
+from pcglib.commands._out_folder import FORMAT_VERSION as FORMAT_VERSION
+from pcglib.commands._out_folder import OutFolder
 from pcglib.io import export, folders
 from pcglib.io._common import Channel
-from pcglib.types import S1, PcgError, Recording, Segmentation
+from pcglib.io._stream import LongRecording
+from pcglib.types import S1, Recording, Segmentation
 
-FORMAT_VERSION = 1
-COLUMNS = (
-    *(
-        "file",
-        "output",
-        "status",
-        "duration_s",
-        "beats",
-        "heart_rate_bpm",
-        "s1_s",
-        "s2_s",
-        "systole_s",
-        "diastole_s",
-    ),
-    *("quality", "labelled_share", "method", "note", "path", "format_version"),
-)
-_MURMUR_VERSION = 2  # of a summary that also has these columns
-_MURMUR_COLUMNS = (
-    "murmur",
-    "murmur_score",
-    "murmur_phase",
-    "murmur_timing",
-    "murmur_shape",
-    "murmur_pitch_hz",
-    "murmur_level_db",
-)
-_HEADERS = {FORMAT_VERSION: COLUMNS, _MURMUR_VERSION: COLUMNS + _MURMUR_COLUMNS}
-_NUMBER = re.compile(r"-?[\d.]+")
 _TEXTS = {
     "audacity": (".labels.txt", export.as_audacity),
     "textgrid": (".TextGrid", export.as_textgrid),
@@ -61,40 +36,30 @@ def segment(
 ) -> int:
     """Segment files and folders. The summary keeps the rows of earlier runs into the same folder."""
     check_weights(method, weights)
-    paths, skipped, failures = _gather(inputs, out, fs, channel)
-    out.mkdir(parents=True, exist_ok=True)
-    (rows, version), done = _earlier_rows(out / "summary.csv"), 0
-    version = _MURMUR_VERSION if "murmur" in extras else version
-    try:
-        for path, result, note in segment_each(paths, method, fs, channel, weights):
-            key = os.path.realpath(path)
-            row = {
-                "file": str(path),
-                "output": rows.get(key, {}).get("output", ""),
-                "status": "error",
-                "note": note,
-            }
-            if result:
-                try:
-                    files, cells = _outputs(*result, extras)
-                    row |= _write(path, files, out, row["output"], rows) | summarise(*result) | cells
-                    row["note"] = "; ".join(filter(None, [result[1].reason, note, cells.get("note")]))
-                except Exception as error:
-                    cause = getattr(error, "strerror", None) or error
-                    row["note"] = f"the results of {path} cannot be written: {cause}"
-                    say(f"pcglib: {row['note']}")
-            if row["status"] == "no heartbeat":
-                say(f"{path}: {row['note']}")
-            failures, done = failures + (row["status"] == "error"), done + (row["status"] != "error")
-            rows[key] = row | {"method": method, "path": key}
-    finally:
-        _write_summary(out / "summary.csv", rows.values(), version)
+    paths, skipped, empty = _gather(inputs, out, fs, channel)
+    folder, done = OutFolder(out, murmur="murmur" in extras), 0
+    for path, result, note in segment_each(paths, method, fs, channel, weights):
+        if result:
+            try:
+                files, cells = _outputs(*result, extras)
+                note = "; ".join(filter(None, [result[1].reason, note, cells.get("note")]))
+                row = summarise(*result) | cells | {"note": note, "method": method}
+                folder.put(path, row, files, _checksum(path, *result))
+            except Exception as error:
+                note = f"the results of {path} cannot be written: {getattr(error, 'strerror', None) or error}"
+                say(f"pcglib: {note}")
+            else:
+                if row["status"] == "no heartbeat":
+                    say(f"{path}: {note}")
+                done += 1
+                continue
+        folder.put(path, {"status": "error", "note": note, "method": method}, {}, "")
     others = f", and skipped {skipped} other {'file' if skipped == 1 else 'files'}" if skipped else ""
     caveat = "The murmur columns describe a sound, and diagnose nothing. " * ("murmur" in extras)
     print(
-        f"Segmented {done} of {len(paths)}{others}; see {out / 'summary.csv'}. {caveat}This is not a medical device."
+        f"Segmented {done} of {len(paths)}{others}; see {folder.summary}. {caveat}This is not a medical device."
     )
-    return failures
+    return empty + len(paths) - done
 
 
 def summarise(recording: Recording, found: Segmentation) -> dict[str, str]:
@@ -124,7 +89,7 @@ def _gather(
     paths: dict[str, Path] = {}
     skipped: dict[Path, str] = {}
     empty = 0
-    for given in inputs:
+    for given in (each for pattern in inputs for each in _expanded(pattern)):
         found = [given]
         if os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises for some names that cannot be opened)
             contents = folders.scan(given, skip=out, fs=fs, channel=channel)
@@ -141,31 +106,21 @@ def _gather(
     return list(paths.values()), len(reasons), empty
 
 
-def _earlier_rows(summary: Path) -> tuple[dict[str, dict[str, str]], int]:
-    """Return a summary's rows by path, and its format version."""
-    if not summary.exists():
-        return {}, FORMAT_VERSION
-    with summary.open(newline="", encoding="utf-8-sig", errors="replace") as file:
-        reader = csv.DictReader(file)
-        rows = [{name: (row[name] or "").removeprefix("'") for name in row if name} for row in reader]
-    version = next((each for each, names in _HEADERS.items() if names == tuple(reader.fieldnames or ())), 0)
-    if not version or any(row["format_version"] != str(version) for row in rows):
-        raise PcgError(
-            f"{summary} was changed or is not from this version of pcglib; move it, or choose another --out"
-        )
-    return {row["path"]: row for row in rows}, version
+def _expanded(given: Path) -> list[Path]:
+    """Windows' shells leave `*.wav` to the program. They have no other wildcards than `*` and `?`."""
+    pattern = str(given).replace("[", "[[]")
+    found = [] if os.path.lexists(given) else glob.glob(pattern, recursive=True)  # noqa: PTH207
+    return sorted(map(Path, found)) or [given]
 
 
-def _write_summary(summary: Path, rows: Iterable[dict[str, str]], version: int) -> None:
-    def cells(row: dict[str, str]) -> list[str]:
-        texts = {name: row.get(name) or "" for name in _HEADERS[version]} | {"format_version": str(version)}
-        # A level is ours and often negative, so its sign is no formula.
-        return [
-            text if name == "murmur_level_db" and _NUMBER.fullmatch(text) else export.as_text_cell(text)
-            for name, text in texts.items()
-        ]
-
-    write_text(summary, export.as_csv(chain([_HEADERS[version]], map(cells, rows))))
+def _checksum(path: Path, recording: Recording | LongRecording, found: Segmentation) -> str:
+    """Return what tells this sound, and what was found in it, from any other."""
+    held, rest = (recording, "") if isinstance(recording, Recording) else (recording.middle, sha256(path))
+    digest = hashlib.sha256(held.samples.data)
+    digest.update(repr((rest, recording.fs, found.reason, found.doubts)).encode())
+    for values in (found.intervals, found.confidence):
+        digest.update(b"" if values is None else values.tobytes())
+    return digest.hexdigest()
 
 
 def _outputs(
@@ -193,23 +148,3 @@ def _outputs(
             mark_overview(figure, analysis, start)
         files[".png"] = plots.png(figure)
     return files, cells
-
-
-def _write(
-    path: Path, files: dict[str, bytes], out: Path, own: str, rows: dict[str, dict[str, str]]
-) -> dict[str, str]:
-    """Write under the stem that this file had before, or else the first that takes nothing from anyone."""
-    taken = {row["output"].casefold() for row in rows.values()}
-
-    def is_free(stem: str) -> bool:
-        targets = {out / f"{stem}{ending}": content for ending, content in files.items()}
-        clashes = (target.exists() and target.read_bytes() != content for target, content in targets.items())
-        return f"{stem}.tsv".casefold() not in taken and not any(clashes)
-
-    stem = Path(own).stem or next(filter(is_free, chain([path.stem], (f"{path.stem}-{n}" for n in count(2)))))
-    if not own and stem != path.stem:
-        say(f"{path}: the name {path.stem} is taken in {out}, so this is {stem}.tsv")
-    for ending, content in files.items():
-        with replacing(out / f"{stem}{ending}") as temporary:
-            temporary.write_bytes(content)
-    return {"output": f"{stem}.tsv"}

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from pcglib import io
-from pcglib._files import bundled, sha256
+from pcglib._files import bundled, named_file, sha256
 from pcglib.datasets import _twins
-from pcglib.datasets.sources import SOURCES, default_folder, layout
+from pcglib.datasets.sources import PASCAL_TIMINGS, SOURCES, default_folder, layout
 from pcglib.types import PcgError, PcgWarning, Recording, Segmentation
 
 SIMULATED = "simulated"
@@ -30,7 +30,13 @@ def _listing() -> pd.DataFrame:
 def records(dataset: str | None = None, *, split: str | None = None) -> pd.DataFrame:
     """Return the record list, indexed by name: data set, record, subject, group, split, paths, SHA-256.
 
-    The split "extra" is more training material for the default segmenter. It is listed only when asked for.
+    Parameters
+    ----------
+    dataset
+        Only this set, such as "circor" or "challenge-2016". `docs/data.md` describes them.
+    split
+        Only "train", "test" or "extra". The last is more training material for the default segmenter, and is
+        listed only when asked for.
 
     Examples
     --------
@@ -54,7 +60,25 @@ def listed_rows(dataset: str | None = None, *, extra: bool) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A listed recording, with its publisher's annotation where there is one."""
+    """A recording with its labels, as the experiments take it. `Corpus.load` gives one, or make your own.
+
+    Parameters
+    ----------
+    name, recording
+        What tables call it, which no other case may share, and its sound.
+    reference
+        The labels that count as true, or None.
+    subject, group
+        Who was recorded, and a class such as a diagnosis. Intervals redraw whole subjects.
+    simulated
+        Whether the simulator made it, so that results can say so.
+
+    Examples
+    --------
+    >>> case = Case("anna", Recording([0, 1], 2), Segmentation([(0.1, 0.2, 1)]), "anna", "healthy", False)
+    >>> case.truth.sounds.tolist()
+    [[0.1, 0.2, 1.0]]
+    """
 
     name: str
     recording: Recording
@@ -71,7 +95,19 @@ class Case:
         return self.reference
 
     def excerpt(self, start: float, duration: float) -> "Case":
-        """Cut the recording and its annotation alike."""
+        """Cut the recording and its annotation alike.
+
+        Parameters
+        ----------
+        start, duration
+            Seconds. A sound that the cut splits becomes unlabelled.
+
+        Examples
+        --------
+        >>> case = Corpus("simulated").load("challenge-2016/a0002").excerpt(1, 2)
+        >>> case.recording.duration, float(case.truth.intervals[-1, 1])
+        (2.0, 2.0)
+        """
         recording = self.recording.excerpt(start, duration)
         reference = self.reference and self.reference.excerpt(start, recording.duration)
         return replace(self, recording=recording, reference=reference)
@@ -110,19 +146,42 @@ class Corpus:
         return self.folder is None
 
     def find(self, name_or_path: str, fs: float | None = None) -> Recording:
-        """Return a listed recording by its name, or else read a file, at `fs` hertz if it states no rate."""
+        """Return a listed recording by its name, or else read a file.
+
+        Parameters
+        ----------
+        name_or_path
+            A name in `records`, or any file that `pcglib.read` takes.
+        fs
+            The rate in hertz, for a file that states none.
+
+        Examples
+        --------
+        >>> Corpus("simulated").find("challenge-2016/a0002").name
+        'simulated challenge-2016/a0002'
+        """
         if name_or_path in _listing().index:
             return self.load(name_or_path).recording
-        if not Path(name_or_path).expanduser().is_file():
+        if not (path := named_file(name_or_path)).is_file():
             raise PcgError(
                 f"{name_or_path} is neither a listed recording nor a file here; give the file's path"
             )
-        return io.read(Path(name_or_path).expanduser(), fs or None)
+        return io.read(path, fs or None)
 
     def load(self, name: str) -> Case:
-        """Return a recording by its name in `records`, such as ``"challenge-2016/a0288"``.
+        """Return a listed recording with its labels, subject and group.
 
-        After `pcglib data fetch --all`, every other record of Challenge 2016 and CirCor loads the same way.
+        Parameters
+        ----------
+        name
+            As in the index of `records`. After `pcglib data fetch --all`, every other record of Challenge
+            2016 and CirCor loads the same way.
+
+        Examples
+        --------
+        >>> case = Corpus("simulated").load("challenge-2016/a0002")
+        >>> case.group, case.recording.fs
+        ('MVP', 2000.0)
         """
         row = _listing().loc[name] if name in _listing().index else self._unlisted(name)
         if self.folder is None or (row.dataset in self.missing and row.group != "unlisted"):
@@ -178,6 +237,9 @@ def _read(folder: Path, row: pd.Series) -> tuple[Recording, Segmentation | None]
     as_listed = sha256(path) == row.sha256
     if row.sha256 and not as_listed:
         warnings.warn(f"{path} differs from the listed file, so results may differ too", PcgWarning, 3)
+    listed = row.annotation and (row.get("annotation_sha256") or PASCAL_TIMINGS.get(row.annotation))
+    if listed and sha256(labels := folder / row.annotation) != listed:  # text that is cut short still reads
+        warnings.warn(f"{labels} differs from the listed file, so labels may be missing", PcgWarning, 3)
     with warnings.catch_warnings():
         if as_listed:  # many published recordings are clipped, and no user can mend that
             warnings.simplefilter("ignore", PcgWarning)

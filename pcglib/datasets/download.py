@@ -1,19 +1,18 @@
 """Fetch the data sets from their publishers, or from pinned copies. This runs only when a user asks for it."""
 
-import logging
 import re
-import shutil
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from urllib.parse import quote
 from zipfile import ZipFile
 
-import pooch
 import soundfile
 from tqdm import tqdm
 
 from pcglib._files import replacing, sha256
+from pcglib.datasets._client import Client
 from pcglib.datasets.corpus import listed_rows, locate
 from pcglib.datasets.inventory import checksums_of, is_web_page
 from pcglib.datasets.sources import SOURCES, WASHINGTON_OPTIONAL, layout
@@ -25,6 +24,7 @@ ARCHIVES = {
     "annotations.zip": "142e265049e33136f9d9da6886a88f0a2401be674988aa6a6cfaef7ff55a1f0b",
 }
 RETRIES = 2
+_UNPACKED = "2"  # marks an unpacked archive. An empty mark is from before the diagnoses were kept
 _FAILURES_IN_A_ROW = 3  # after these, the server is taken to be down
 
 
@@ -39,12 +39,12 @@ def fetch(
 ) -> list[str]:
     """Download what a data folder lacks of one set, and return a sentence for each file that failed.
 
-    A file appears only once it is whole and verified, so a stopped run goes on with the next file.
+    A file appears only once it is whole and verified, so a stopped run goes on with the next file,
+    or within an archive.
     `mirror` is an address under which each set's folder replaces its publisher's root and its copy.
     `extra` adds the split of that name, and `copies` allows the set's copy by a third party.
     """
     source = SOURCES[dataset]
-    pooch.get_logger().setLevel(logging.ERROR)
     roots = [source.address] * (not source.by_hand) + (
         [source.copy.address] if copies and source.copy else []
     )
@@ -52,7 +52,8 @@ def fetch(
         roots = [f"{mirror.rstrip('/')}/{source.folder}/"]
     if not roots:
         return [f"{dataset} has no direct address; allow its copy, or get it from {source.address}"]
-    clients = [_Client(root, folder / f".partial-{dataset}") for root in roots]
+    _clear(staging := folder / f".partial-{dataset}")
+    clients = [Client(root, staging, RETRIES) for root in roots]
     failures, in_a_row = [], 0
     try:
         files = checksums_of(listed_rows(dataset, extra=extra))
@@ -89,7 +90,7 @@ def fetch(
     except PcgError as error:
         failures.append(str(error))
     finally:
-        shutil.rmtree(clients[0].staging, ignore_errors=True)
+        _clear(staging)
     return failures
 
 
@@ -109,7 +110,7 @@ def lacking_files(
     }
 
 
-def _fetch_optional(client: "_Client", folder: Path) -> None:
+def _fetch_optional(client: Client, folder: Path) -> None:
     """Try for Washington's files that have no checksum. So no copy is asked, and their absence is no failure."""
     files = dict.fromkeys(layout("washington", record)[0] for record in WASHINGTON_OPTIONAL)
     for name in lacking_files(folder, "washington", files):
@@ -121,7 +122,7 @@ def _fetch_optional(client: "_Client", folder: Path) -> None:
         warnings.warn(words, PcgWarning, 3)
 
 
-def _from_any(clients: list["_Client"], name: str, checksum: str | None, lenient: bool) -> Path:
+def _from_any(clients: list[Client], name: str, checksum: str | None, lenient: bool) -> Path:
     """Return the listed bytes from the first server that has them; with `lenient`, else the first's own."""
     attempts = [(client, checksum) for client in clients]
     if lenient:  # a checksum that fails is retried, which is of no use where other bytes are expected
@@ -157,30 +158,16 @@ def _is_its_kind(path: Path) -> bool:
         return False
 
 
-class _Client:
-    def __init__(self, root: str, staging: Path) -> None:
-        self.root, self.staging = root, staging
-        shutil.rmtree(staging, ignore_errors=True)  # what a killed run left
-
-    def get(self, name: str, checksum: str | None) -> Path:
-        address = self.root + quote(name)
-        store = pooch.create(
-            self.staging, self.root, registry={name: checksum}, urls={name: address}, retry_if_failed=RETRIES
-        )
-        try:
-            return Path(
-                store.fetch(name, downloader=pooch.HTTPDownloader(progressbar=name in ARCHIVES, timeout=30))
-            )
-        except OSError as error:
-            status = getattr(getattr(error, "response", None), "status_code", None)
-            cause = (
-                f"the server answered {status}"
-                if status
-                else f"the connection failed ({type(error).__name__})"
-            )
-            raise PcgError(f"{address} was not fetched: {cause}") from error
-        except ValueError as error:
-            raise PcgError(f"{address} was not kept: its checksum is not the listed one") from error
+def _clear(staging: Path) -> None:
+    """Remove what a run left, but for the start of an archive, from which the next one goes on."""
+    for path in sorted(staging.rglob("*"), reverse=True):
+        with suppress(OSError):
+            if path.is_dir():
+                path.rmdir()
+            elif path.name not in ARCHIVES or not path.stat().st_size:
+                path.unlink()
+    with suppress(OSError):
+        staging.rmdir()
 
 
 def _circor_listing(sums: Path) -> Iterator[tuple[str, str]]:
@@ -190,31 +177,32 @@ def _circor_listing(sums: Path) -> Iterator[tuple[str, str]]:
         yield name, checksum
 
 
-def _fetch_challenge_archives(client: _Client, folder: Path, labels: set[str], everything: bool) -> None:
-    """Unpack by file name into the known layout, so that no path in an archive is ever followed."""
+def _fetch_challenge_archives(client: Client, folder: Path, labels: set[str], everything: bool) -> None:
     for name, checksum in ARCHIVES.items():
         done = folder / "challenge-2016" / f".{name}.unpacked"
-        if (everything and not done.exists()) or (
+        if (everything and not (done.exists() and done.read_text() == _UNPACKED)) or (
             name == "annotations.zip" and not all((folder / each).exists() for each in labels)
         ):
-            with ZipFile(client.get(name, checksum)) as archive:
+            with ZipFile(arrived := client.get(name, checksum, progress=True)) as archive:
                 for member in archive.namelist():
-                    path = PurePosixPath(member)
-                    audio, annotation = layout("challenge-2016", path.stem.removesuffix("_StateAns"))
-                    if path.name.endswith("_StateAns.mat"):
-                        target = (
-                            annotation
-                            if "hand_corrected" in path.parts and (everything or annotation in labels)
-                            else ""
-                        )
-                    else:
-                        target = (
-                            audio and audio.removesuffix(".wav") + path.suffix
-                            if path.suffix in (".wav", ".hea", ".dat")
-                            else ""
-                        )
-                    if target:
+                    target = _place_of(PurePosixPath(member))
+                    if target and (everything or target in labels):
                         with replacing(folder / target) as temporary:
                             temporary.write_bytes(archive.read(member))
             if everything:
-                done.touch()
+                done.write_text(_UNPACKED)
+            arrived.unlink()
+
+
+def _place_of(member: PurePosixPath) -> str:
+    """Return where a file of the Challenge's archives goes, if anywhere. No path in an archive is ever followed."""
+    audio, annotation = layout("challenge-2016", member.stem.removesuffix("_StateAns"))
+    if member.name.endswith("_StateAns.mat"):
+        return annotation if "hand_corrected" in member.parts else ""
+    if re.fullmatch(r"training-[a-f]/REFERENCE[\w-]*\.csv", diagnoses := "/".join(member.parts[-2:])):
+        return f"challenge-2016/{diagnoses}"
+    return (
+        audio.removesuffix(".wav") + member.suffix
+        if audio and member.suffix in (".wav", ".hea", ".dat")
+        else ""
+    )

@@ -14,9 +14,22 @@ _PAUSE = 0.2  # s between words, at most
 
 
 class Interference:
-    """Draws only on its own split, so that no file heard in training is heard again in a test.
+    """Lung sounds and speech from one split, so that no file heard in training is heard again in a test.
 
-    The speakers differ between the splits. The lung recordings all come from one manikin, so they resemble each other.
+    The speakers differ between the splits. The lung recordings all come from one manikin, so they resemble
+    each other.
+
+    Parameters
+    ----------
+    corpus, split
+        Where to load them from, and "train" or "test".
+    seed
+        With a recording's name, it fixes what is added to that recording.
+
+    Examples
+    --------
+    >>> len(Interference(Corpus("simulated"), "test").lungs)
+    16
     """
 
     def __init__(self, corpus: Corpus, split: str, seed: int = 0) -> None:
@@ -26,7 +39,13 @@ class Interference:
         self.seed = seed
 
     def draw(self, kind: str, clean: Recording) -> Recording:
-        """Return interference as long as `clean`, the same every time for a recording of that name."""
+        """Return interference as long as `clean`, the same every time for a recording of that name.
+
+        Parameters
+        ----------
+        kind, clean
+            One of `KINDS`, and the recording whose rate, length and name count.
+        """
         if kind not in KINDS:
             raise PcgError(f"interference is one of {', '.join(KINDS)}, not {kind!r}")
         rng = np.random.default_rng([self.seed, zlib.crc32(clean.name.encode()), KINDS.index(kind)])
@@ -42,7 +61,13 @@ class Interference:
         return Recording(np.sum([part / part.std() for part in parts], axis=0), clean.fs, kind)
 
     def mix(self, clean: Recording, kind: str | None, snr: float) -> Recording:
-        """Return `clean` with interference `snr` decibels under it; with no kind, as it is."""
+        """Return `clean` with interference `snr` decibels under it; with no kind, as it is.
+
+        Parameters
+        ----------
+        clean, kind, snr
+            The recording, one of `KINDS` or None, and the ratio of the two variances in decibels.
+        """
         return clean if kind is None else mixing.add(clean, self.draw(kind, clean), snr)
 
 

@@ -11,14 +11,38 @@ from pcglib.types import UNLABELLED
 
 
 def annotated(split: str) -> pd.DataFrame:
-    """Return the records with annotated states, each with its `source`: circor, or a letter of the Challenge."""
+    """Return the records with annotated states, each with its `source`: circor, or a letter of the Challenge.
+
+    Parameters
+    ----------
+    split
+        "train" to tune on, "test" to report on, or "extra".
+
+    Examples
+    --------
+    >>> set(annotated("train").subject) & set(annotated("test").subject)
+    set()
+    """
     table = records(split=split)
     table = table[table.dataset.isin(["circor", "challenge-2016"])]
     return table.assign(source=np.where(table.dataset == "circor", "circor", table.record.str[0]))
 
 
 def spread(table: pd.DataFrame, count: int | None, by: str | list[str] = "source") -> list[str]:
-    """Return `count` names (None for all), taking from each group in turn, in a fixed shuffled order."""
+    """Return some records' names, taking from each group in turn, in a fixed shuffled order.
+
+    Parameters
+    ----------
+    table, count
+        Rows of `annotated` or `records`, and how many to take. None takes all.
+    by
+        The column or columns that make the groups.
+
+    Examples
+    --------
+    >>> sorted(name.partition("/")[0] for name in spread(annotated("test"), 2, by="dataset"))
+    ['challenge-2016', 'circor']
+    """
     shuffled = table.sample(frac=1, random_state=0)
     return list(shuffled.groupby(by).cumcount().sort_values(kind="stable").index[:count])
 
@@ -37,7 +61,20 @@ def labelled_excerpt(case: Case, duration: float = np.inf) -> Case | None:
 
 
 def labelled_excerpts(corpus: Corpus, names: Iterable[str], duration: float = np.inf) -> list[Case]:
-    """Return `labelled_excerpt` of each record that has one."""
+    """Return the longest annotated stretch of each record, leaving out those with under four sounds in it.
+
+    Parameters
+    ----------
+    corpus, names
+        Where to load from, and which records.
+    duration
+        The most seconds to keep, from the start of the stretch.
+
+    Examples
+    --------
+    >>> labelled_excerpts(Corpus("simulated"), ["challenge-2016/a0002"], 5)[0].recording.duration
+    5.0
+    """
     return list(filter(None, (labelled_excerpt(corpus.load(name), duration) for name in names)))
 
 

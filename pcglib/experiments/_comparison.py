@@ -90,11 +90,11 @@ def compare(
 
     Examples
     --------
-    >>> names = samples.spread(samples.annotated("test"), 10)
-    >>> cases = [replace(Corpus("simulated").load(name), group="all") for name in names]
-    >>> compare(cases, ["ari2008", "jamal2020"], excerpt=3).pairs[["method", "versus", "subjects"]]
-        method     versus  subjects
-    0  ari2008  jamal2020        10
+    >>> from pcglib import simulate
+    >>> made = simulate.heart(5, fs=2000, heart_rate=60)
+    >>> case = Case("anna", made.recording, made.segmentation, "anna", "all", simulated=True)
+    >>> compare([case], {"oracle": lambda _: made.segmentation}).leaderboard.f1.tolist()
+    [100.0]
     """
     ours = leaderboard.segmenters(trials=trials), _entrants.denoisers(trials)
     segmenters = _entrants.resolved(methods, ours[0], "method")

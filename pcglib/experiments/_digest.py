@@ -37,7 +37,8 @@ _FILE_NAME, _OUR_MODULE = re.compile(r"[^\n\0]{1,400}\.[A-Za-z]\w{0,11}"), re.co
 def digest(*values: Any, files: bool = True, exact: bool = True) -> str | None:
     """Return the checksum, or None where something has no description, such as an open file.
 
-    Without `exact`, arrays count in single precision, so that two processors agree on a computed constant.
+    Without `exact`, arrays count in single precision, so that two processors agree on a computed constant,
+    and a text file counts without its kind of line end, which Git may change.
     """
     walk = _Walk(files, exact)
     try:
@@ -88,8 +89,9 @@ class _Walk:
         self.hash.update(ascii(facts).encode())
 
     def _text(self, value: str | PurePath) -> None:
-        text = str(value)
-        self._note(text.removeprefix(str(_PACKAGE)))  # a cluster's machines install it in different places
+        text = value if isinstance(value, str) else value.as_posix()
+        # A cluster's machines install it in different places.
+        self._note(text.removeprefix(_PACKAGE.as_posix()).removeprefix(str(_PACKAGE)))
         if _OUR_MODULE.fullmatch(text):  # imported by name, on first use
             self._import(text, ())
         elif self._files and _FILE_NAME.fullmatch(text):
@@ -97,7 +99,8 @@ class _Walk:
                 with suppress(OSError):
                     facts = path.stat()
                     self._note(
-                        path.is_file() and _contents(path.absolute(), facts.st_mtime_ns, facts.st_size)
+                        path.is_file()
+                        and _contents(path.absolute(), self._exact, facts.st_mtime_ns, facts.st_size)
                     )
 
     def _code(self, value: Any) -> None:
@@ -215,7 +218,11 @@ def _versions() -> str:
 
 
 @lru_cache(256)
-def _contents(path: Path, _modified: int, _size: int) -> str:
+def _contents(path: Path, exact: bool, _modified: int, _size: int) -> str:
+    if not exact:
+        with path.open("rb") as file:
+            if b"\0" not in (start := file.read(8000)):  # which is how Git tells text
+                return hashlib.sha256((start + file.read()).replace(b"\r\n", b"\n")).hexdigest()
     return sha256(path)
 
 

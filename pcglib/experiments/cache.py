@@ -18,6 +18,7 @@ import platformdirs
 from pcglib._files import replacing
 from pcglib._home import is_writable, spare_folder
 from pcglib.experiments._digest import digest
+from pcglib.transforms._draft import is_draft
 from pcglib.types import PcgWarning
 
 P = ParamSpec("P")
@@ -55,7 +56,9 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
         path = folder() / _RESULTS / key[:2] / f"{key}.pkl"
         if found := _load(path):
             return found[0]
-        _store(path, result := function(*args, **kwargs))
+        result = function(*args, **kwargs)
+        if not is_draft():
+            _store(path, result)
         return result
 
     return lookup

@@ -2,8 +2,11 @@
 
 import os
 import secrets
+import sys
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
@@ -15,6 +18,7 @@ from pcglib.types import PcgError, PcgWarning
 
 T = TypeVar("T")
 SCHEDULER = "PCGLIB_SCHEDULER"  # the variable that holds a cluster's address
+_WORKERLESS = 120.0  # s for which jobs wait at a scheduler that has no worker
 _verified: set[str] = set()  # in a worker: the code that it has found to be its caller's, in this map
 
 
@@ -65,13 +69,25 @@ def in_batches(
 def width() -> int:
     """Return how many jobs can run at once."""
     if address := os.environ.get(SCHEDULER):
-        with connect(address) as client:
+        with _client(address) as client:
             return max(sum(client.nthreads().values()), 1)
     return int(effective_n_jobs(-1))
 
 
 def connect(address: str) -> Any:
-    """Return a Dask client."""
+    """Return a Dask client, and say so if it has no workers. That is no error yet: some start when jobs come."""
+    client = _client(address)
+    if not client.nthreads():
+        _say_no_workers(address)
+    return client
+
+
+def _say_no_workers(address: str) -> None:
+    words = f"has no workers, and jobs will wait {_WORKERLESS:g} s for one; start one with `dask worker {address}`"
+    tqdm.write(f"The Dask scheduler at {address} {words}", file=sys.stderr)
+
+
+def _client(address: str) -> Any:
     from distributed import Client
 
     try:
@@ -122,11 +138,28 @@ def _run_there(parcel: bytes | None) -> _Done | None:
 
 def _on_cluster(parcels: Iterable[bytes | None], address: str) -> Iterator[_Done]:
     """joblib's Dask backend scatters large arguments, which die with a worker. A submitted job can be redone."""
-    with connect(address) as client:
+    with _client(address) as client:
         for future in [client.submit(_run_there, parcel, pure=False) for parcel in parcels]:
-            if (answer := future.result()) is None:
+            if (answer := _result(future, client, address)) is None:
                 raise PcgError(
                     "a worker has another version of pcglib, of its libraries or of your own files. Install the "
                     "same everywhere, and pass a changed step in a function of your own, not by changing a module"
                 )
             yield answer
+
+
+def _result(future: Any, client: Any, address: str) -> _Done | None:
+    """Wait for a job as long as it takes, but not for workers that never come, or have all gone."""
+    deadline = None
+    while True:
+        with suppress(TimeoutError):
+            return future.result(timeout=1)
+        if future.done():  # it is still on its way, or the timeout was the job's own
+            return future.result()
+        if client.nthreads():
+            deadline = None
+        elif deadline is None:
+            _say_no_workers(address)
+            deadline = time.monotonic() + _WORKERLESS
+        elif time.monotonic() > deadline:
+            raise PcgError(f"the Dask scheduler at {address} has had no workers for {_WORKERLESS:g} s")

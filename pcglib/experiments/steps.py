@@ -62,7 +62,15 @@ class Steps:
 
 
 def changed(function: Callable[..., Any], **changes: Change) -> Callable[..., Any]:
-    """Return a method in which some steps are changed. It must call them through a `Steps`.
+    """Return a method in which some steps are changed.
+
+    Parameters
+    ----------
+    function
+        The method. It must call its steps through a `Steps`, such as a notebook's `method`.
+    changes
+        Under a step's name, either a mapping of arguments that it must take, or a function to call in its
+        place, which gets the step and then the step's arguments.
 
     Examples
     --------

@@ -3,13 +3,13 @@
 from importlib import import_module
 from types import ModuleType
 
-from pcglib.io.labels import read_labels
+from pcglib.io._labels import read_labels
 from pcglib.io.recordings import read
 
 __all__ = ["read", "read_labels"]
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name not in ("arrays", "text"):  # loaded on first use
+    if name not in ("arrays", "audio", "labels", "text"):  # released paths
         raise AttributeError(f"module 'pcglib.io' has no attribute {name!r}")
     return import_module(f"pcglib.io.{name}")

@@ -1,21 +1,22 @@
-"""Find the heart sound among a file's channels: by its label, or else by what each channel looks like."""
+"""Find the heart sound among a file's parts and channels: by its label, or else by what each channel looks like."""
 
 import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 import soxr
 
 from pcglib._waveforms import resembles
 from pcglib.io import _clock
-from pcglib.io._common import Channel, has_word, warn
-from pcglib.io._stream import Stream, only_finite
+from pcglib.io._common import MAX_CHANNELS, Channel, has_word, warn
+from pcglib.io._stream import Parts, Stream, check_level, held
 from pcglib.types import Floats, PcgError
 
 _SOUND_LABELS = (  # the surest first
-    r"^\W*pcg\W*([(\[].*)?$",
-    r"pcg|ph?onocardio|fonocardio|phono|heart.?sound|stet[ho]",
-    r"(?<![a-z])(mic|microphone|audio|sound)(?![a-z])",
+    r"(?i)^\W*pcg\W*([(\[].*)?$",
+    r"(?i)pcg|ph?onocardio|fonocardio|phono|heart.?sound|stet[ho]",
+    r"(?i)(?<![a-z])(mic|microphone|audio|sound)(?![a-z])",
 )
 _OTHER_BEATS = r"\w*e[ck]g\w*|\w*ppg\w*|pleth\w*|bvp|abp"
 _OTHER_WORDS = rf"{_OTHER_BEATS}|pulse|resp\w*|eda|e[em]g|temp|temperature|bpm|hr|trig\w*|marker|events?|labels?|states?|envelope"
@@ -24,82 +25,102 @@ _FAINT = 0.05  # of the loudest: an input with nothing plugged in
 _HEART, _LOW_BEAT, _UNCLEAR, _CONSTANT = "a heart sound", "a low beat", "unclear", "constant"
 
 
-def labelled_as_sound(names: Sequence[str]) -> list[int]:
-    """Return the channels with the surest label for a heart sound that any has."""
-    found = ([i for i, name in enumerate(names) if re.search(each, name.lower())] for each in _SOUND_LABELS)
+def _matching(names: Sequence[str], patterns: Sequence[str]) -> list[int]:
+    """Return the names that match the first pattern which any does."""
+    found = ([i for i, name in enumerate(names) if re.search(each, name)] for each in patterns)
     return next(filter(None, found), [])
 
 
-def labelled_as_other(name: str) -> bool:
+def _labelled_as_other(name: str) -> bool:
     """Return whether a label says ECG, pulse, respiration, marker or the like."""
     return has_word(name, _OTHER_WORDS) or bool(re.fullmatch(r"(ml)?i{1,3}|av[rlf]", name.lower()))
 
 
-def called(names: Sequence[str], wanted: str) -> list[int]:
-    """Return the channels of this name; failing that in any case; failing that with a unit or more around it."""
-    whole = re.escape(wanted)
-    patterns = (whole, f"(?i){whole}", rf"(?i)(.*\W)?{whole}(\W.*)?")
-    found = ([i for i, name in enumerate(names) if re.fullmatch(each, name)] for each in patterns)
-    return next(filter(None, found), [])
+def one_part(path: Path, parts: Stream | Parts, channel: Channel) -> tuple[Stream, Channel]:
+    """Open the part named as NAME or NAME/COLUMN, or else that with the sound. Returns the column too."""
+    if isinstance(parts, Stream):
+        return parts, channel
+    kind, names, every = parts.kind, parts.names, range(len(parts.names))
+    leaves = [name.rpartition(".")[2] if kind == "variables" else name for name in names]
+    wanted, _, column = (str(channel), "", "") if channel in names else str(channel).partition("/")
+    if isinstance(channel, str) and (
+        chosen := [i for i in every if wanted in (names[i], leaves[i])]
+        or [i for i in every if wanted.lower() == leaves[i].lower()]
+    ):
+        channel = int(column) if column.isdigit() else column or None
+    elif kind == "channels" and channel is not None:
+        chosen, channel = [_index(path, names, len(names), channel)], None
+    else:
+        leads = [kind == "channels" and re.fullmatch(r"[vV]\d", name) for name in names]
+        chosen = _matching(leaves, _SOUND_LABELS) or _matching(names, _SOUND_LABELS)
+        chosen = chosen or [i for i in every if not (_labelled_as_other(leaves[i]) or leads[i])]
+        if not chosen and kind == "channels":
+            raise PcgError(f"{path} has no PCG among its channels {', '.join(names)}; choose with --channel")
+        chosen = chosen or list(every)
+        if kind == "variables" and isinstance(channel, int) and len(chosen) > max(channel, 1):
+            chosen, channel = [chosen[channel]], None
+    if len(chosen) == 1:
+        return parts.open(chosen[0]), channel
+    names = [names[i] for i in chosen]
+    # A few vectors of one length and rate, outside any cell, were recorded side by side.
+    if kind in ("channels", "variables") and len(names) <= MAX_CHANNELS and "{" not in "".join(names):
+        first, *_ = streams = [parts.open(i) for i in chosen]
+        if channel is None and all((each.shape, each.fs) == (first.shape[:1], first.fs) for each in streams):
+            rows = np.column_stack([block for each in streams for block in each.blocks()])
+            return held(path, rows, first.fs, names), None
+    shown = ", ".join(names if len(names) < 9 else [*names[:3], "...", names[-1]])
+    raise PcgError(
+        f"{path} holds several recordings: choose among the {kind} {shown} with --channel NAME or NAME/COLUMN"
+    )
 
 
-def one_channel(stream: Stream, names: Sequence[str], channel: Channel) -> Callable[[Floats], Floats]:
+def one_channel(stream: Stream, channel: Channel) -> Callable[[Floats], Floats]:
     """Return what takes, from any rows, the channel that was asked for or else the heart sound.
 
     No other signal is taken in its place.
     """
-    path, count = stream.path, stream.channels
-    if isinstance(channel, str) and len(matches := called(names, channel)) == 1:
-        channel = matches[0]
-    if channel is not None and channel not in range(count):
-        known = ", ".join(names) or f"0 to {count - 1}"
-        raise PcgError(f"{path} has no channel {channel!r}; its channels are {known}")
+    path, names, count = stream.path, stream.names, stream.channels
     if channel is None and count == len(names) == 1 and has_word(names[0], _OTHER_BEATS):
         warn(path, f"has only the channel {names[0]}, which by its label is no heart sound")
     if channel is not None or count == 1:
-        return _column(int(channel or 0))
-    if not (labelled := labelled_as_sound(names)):
+        return _column(_index(path, names, count, 0 if channel is None else channel))
+    if not (labelled := _matching(names, _SOUND_LABELS)):
         return _by_content(stream, names or tuple(map(str, range(count))))
     if len(labelled) > 1:
         warn(path, f"has several channels of sound; took {names[labelled[0]]} (--channel takes another)")
     return _column(labelled[0])
 
 
+def _index(path: Path, names: Sequence[str], count: int, channel: int | str) -> int:
+    """Find a channel by its number or its name; failing that in any case, or with a unit or more around it."""
+    whole = re.escape(str(channel))
+    matches = _matching(names, (f"^{whole}$", f"(?i)^{whole}$", rf"(?i)(^|\W){whole}(\W|$)"))
+    if isinstance(channel, str) and len(matches) == 1:
+        return matches[0]
+    if channel not in range(count):
+        known = ", ".join(names) or f"0 to {count - 1}"
+        raise PcgError(f"{path} has no channel {channel!r}; its channels are {known}")
+    return int(channel)
+
+
 def _column(index: int) -> Callable[[Floats], Floats]:
     return lambda rows: rows[:, index] if rows.ndim == 2 else rows
-
-
-def _mixture(weights: Floats) -> Callable[[Floats], Floats]:
-    return lambda rows: rows @ weights
 
 
 def _by_content(stream: Stream, names: Sequence[str]) -> Callable[[Floats], Floats]:
     path, fs, (_, rows, middle, finite) = stream.path, stream.fs, stream.survey
     if not finite.all():
-        for _ in only_finite(path, map(_column(int(finite.argmin())), stream.blocks())):
-            pass
+        check_level(path, map(_column(int(finite.argmin())), stream.blocks()))  # which refuses it
     covariance, varies = np.cov(rows.T, ddof=0), np.ptp(rows, axis=0) > 0
     spread = np.sqrt(np.diag(covariance))
     if not varies.any():
         return _column(0)
     # Columns with names of their own are different things, however alike.
     stereo = all(re.fullmatch(r"\d*|l|r|left|right", name.lower()) for name in names)
-    if (
-        stereo
-        and spread.min() > 0.5 * spread.max()
-        and (np.abs(covariance[0]) > 0.99 * spread * spread[0]).all()
-    ):
-        return _mixture(np.sign(covariance[spread.argmax()]) / spread.size)  # copies of one signal
-    kinds = np.array(
-        [
-            _CONSTANT
-            if not varies[i]
-            else "another signal"
-            if labelled_as_other(name)
-            else _kind(middle[:, i], fs)
-            for i, name in enumerate(names)
-        ]
-    )
+    copies = spread.min() > 0.5 * spread.max() and (np.abs(covariance[0]) > 0.99 * spread * spread[0]).all()
+    if stereo and copies:
+        return lambda rows: rows @ (np.sign(covariance[spread.argmax()]) / spread.size)
+    kinds = np.where(varies, [_kind(name, middle[:, i], fs) for i, name in enumerate(names)], _CONSTANT)
     possible = np.isin(kinds, (_HEART, _LOW_BEAT, _UNCLEAR))
     pool = next(each for each in (kinds == _HEART, kinds == _LOW_BEAT, possible, varies) if each.any())
     best = int(np.where(pool, spread, -1).argmax())
@@ -122,11 +143,13 @@ def _by_content(stream: Stream, names: Sequence[str]) -> Callable[[Floats], Floa
                 f"choose among {', '.join(names)} with --channel"
             )
     alike &= ~faint
-    return _mixture(np.sign(covariance[best]) * alike / alike.sum())
+    return lambda rows: rows @ (np.sign(covariance[best]) * alike / alike.sum())
 
 
-def _kind(x: Floats, fs: float) -> str:
+def _kind(name: str, x: Floats, fs: float) -> str:
     """Say what a channel looks like. A low beat may be a heart sound under rumble, or a noisy ECG."""
+    if _labelled_as_other(name):
+        return "another signal"
     if x.size < max(2 * fs, 20) or fs < 200 or not np.ptp(x):
         return _UNCLEAR
     steps = np.diff(x)

@@ -49,6 +49,10 @@ def unit_of(name: str) -> float | None:
     return next((unit for pattern, unit in UNITS.items() if has_word(name, pattern)), None)
 
 
+def counts_samples(column: Floats, name: str = "") -> bool:
+    return not unit_of(name) and bool((np.diff(column) == 1).all())
+
+
 def rate(
     path: Path,
     times: Floats,

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pcglib.io import _clock, _preamble, _table
-from pcglib.io._common import Raw, has_word, warn
+from pcglib.io._common import has_word, warn
+from pcglib.io._stream import Stream, held
 from pcglib.io._table import Row
 from pcglib.types import Floats, PcgError
 
@@ -22,19 +23,20 @@ def from_columns(
     names: list[str],
     fs: float | None,
     stated: float | None,
-) -> Raw:
+) -> Stream:
     """Part the clocks and counters from the channels. Columns of text, such as notes, are passed over."""
     named = any(names)
-    values = {c: np.array([_table.number(path, row, c) for row in rows]) for c in numeric}
+    values = {c: _table.column(path, rows, c) for c in numeric}
     for column, name in enumerate(names):
-        if (
-            _RATE_COLUMN.fullmatch(name)
-            and len({row.cells[column] for row in rows if column < len(row.cells)} - {""}) == 1
-        ):
+        cells = ("".join(row.cells[column : column + 1]) for row in rows)
+        if _RATE_COLUMN.fullmatch(name) and len(set(cells) - {""}) == 1:
             stated = _table.number(path, rows[0], column)
             values.pop(column, None)
         elif name == "nSeq" and column in values:
-            _warn_of_lost_frames(path, values.pop(column), rows)
+            sequence = values.pop(column)
+            if (lost := np.flatnonzero((np.diff(sequence) - 1) % (sequence.max() + 1))).size:
+                first = f"the first before line {rows[lost[0] + 1].line}"
+                warn(path, f"lost samples in {lost.size} places, {first}; later times are early")
     if "nSeq" in names:  # OpenSignals, whose digital ports have no names
         values = {c: each for c, each in values.items() if names[c]}
     rising = [c for c, each in values.items() if _clock.rises(each)]
@@ -45,7 +47,7 @@ def from_columns(
         clocks = [
             c for c in rising if c not in counters and (c == numeric[0] or np.unique(values[c]).size > 20)
         ]
-        clocks.sort(key=lambda c: bool((np.diff(values[c]) == 1).all()))  # a count of samples last
+        clocks.sort(key=lambda c: _clock.counts_samples(values[c]))
     kept = [c for c in values if c not in clocks + counters]
     if not kept:
         raise PcgError(f"{path} has times, but no column of plain numbers beside them")
@@ -53,16 +55,13 @@ def from_columns(
         _clock.check_count(path, values[column], _place(rows, column), fs)
     # A device's own clock is better than the time of day at which its lines arrived.
     timed = [(c, values[c], names[c]) for c in clocks[:1]]
-    if not timed or (not _clock.unit_of(timed[0][2]) and (np.diff(timed[0][1]) == 1).all()):
+    if not timed or _clock.counts_samples(*timed[0][1:]):
         timed = _stamps(path, rows) or timed
     rate = next(
         (_clock.rate(path, times, name, _place(rows, c), fs, stated) for c, times, name in timed), None
     )
-    return Raw(
-        np.column_stack([values[c] for c in kept]),
-        rate or unless_overridden(path, stated, fs),
-        tuple(names[c] for c in kept) if named else (),
-    )
+    samples, rate = np.column_stack([values[c] for c in kept]), rate or unless_overridden(path, stated, fs)
+    return held(path, samples, rate, [names[c] for c in kept if named])
 
 
 def _stamps(path: Path, rows: list[Row]) -> list[tuple[int, Floats, str]]:
@@ -87,12 +86,3 @@ def unless_overridden(path: Path, stated: float | None, fs: float | None) -> flo
     if stated and fs and abs(stated - fs) > 1e-3 * fs:
         warn(path, f"states {stated:g} Hz, but was read at the {fs:g} Hz given")
     return None if fs else stated
-
-
-def _warn_of_lost_frames(path: Path, sequence: Floats, rows: list[Row]) -> None:
-    lost = np.flatnonzero((np.diff(sequence) - 1) % (sequence.max() + 1))
-    if lost.size:
-        warn(
-            path,
-            f"lost samples in {lost.size} places, the first before line {rows[lost[0] + 1].line}; later times are early",
-        )

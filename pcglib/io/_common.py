@@ -1,36 +1,26 @@
-"""What every reader shares: its result, the limits, and how it warns."""
+"""What every reader shares: the limits, and how it warns."""
 
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
-from pcglib.types import Floats, PcgError, PcgWarning
+from pcglib.types import PcgError, PcgWarning
 
 MAX_HOURS = 24
 MAX_VALUES = 500_000_000  # samples x channels that are held at once: 2.9 hours of 48 kHz mono
 MAX_CHANNELS = 16
 MAX_TEXT_BYTES = 300_000_000
 START_BYTES = 32768  # tell what a file is: they reach past a long header
+SHORTEST = 250  # samples: half a second at 500 Hz
 
 Channel = int | str | None
 
 
-class Raw(NamedTuple):
-    """Samples as (time, channel), the rate if the file gives one, and the channels' names if it gives those."""
-
-    samples: Floats
-    fs: float | None
-    names: tuple[str, ...] = ()
-
-
-def check_size(path: Path, frames: float, channels: int = 1, fs: float | None = None) -> None:
+def check_size(path: Path, values: float) -> None:
     """Refuse a file by what its header says, before anything is decoded."""
-    if fs:
-        check_duration(path, frames / fs)
-    if frames * channels > MAX_VALUES:
+    if values > MAX_VALUES:
         raise PcgError(
             f"{path} is past the limits: it holds over {MAX_VALUES:,} samples; cut it into parts or resample it"
         )
@@ -39,6 +29,15 @@ def check_size(path: Path, frames: float, channels: int = 1, fs: float | None = 
 def check_duration(path: Path, seconds: float) -> None:
     if seconds > MAX_HOURS * 3600:
         raise PcgError(f"{path} is past the limits: it lasts over {MAX_HOURS} hours; cut it into parts")
+
+
+def start_of(path: Path) -> bytes:
+    """Return a file's first bytes: none if it cannot be read, or is a pipe, which would never end."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(START_BYTES)
+    return b""
 
 
 def has_word(name: str, pattern: str) -> bool:
@@ -55,6 +54,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except (PcgError, PcgWarning, MemoryError):
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.filename == str(path):
+            raise PcgError(f"{path} cannot be opened: {error.strerror}") from error
         raise PcgError(
             f"{path} cannot be read as {kind}; it may be cut short or damaged ({error})"
         ) from error

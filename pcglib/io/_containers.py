@@ -1,14 +1,25 @@
 """Check a sound file's framing, since libsndfile reads a broken one short without a word."""
 
+import re
 import struct
 from os import SEEK_CUR, SEEK_END, SEEK_SET
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 _STREAMED = (0x7FFFFFFF, 0xFFFFFFFF, 0x7FFFF000)  # sizes written by programs that cannot go back
+_MOST_STRAY = 2**18  # bytes that are searched for the next frame
 _MP3_KILOBITS = {
     True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
     False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
 }
+
+
+class Frames(NamedTuple):
+    """The bytes that a decoder must be spared, where the frames end, their samples, and whether an index counts them."""
+
+    skip: int
+    end: int
+    samples: int
+    indexed: bool
 
 
 class Mended:
@@ -47,12 +58,7 @@ def breaks_off(file: BinaryIO) -> bool:
         tail = _at(file, max(size - 70_000, 0), 70_000)
         page = tail[tail.rfind(b"OggS") :]
         return len(page) < 27 or not page[5] & 4 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
-    return _walk_mp3(file)[0] > size
-
-
-def mp3_samples(file: BinaryIO) -> int:
-    """Return how many samples the frames of an MP3 file hold."""
-    return _walk_mp3(file)[1]
+    return mp3_frames(file).end > size
 
 
 def mend_wav_size(file: BinaryIO) -> tuple[bytes, int] | None:
@@ -100,13 +106,28 @@ def _wav_data(file: BinaryIO) -> tuple[int, int] | None:
     return None
 
 
-def _walk_mp3(file: BinaryIO) -> tuple[int, int]:
-    """Return where the run of frames ends, and the samples in it."""
+def mp3_frames(file: BinaryIO) -> Frames:
+    """Walk an MP3 file's frames, past its tag and any stray bytes."""
     start, samples = _at(file, 0, 10), 0
-    offset = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(start[6:])) if start[:3] == b"ID3" else 0
-    while length := _mp3_frame(header := _at(file, offset, 4)):
-        offset, samples = offset + length, samples + (1152 if header[1] & 8 else 576)
-    return offset, samples
+    tag = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(start[6:])) if start[:3] == b"ID3" else 0
+    first = end = (offset := _next_frames(file, tag)) or 0
+    while offset is not None:
+        while length := _mp3_frame(header := _at(file, offset, 4)):
+            offset, samples = offset + length, samples + (1152 if header[1] & 8 else 576)
+        end, offset = offset, _next_frames(file, offset)
+    stray = first > tag
+    return Frames(first * stray, end, samples, bool(re.search(rb"Xing|Info|VBRI", _at(file, first, 44))))
+
+
+def _next_frames(file: BinaryIO, offset: int) -> int | None:
+    """Return where four frames in a row begin, which chance does not give."""
+    for found in re.finditer(rb"\xff(?=[\xe2-\xfb])", content := _at(file, offset, _MOST_STRAY)):
+        at = found.start()
+        for _ in range(3):
+            at += _mp3_frame(content[at : at + 4])
+        if _mp3_frame(content[at : at + 4]):
+            return offset + found.start()
+    return None
 
 
 def _mp3_frame(header: bytes) -> int:

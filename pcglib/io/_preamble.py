@@ -2,7 +2,6 @@
 
 import json
 import re
-from typing import NamedTuple
 
 from pcglib.io import _clock
 
@@ -27,15 +26,11 @@ _LABELS = re.compile(
 )
 
 
-class Preamble(NamedTuple):
-    """The names may leave out a first column of times. Those of OpenSignals' digital ports are empty."""
+def take(lines: list[str]) -> tuple[float | None, list[str]]:
+    """Return the rate and the names that the first lines state, and blank them there, lest they pass for rows.
 
-    fs: float | None
-    names: list[str]
-
-
-def take(lines: list[str]) -> Preamble:
-    """Read the statements among the first lines, and blank them there, so that none is taken for a row."""
+    The names may leave out a first column of times. Those of OpenSignals' digital ports are empty.
+    """
     fs, names = None, []
     for index, line in enumerate(lines[:_LINES]):
         if not re.search(r"[^\W\d_]{2}", line) or len(line) > 20_000:
@@ -55,7 +50,7 @@ def take(lines: list[str]) -> Preamble:
                 break
         if "***End_of_Header***" in line:  # LabVIEW
             lines[: index + 1] = [""] * (index + 1)
-    return Preamble(fs, _biopac(lines) or names)
+    return fs, _biopac(lines) or names
 
 
 def _hertz(found: re.Match[str], is_period: bool) -> float | None:

@@ -1,10 +1,10 @@
-"""Samples that come in blocks, and what can be learnt of them without holding them all."""
+"""What a reader returns, and what can be learnt of its samples without holding them all."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,12 +28,18 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True)
 class Stream:
-    """A file's samples, decoded anew by each call of `blocks`. The length in `shape` is the header's word."""
+    """Samples as (time,) or (time, channel), with the rate or else 0, and any names of the channels.
+
+    Each call of `blocks` decodes them anew, as one block unless `in_pieces`. The length in `shape` is the
+    header's word, or 0.
+    """
 
     path: Path
     fs: float
     shape: tuple[int, ...]
     blocks: Callable[[], Iterable[Floats]]
+    names: tuple[str, ...] = ()
+    in_pieces: bool = False
 
     @property
     def channels(self) -> int:
@@ -46,7 +52,9 @@ class Stream:
         return found if found.frames == self.shape[0] else self._survey(found.frames)
 
     def first(self, frames: int) -> Floats:
-        """Return so many frames from the start, or all that there are, in an array of their own."""
+        """Return all the samples in an array of their own, or of a file in pieces at most so many frames."""
+        if not self.in_pieces:
+            return next(iter(self.blocks()))
         rest, done = self.shape[1:], 0
         samples = np.empty((min(frames, self.shape[0]), *rest))
         for block in self.blocks():
@@ -74,6 +82,19 @@ class Stream:
         return Survey(done, np.concatenate(spread), np.concatenate(middle), finite)
 
 
+def held(path: Path, samples: Floats, fs: float | None, names: Iterable[str] = ()) -> Stream:
+    """Return samples that are in memory as a stream."""
+    return Stream(path, fs or 0, samples.shape, lambda: [samples], tuple(names))
+
+
+class Parts(NamedTuple):
+    """The several things in one file, each with a rate of its own. Only those that are opened need be readable."""
+
+    kind: Literal["channels", "variables", "sheets", "blocks"]
+    names: list[str]
+    open: Callable[[int], Stream]
+
+
 @dataclass(frozen=True)
 class LongRecording:
     """Stands in for a `Recording` that stays in its file. `middle` is the part by which its kind is judged."""
@@ -81,18 +102,9 @@ class LongRecording:
     stream: Stream
     middle: Recording
     silent: bool
-
-    @property
-    def name(self) -> str:
-        return self.middle.name
-
-    @property
-    def fs(self) -> float:
-        return self.middle.fs
-
-    @property
-    def duration(self) -> float:
-        return self.stream.shape[0] / self.fs
+    name: str
+    fs: float
+    duration: float
 
     def excerpt(self, start: float, duration: float) -> Recording:
         """Return `duration` seconds from `start` to draw or describe: at 2 kHz or less, and at any offset."""
@@ -105,22 +117,8 @@ class LongRecording:
         return Recording(np.concatenate(pieces), fs, self.name)
 
 
-def only_finite(path: Path, blocks: Iterable[Floats]) -> Iterator[Floats]:
-    """Pass one channel's blocks on. If any holds a NaN, count them all and refuse as `as_signal` does."""
-    done = count = first = 0
-    for block in blocks:
-        bad = np.flatnonzero(~np.isfinite(block))
-        if bad.size and not count:
-            first = done + int(bad[0])
-        done, count = done + block.size, count + bad.size
-        if not count:
-            yield block
-    if count:
-        raise PcgError(f"{path} holds {count} NaN or infinite values, the first at sample {first}")
-
-
 def check_level(path: Path, blocks: Iterable[Floats]) -> bool:
-    """Warn of clipping, which is runs of three samples at the limits. Return whether the signal varies."""
+    """Refuse NaNs, and warn of clipping: runs of three samples at the limits. Return whether it varies."""
     low, high, size, before = np.inf, -np.inf, 0, np.empty(0)
     # Samples at the low limit, and runs of them; the same at the high one; and runs that touch both.
     at_low, at_high, at_both = np.zeros(2, int), np.zeros(2, int), 0
@@ -128,7 +126,12 @@ def check_level(path: Path, blocks: Iterable[Floats]) -> bool:
     def runs(mask: np.ndarray) -> int:
         return int(np.count_nonzero(mask[:-2] & mask[1:-1] & mask[2:]))
 
-    for block in blocks:
+    for block in (rest := iter(blocks)):
+        if (bad := np.flatnonzero(~np.isfinite(block))).size:
+            count = bad.size + sum(np.count_nonzero(~np.isfinite(each)) for each in rest)
+            raise PcgError(
+                f"{path} holds {count} NaN or infinite values, the first at sample {size + bad[0]}"
+            )
         if (least := block.min()) < low:  # so what was counted was not at the limit
             low, at_low[:], at_both = least, 0, 0
         if (most := block.max()) > high:

@@ -1,19 +1,23 @@
-"""Read a recording in whatever form it comes."""
+"""The one way in: find a file's format, open it, pick the channel and check it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
-from pcglib.io import audio
-from pcglib.io._common import START_BYTES, Channel, Raw, reading
-from pcglib.io._stream import LongRecording, Stream, check_level, only_finite
-from pcglib.types import Floats, PcgError, Recording, as_rate, as_signal
+import numpy as np
 
-SOUND_SUFFIXES = {".wav", ".wave", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc"}
-SOUND_SUFFIXES |= {".au", ".caf", ".w64", ".rf64", ".bwf", ".raw", ".pcm"} | audio.FFMPEG_SUFFIXES
-ARRAY_SUFFIXES = {".hea", ".mat", ".npy", ".npz"}
-TEXT_SUFFIXES = {".txt", ".csv", ".tsv", ".log", ".lvm"}
+from pcglib._files import as_utf8
+from pcglib.io import _channels, _formats
+from pcglib.io._common import MAX_VALUES, START_BYTES, Channel, check_duration, check_size, reading
+from pcglib.io._stream import LongRecording, Stream, check_level, held
+from pcglib.types import PcgError, Recording, as_rate
+
+SOUND_SUFFIXES, ARRAY_SUFFIXES, TEXT_SUFFIXES = (
+    {suffix for suffix, kind in _formats.BY_SUFFIX.items() if kind.reader.startswith(reader)}
+    for reader in ("_audio", "_arrays", "_text.open_text")
+)
 _MOST_HELD = 2**23  # samples, over all channels, of a sound file that may be left on disk: 67 MB
 
 
@@ -37,99 +41,80 @@ def read(path: str | PathLike[str], fs: float | None = None, *, channel: Channel
     ------
     PcgError
         With the file and the cause. A file that can be read, but is cut short or clipped, gives a PcgWarning.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/tone.npy", np.sin(np.arange(4000)))
+    ...     read(f"{folder}/tone.npy", fs=2000).duration
+    2.0
     """
-    path = Path(path)
-    fs = None if fs is None else as_rate(fs, str(path))
-    with _naming(path):
-        source, channel = _open(path, fs, channel)
-        raw = audio.read_whole(source) if isinstance(source, Stream) else source
-    return _recording(path, raw, fs, channel)
+    return read_whole(Path(path), fs, channel)
+
+
+def read_whole(
+    path: Path, fs: float | None, channel: Channel, check_length: Callable[[float], None] = lambda _: None
+) -> Recording:
+    """As `read`. `check_length` is given the seconds that the header states, before anything is decoded."""
+    with reading(path, "a recording"):
+        stream, channel = _open(path, fs, channel)
+        check_length(stream.shape[0] / stream.fs)
+        return _recording(stream, channel)
 
 
 def read_lightly(path: Path, fs: float | None, channel: Channel) -> Recording | LongRecording:
     """As `read`, with the same warnings and errors, but a long sound file stays on disk."""
-    fs = None if fs is None else as_rate(fs, str(path))
-    with _naming(path):
-        source, channel = _open(path, fs, channel)
-        if isinstance(source, Stream):
-            most = _MOST_HELD // source.channels
-            if source.shape[0] >= most or len(samples := source.first(most)) == most:
-                return _long_recording(source, fs, channel)
-            source = Raw(samples, source.fs)
-    return _recording(path, source, fs, channel)
-
-
-def _recording(path: Path, raw: Raw, fs: float | None, channel: Channel) -> Recording:
-    rate = _rate(path, raw.samples.size, raw.fs, fs)
-    pick = _picker(Stream(path, rate, raw.samples.shape, lambda: [raw.samples]), raw.names, channel)
-    samples = as_signal(pick(raw.samples), str(path))
-    check_level(path, [samples])
-    samples.flags.writeable = False  # ours alone, so the Recording need not copy it
-    return Recording(samples, rate, path.name)
-
-
-def _long_recording(source: Stream, fs: float | None, channel: Channel) -> LongRecording:
-    path, frames = source.path, source.survey.frames
-    rate, pick, blocks = _rate(path, frames, source.fs, fs), _picker(source, (), channel), source.blocks
-    one = Stream(path, rate, (frames,), lambda: map(pick, blocks()))
-    varies = check_level(path, only_finite(path, one.blocks()))
-    return LongRecording(one, Recording(pick(source.survey.middle), rate, path.name), not varies)
-
-
-def _rate(path: Path, size: int, stated: float | None, given: float | None) -> float:
-    if size == 0:
-        raise PcgError(f"{path} holds no samples")
-    if stated and given and abs(stated - given) > 1e-3 * given:
-        raise PcgError(f"{path} is sampled at {stated:g} Hz, not the {given:g} Hz given; leave the rate out")
-    if not (rate := given or stated):
-        raise PcgError(f"{path} does not state its sampling rate; give it with --fs, or fs= in Python")
-    return as_rate(rate, str(path))
-
-
-def _picker(stream: Stream, names: tuple[str, ...], channel: Channel) -> Callable[[Floats], Floats]:
-    if len(stream.shape) == 1 and not names and channel is None:
-        return lambda samples: samples
-    from pcglib.io._channels import one_channel
-
-    return one_channel(stream, names, channel)
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
     with reading(path, "a recording"):
-        try:
-            yield
-        except OSError as error:
-            raise PcgError(f"{path} cannot be opened: {error.strerror or error}") from error
+        stream, channel = _open(path, fs, channel)
+        if stream.in_pieces:
+            most = _MOST_HELD // stream.channels
+            if stream.shape[0] >= most or len(samples := stream.first(most)) == most:
+                return _long_recording(stream, channel)
+            stream = held(path, samples, stream.fs)
+        return _recording(stream, channel)
 
 
-def _open(path: Path, fs: float | None, channel: Channel) -> tuple[Raw | Stream, Channel]:
-    """Return the samples or a sound file's stream, and what is left of `channel` once it has named a variable."""
-    suffix = path.suffix.lower()
-    if suffix in ("", ".dat") and not path.is_dir() and path.with_suffix(".hea").is_file():
-        path, suffix = path.with_suffix(".hea"), ".hea"
+def _open(path: Path, fs: float | None, channel: Channel) -> tuple[Stream, Channel]:
+    """Return the samples at their rate, and what is left of `channel` once it has named a part of the file."""
+    fs = None if fs is None else as_rate(fs, str(path))
+    if path.suffix.lower() in ("", ".dat") and not path.is_dir() and path.with_suffix(".hea").is_file():
+        path = path.with_suffix(".hea")
     if path.is_fifo():  # opening it would wait for ever
         raise PcgError(f"{path} is a pipe; save it as a file first")
     with path.open("rb") as file:
-        start = file.read(START_BYTES)
-    if not start:
-        raise PcgError(f"{path} is empty")
-    if suffix in SOUND_SUFFIXES and (suffix not in (".raw", ".pcm") or audio.has_header(start)):
-        return audio.open_stream(path, start), channel
-    from pcglib.io import _sheets, arrays, text  # which a sound file need not wait for
+        if not (start := file.read(START_BYTES)):
+            raise PcgError(f"{path} is empty")
+    if not (kind := _formats.format_of(path, start)).reader:
+        raise PcgError(f"{path} is {kind.name}, which pcglib does not read; {kind.advice}")
+    module, function = kind.reader.split(".")
+    with reading(path, kind.name):
+        opened = getattr(import_module(f"pcglib.io.{module}"), function)(path, fs)
+        stream, channel = _channels.one_part(path, opened, channel)
+    if stream.fs and fs and abs(stream.fs - fs) > 1e-3 * fs:
+        raise PcgError(f"{path} is sampled at {stream.fs:g} Hz, not the {fs:g} Hz given; leave the rate out")
+    if not (rate := fs or stream.fs):
+        raise PcgError(f"{path} does not state its sampling rate; give it with --fs, or fs= in Python")
+    check_duration(path, stream.shape[0] / as_rate(rate, str(path)))
+    return replace(stream, fs=rate), channel
 
-    if suffix == ".hea":
-        return arrays.read_wfdb(path, channel), channel
-    if suffix == ".npy":
-        return arrays.read_npy(path, fs), channel
-    if suffix in TEXT_SUFFIXES or text.is_text(start):
-        if suffix == ".mat" and not text.is_numbers(start):  # `save -ascii` is read; Octave's text is not
-            raise PcgError(f"{path} is text but no table; in Octave, save it with -v7")
-        return text.read_samples(path, fs), channel
-    if suffix in (".mat", ".npz"):
-        return arrays.read_variables(path, fs, channel)
-    if suffix in _sheets.SUFFIXES:
-        return _sheets.read_sheet(path, fs, channel)
-    if suffix in (".raw", ".pcm"):
-        return audio.open_headerless(path, fs), channel
-    return audio.open_stream(path, start), channel
+
+def _recording(stream: Stream, channel: Channel) -> Recording:
+    path = stream.path
+    check_size(path, stream.shape[0] * stream.channels)
+    rows = stream.first(MAX_VALUES // stream.channels + 1)
+    check_size(path, rows.size)  # a header may state no length
+    if rows.size == 0:
+        raise PcgError(f"{path} holds no samples")
+    pick = _channels.one_channel(held(path, rows, stream.fs, stream.names), channel)
+    check_level(path, [samples := np.ascontiguousarray(pick(rows))])
+    samples.flags.writeable = False  # ours alone, so the Recording need not copy it
+    return Recording(samples, stream.fs, as_utf8(path.name))
+
+
+def _long_recording(stream: Stream, channel: Channel) -> LongRecording:
+    path, frames, pick = stream.path, stream.survey.frames, _channels.one_channel(stream, channel)
+    one = replace(stream, shape=(frames,), blocks=lambda: map(pick, stream.blocks()))
+    varies, name = check_level(path, one.blocks()), as_utf8(path.name)
+    middle = Recording(pick(stream.survey.middle), stream.fs, name)
+    return LongRecording(one, middle, not varies, name, stream.fs, frames / stream.fs)

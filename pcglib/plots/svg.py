@@ -83,7 +83,7 @@ def axis(ticks: Mapping[float, str]) -> str:
         f"{escape(label)}</span>"
         for place, label in ticks.items()
     )
-    return f'<div style="position:relative;height:16px;font-size:11px;line-height:16px">{marks}</div>'
+    return f'<div style="position:relative;height:16px;font-size:11px;line-height:16px;white-space:nowrap">{marks}</div>'
 
 
 def bar(share: float, colour: str, *, mark: float | None = None) -> str:

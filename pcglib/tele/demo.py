@@ -10,6 +10,7 @@ from pathlib import Path
 import requests
 import soundfile
 
+from pcglib.tele import view
 from pcglib.tele.message import Message
 from pcglib.types import PcgError, Recording
 
@@ -52,14 +53,11 @@ def round_trip(
                     False,
                 )
                 ids = {row["name"]: row["id"] for row in doctor.get(f"{address[0]}/api/recordings").json()}
-                return {
-                    title: (
-                        Message.model_validate_json(
-                            doctor.get(f"{address[0]}/api/recordings/{ids[f'{title}.wav']}").content
-                        ),
-                        doctor.get(f"{address[0]}/recordings/{ids[f'{title}.wav']}").text,
-                    )
-                    for title in recordings
-                }
+                answers = (
+                    doctor.get(f"{address[0]}/api/recordings/{ids[f'{title}.wav']}") for title in recordings
+                )
+                messages = [Message.model_validate_json(answer.content) for answer in answers]
+                # Drawn here, with the sound inside, since the pages outlive the server.
+                return {title: (each, view.recording(each)) for title, each in zip(recordings, messages)}
             finally:
                 server.terminate()

@@ -16,6 +16,7 @@ from pcglib import dsp
 from pcglib.io._common import noting_warnings
 from pcglib.methods import registry
 from pcglib.methods.murmur import analyse_murmur
+from pcglib.tele._text import LONGEST, fitted
 from pcglib.types import PcgError, Recording, Segmentation
 
 MAX_BYTES = 48_000_000  # of one upload
@@ -24,7 +25,7 @@ ENVELOPE_RATE = 100.0
 _MOST_SAMPLES, _HIGHEST_RATE = 8_800_000, 384_000  # what fits an upload, as 32-bit floats in base64
 _REDUCED_RATE = 24_000  # at which 300 s fit
 SCORE = "murmur score"
-Text = Annotated[str, Field(max_length=500)]
+Text = Annotated[str, Field(max_length=LONGEST)]
 
 
 class Results(BaseModel):
@@ -81,7 +82,9 @@ class Message(BaseModel):
 def check_length(name: str, duration: float, size: int = 100) -> None:
     """Refuse a recording that is too long or too short for a message."""
     if duration > MAX_SECONDS or size < 100:
-        raise PcgError(f"{name} lasts {duration:.4g} s; a node takes a few beats to {MAX_SECONDS:g} s")
+        raise PcgError(
+            f"{name} lasts {round(duration, 2):g} s; a node takes a few beats to {MAX_SECONDS:g} s"
+        )
 
 
 def analyse(
@@ -115,10 +118,15 @@ def analyse(
         }
         signal = dsp.standardise(recording, min(recording.fs, 2000))
         envelope = dsp.smooth(dsp.hilbert_envelope(signal.samples), signal.fs, 0.02)
-    murmur = analyse_murmur(recording, found) if method == registry.DEFAULT and found.sounds.size else None
+    murmur = analyse_murmur(recording, found) if method == registry.DEFAULT else None
     lines = [found.reason, *found.doubts, note]
     if murmur:
-        lines.insert(0, str(murmur))
+        # The finding words its own doubts. They are repeated only where nothing else would flag the recording.
+        lines = [
+            str(murmur),
+            *lines,
+            *(f"of the murmur, {each}" for each in murmur.doubts if not found.doubts),
+        ]
         measured[SCORE] = murmur.score
         for each in murmur.murmurs:
             measured[f"murmur in {each.phase}: pitch (Hz)"] = round(each.pitch)
@@ -134,13 +142,13 @@ def analyse(
         "measurements": {
             name: None if np.isnan(value) else round(float(value), 3) for name, value in measured.items()
         },
-        "note": "\n".join(filter(None, lines)).encode(errors="backslashreplace").decode()[:500],
+        "note": fitted(*lines),
     }
     file = BytesIO()
     wavfile.write(file, round(recording.fs), recording.samples.astype("f4"))
     return Message(
         format_version=1,
-        name=recording.name.encode(errors="backslashreplace").decode()[:500],
+        name=fitted(recording.name),
         recorded_at=recorded_at or datetime.now(UTC),
         method=method,
         results=Results.model_validate(results),

@@ -1,27 +1,37 @@
 """The server: nodes may upload, the doctor may read, and nobody may do anything without a token."""
 
 import base64
+import re
 import secrets
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
 
 import uvicorn
-from fastapi import FastAPI, HTTPException, Query, Request, Response
+from fastapi import FastAPI, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.exception_handlers import request_validation_exception_handler
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
-from pydantic import ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from pcglib.tele import view
+from pcglib.plots.sound import RAISED_OCTAVES, wav_uri
+from pcglib.tele import _pages, view
+from pcglib.tele._notice import Notice
 from pcglib.tele.message import MAX_BYTES, Message
 from pcglib.tele.store import Store
 from pcglib.types import PcgError
 
 Page = Annotated[int, Query(ge=0, le=10**9)]
+_UPLOAD: TypeAdapter[Message | Notice] = TypeAdapter(
+    Annotated[Message | Notice, Field(discriminator="format_version")]
+)
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; media-src data:; img-src data:; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; media-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'",
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
@@ -40,15 +50,27 @@ def make_app(store: Store, max_bytes: int = MAX_BYTES) -> FastAPI:
         ]
         if not roles:
             challenge = {"WWW-Authenticate": 'Basic realm="pcglib: any name, and the token as the password"'}
-            response: Response = JSONResponse({"detail": "a token is needed"}, 401, challenge)
+            response = _error(request, 401, "a token is needed", challenge)
         elif ("node" if request.method == "PUT" else "doctor") not in roles:
-            response = JSONResponse(
-                {"detail": "a node's token can only upload, and the doctor's only read"}, 403
-            )
+            response = _error(request, 403, "a node's token can only upload, and the doctor's only read")
         else:
             response = await proceed(request)
         response.headers.update(_HEADERS)
         return response
+
+    @app.exception_handler(HTTPException)
+    def refused(request: Request, error: HTTPException) -> Response:
+        return _error(request, error.status_code, error.detail, error.headers)
+
+    @app.exception_handler(RequestValidationError)
+    async def misspelt(request: Request, error: RequestValidationError) -> Response:
+        if _is_for_programs(request):
+            return await request_validation_exception_handler(request, error)
+        return _error(request, 422, "there is no such page of the list")
+
+    @app.exception_handler(Exception)
+    def failed(request: Request, _cause: Exception) -> Response:
+        return _error(request, 500, "the server failed; its console says why", _HEADERS)
 
     def stored(key: str) -> Message:
         if message := store.get(key):
@@ -59,29 +81,44 @@ def make_app(store: Store, max_bytes: int = MAX_BYTES) -> FastAPI:
     async def upload(key: str, request: Request) -> JSONResponse:
         body = await _read_up_to(request, max_bytes)
         try:
-            message = await run_in_threadpool(Message.model_validate_json, body)
+            message = await run_in_threadpool(_UPLOAD.validate_json, body)
         except ValidationError as error:
             first = error.errors()[0]
-            raise HTTPException(422, f"{'.'.join(map(str, first['loc']))}: {first['msg']}"[:300]) from error
+            raise HTTPException(
+                422, f"{'.'.join(map(str, first['loc'][1:]))}: {first['msg']}"[:300]
+            ) from error
         if message.id != key:
             raise HTTPException(422, "the address is not the hash of this recording")
         return JSONResponse({"id": key}, 201 if await run_in_threadpool(store.add, message) else 200)
 
     @app.get("/api/recordings")
-    def listing(page: Page = 0) -> list[dict]:
-        return store.listing(view.PAGE_SIZE, page * view.PAGE_SIZE)
+    def listing(page: Page = 0, q: str = "") -> list[dict]:
+        return store.listing(view.PAGE_SIZE, page * view.PAGE_SIZE, search=q)
 
     @app.get("/api/recordings/{key}")
     def recording(key: str) -> Message:
         return stored(key)
 
     @app.get("/", response_class=HTMLResponse)
-    def list_page(page: Page = 0) -> str:
-        return view.listing(store.listing(view.PAGE_SIZE + 1, page * view.PAGE_SIZE), page)
+    def list_page(page: Page = 0, q: str = "") -> str:
+        total = store.count(search=q, faults=True)
+        page = min(page, max(total - 1, 0) // view.PAGE_SIZE)
+        rows = store.listing(view.PAGE_SIZE + 1, page * view.PAGE_SIZE, search=q, faults=True)
+        return view.listing(rows, page, search=q, total=total)
 
     @app.get("/recordings/{key}", response_class=HTMLResponse)
     def recording_page(key: str) -> str:
-        return view.recording(stored(key))
+        return view.recording(stored(key), arrival=store.arrival(key), sounds=key)
+
+    @lru_cache(4)  # a player asks for one sound in many pieces
+    def played(key: str, octaves: int) -> bytes:
+        return base64.b64decode(wav_uri(stored(key).recording(), octaves).partition(",")[2])
+
+    @app.get("/recordings/{key}/{octaves:int}.wav")
+    def sound(key: str, octaves: int, request: Request) -> Response:
+        if octaves not in (0, RAISED_OCTAVES):
+            raise HTTPException(404)
+        return _piece_of(played(key, octaves), request.headers.get("range", ""))
 
     return app
 
@@ -103,6 +140,26 @@ def serve(port: int, host: str, store: Path) -> int:
     # No access log: an address is the one place where a careless client could put a token.
     uvicorn.Server(uvicorn.Config(app, access_log=False, log_level="warning")).run([listener])
     return 0
+
+
+def _is_for_programs(request: Request) -> bool:
+    return request.url.path.startswith("/api/")
+
+
+def _error(request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    if _is_for_programs(request):
+        return JSONResponse({"detail": detail}, status, headers)
+    return HTMLResponse(_pages.error(status, detail, request.url.path), status, headers)
+
+
+def _piece_of(sound: bytes, wanted: str) -> Response:
+    """Answer a request for a range, without which Safari plays nothing and no browser can seek."""
+    headers, asked = {"Accept-Ranges": "bytes"}, re.fullmatch(r"bytes=(\d{1,15})-(\d{0,15})", wanted)
+    piece = range(len(sound))[int(asked[1]) : int(asked[2] or len(sound)) + 1] if asked else None
+    if not piece:
+        return Response(sound, 200, headers, "audio/wav")
+    headers["Content-Range"] = f"bytes {piece[0]}-{piece[-1]}/{len(sound)}"
+    return Response(sound[piece.start : piece.stop], 206, headers, "audio/wav")
 
 
 def _token_in(authorization: str) -> bytes:

@@ -3,16 +3,23 @@
 import hashlib
 import ipaddress
 import os
+import sqlite3
+import ssl
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import requests
 
 from pcglib._files import replacing
+from pcglib.tele._notice import Notice
 from pcglib.tele.message import MAX_BYTES, Message
 from pcglib.types import PcgError
 
 _REFUSED_FOR_GOOD = (413, 422)
+_STALL = 60.0  # s in which nothing moves
 
 
 class Uplink:
@@ -30,12 +37,13 @@ class Uplink:
             raise PcgError(f"{token_file} does not hold a token")
         self.server, self.session = server.rstrip("/"), requests.Session()
         self.session.trust_env = not local
+        self.session.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True  # for this machine too
         self.session.auth = ("node", token)
 
     def put(self, key: str, body: bytes) -> requests.Response:
-        """Send one message."""
+        """Send one message. As a stream it goes in pieces, so the timeout is for each and not for the whole."""
         return self.session.put(
-            f"{self.server}/api/recordings/{key}", body, timeout=60, allow_redirects=False
+            f"{self.server}/api/recordings/{key}", BytesIO(body), timeout=_STALL, allow_redirects=False
         )
 
 
@@ -50,6 +58,19 @@ class Spool:
         for each in (self.outbox, self.refused, self.seen, self.captured):
             each.mkdir(exist_ok=True)
 
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other nodes out. SQLite's lock works on every system, and ends with its process."""
+        folder = self.outbox.parent
+        with closing(sqlite3.connect(folder / ".lock", timeout=0)) as lock:
+            try:
+                lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise PcgError(f"{folder} cannot be used as a spool: {error}") from error
+                raise PcgError(f"another node is using {folder}; give each its own --spool") from error
+            yield
+
     def mark_of(self, path: Path, state: os.stat_result) -> Path:
         """Return the file that says that this version of a source has been dealt with."""
         return (
@@ -57,7 +78,7 @@ class Spool:
             / hashlib.sha256(os.fsencode(f"{path.resolve()} {state.st_size} {state.st_mtime_ns}")).hexdigest()
         )
 
-    def put(self, message: Message) -> None:
+    def put(self, message: Message | Notice) -> None:
         """Keep a message so that it outlasts a power cut."""
         body = message.model_dump_json().encode()
         if len(body) > MAX_BYTES:
@@ -69,7 +90,12 @@ class Spool:
 
     def waiting(self) -> list[Path]:
         """Return the messages that are not yet confirmed, oldest first."""
-        return sorted(self.outbox.glob("[0-9a-f]*.json"), key=lambda path: path.stat().st_mtime_ns)
+        times = {}
+        with suppress(OSError):
+            for path in self.outbox.glob("[0-9a-f]*.json"):
+                with suppress(OSError):  # it has just been confirmed
+                    times[path] = path.stat().st_mtime_ns
+        return sorted(times, key=times.__getitem__)
 
     def send(self, path: Path, uplink: Uplink) -> None:
         """Upload a message, and delete it only once the server has named it back.
@@ -79,7 +105,7 @@ class Spool:
         try:
             answer = uplink.put(path.stem, path.read_bytes())
         except requests.RequestException as error:
-            raise ConnectionError(f"{uplink.server} cannot be reached") from error
+            raise ConnectionError(f"{uplink.server} {_trouble(error)}") from error
         if answer.status_code in _REFUSED_FOR_GOOD:
             kept = path.replace(self.refused / path.name)
             raise PcgError(f"the server refused {kept}: {answer.text[:200]}")
@@ -89,6 +115,22 @@ class Spool:
                 f"{uplink.server} did not confirm the upload (status {answer.status_code}){advice}"
             )
         path.unlink()
+
+
+def _trouble(error: BaseException | None) -> str:
+    """Name the cause, which requests and urllib3 wrap several times."""
+    while error and not isinstance(error, requests.ConnectTimeout):
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return (
+                f"has a certificate that is not trusted ({error.verify_message}); "
+                "for one of your own making, point REQUESTS_CA_BUNDLE at it"
+            )
+        if isinstance(error, ssl.SSLError) and not isinstance(error, ssl.SSLEOFError):
+            return f"cannot be spoken to over TLS ({error.reason})"
+        if isinstance(error, TimeoutError):
+            return f"has taken and answered nothing for {_STALL:g} s"
+        error = error.__cause__ or error.__context__
+    return "cannot be reached"
 
 
 def _is_loopback(host: str) -> bool:

@@ -1,30 +1,42 @@
 """Read annotations as segmentations."""
 
-import re
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from pcglib.io import _table
-from pcglib.io._common import reading, warn
+from pcglib.io._common import has_word, reading, start_of, warn
+from pcglib.io._table import Row
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, PcgError, Recording, Segmentation
 
 _STATES = {"s1": S1, "systole": SYSTOLE, "s2": S2, "diastole": DIASTOLE, "unlabelled": UNLABELLED}
-_STATES |= {str(code): code for code in range(5)}
+_INTERVAL_COLUMNS = ("start|begin|onset", "end|stop|offset", "label|state|sound")
 _PASCAL_COLUMNS = ("fname", "sound", "location")
 
 
 def read_labels(path: str | PathLike[str], recording: Recording) -> Segmentation:
     """Read a recording's labels: CirCor TSV, Audacity labels, a Challenge 2016 MAT file or PASCAL's CSV.
 
-    The recording gives the rate for files that count samples, and its name finds its rows in PASCAL's file.
-    Where only S1 and S2 are marked, systole and diastole are filled in between them.
+    Parameters
+    ----------
+    path
+        Where it marks only S1 and S2, systole and diastole are filled in between them.
+    recording
+        Gives the rate for files that count samples, and its name finds its rows in PASCAL's file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.savetxt(f"{folder}/a.tsv", [[0.1, 0.2, S1], [0.4, 0.5, S2]])
+    ...     read_labels(f"{folder}/a.tsv", Recording(np.zeros(1000), 1000)).of(SYSTOLE)
+    array([[0.2, 0.4]])
     """
     path = Path(path)
     if path.suffix.lower() == ".mat":
         return _challenge_states(path, recording)
-    rows = _rows(path)
+    rows = _rows(path, _table.read_lines(path))
     if marks := pascal_marks(path, rows):
         stem = Path(recording.name).stem
         if stem not in marks:
@@ -40,16 +52,16 @@ def read_labels(path: str | PathLike[str], recording: Recording) -> Segmentation
     return labels
 
 
-def pascal_marks(path: Path, rows: list[_table.Row] | None = None) -> dict[str, list[tuple[float, int]]]:
+def pascal_marks(path: Path, rows: list[Row] | None = None) -> dict[str, list[tuple[float, int]]]:
     """Return the (sample, state) marks of each stem in PASCAL's timing file; nothing for another kind of file."""
-    rows = _rows(path) if rows is None else rows
+    rows = _rows(path, _table.read_lines(path)) if rows is None else rows
     for index, header in enumerate(rows[:20]):
         names = [cell.lower() for cell in header.cells]
         if set(_PASCAL_COLUMNS) <= set(names):
             file, sound, location = map(names.index, _PASCAL_COLUMNS)
             marks: dict[str, list[tuple[float, int]]] = {}
-            for row in rows[index + 1 :]:
-                sample, cells = _table.number(path, row, location), row.cells + [""] * len(names)
+            for row, sample in zip(rows[index + 1 :], _table.column(path, rows[index + 1 :], location)):
+                cells = row.cells + [""] * len(names)
                 if cells[sound].lower() not in ("s1", "s2") or sample % 1 or not cells[file]:
                     raise PcgError(f"{path} needs a file, S1 or S2, and a whole sample on line {row.line}")
                 marks.setdefault(Path(cells[file].replace("\\", "/")).stem, []).append(
@@ -59,37 +71,63 @@ def pascal_marks(path: Path, rows: list[_table.Row] | None = None) -> dict[str, 
     return {}
 
 
-def _rows(path: Path) -> list[_table.Row]:
-    lines = _table.read_lines(path)
+def holds_intervals(path: Path) -> bool:
+    """Tell start, end and state from time, sample and marker: intervals do not run into the next."""
+    rows = _rows(path, _table.decode(start_of(path)[:4096]).splitlines())
+    marks = [
+        row for row in rows if _state(row) is not None and all(map(_table.NUMBER.fullmatch, row.cells[:2]))
+    ]
+    if len(marks) < max(len(rows) / 3, 1):
+        return False
+    starts, ends = np.array(sorted([_table.number(path, row, i) for i in (0, 1)] for row in marks)).T
+    overlaps = np.count_nonzero(ends[:-1] > starts[1:] + 0.02) + np.count_nonzero(ends < starts)
+    return bool(overlaps <= max(len(marks) / 4, 2) and ends.any())
+
+
+def _rows(path: Path, lines: list[str]) -> list[Row]:
     # Audacity puts the frequency range of a label on a line of its own, after a backslash.
-    return [row for row in _table.split(path, lines, _table.find_delimiter(lines)) if row.cells[:1] != ["\\"]]
-
-
-def _intervals(path: Path, rows: list[_table.Row]) -> Segmentation:
-    first = next(
-        (
-            i
-            for i, row in enumerate(rows)
-            if len(row.cells) > 1 and any(map(_table.NUMBER.fullmatch, row.cells[:2])) and len(row.cells) > 2
-        ),
-        None,
+    rows = [row for row in _table.split(path, lines, _table.find_delimiter(lines)) if row.cells[:1] != ["\\"]]
+    header = rows[0].cells if rows else []
+    named = [[i for i, name in enumerate(header) if has_word(name, each)] for each in _INTERVAL_COLUMNS]
+    if all(named):
+        return [Row(line, ["".join(cells[i : i + 1]) for i, *_ in named]) for line, cells in rows]
+    # pandas numbers the rows under an empty name. A first row 0, 1, 2 is a label if the next goes on from it.
+    indexed = header[:1] == [""] and all(row.cells[0].isdigit() for row in rows[1:])
+    indexed |= len(rows) > 1 and all(
+        len(cells) == 4 and cells[0] == str(i) for i, (_, cells) in enumerate(rows)
     )
-    if first is None:
+    rows = [Row(line, cells[indexed:]) for line, cells in rows]
+    return rows[len(rows) > 1 and rows[0].cells == ["0", "1", "2"] and rows[1].cells[0][:1] != "1" :]
+
+
+def _label(row: Row) -> str:
+    return " ".join(row.cells[2:]).strip().lower()
+
+
+def _state(row: Row) -> int | None:
+    label = _label(row)
+    code = float(label.replace(",", ".")) if _table.NUMBER.fullmatch(label) else _STATES.get(label, -1)
+    return int(code) if code in range(5) else None
+
+
+def _intervals(path: Path, rows: list[Row]) -> Segmentation:
+    timed = (len(row.cells) > 2 and any(map(_table.NUMBER.fullmatch, row.cells[:2])) for row in rows)
+    if (first := next((i for i, found in enumerate(timed) if found), None)) is None:
         raise PcgError(f"{path} has no rows of start, end and label")
     intervals, unknown = [], set()
+    in_words = any(_label(row) in _STATES for row in rows)  # so any text is a label
     for row in rows[first:]:
-        start, end = _table.number(path, row, 0), _table.number(path, row, 1)
-        label = re.sub(r"[.,]0+$", "", " ".join(row.cells[2:]).strip().lower())
+        start, end, label = _table.number(path, row, 0), _table.number(path, row, 1), _label(row)
         if end < start:
             raise PcgError(f"{path} has an interval that ends before it starts on line {row.line}")
-        if label in _STATES:
-            intervals.append((start, end, _STATES[label]))
-        elif not label or label[0].isdigit():
+        if (state := _state(row)) is not None:
+            intervals.append((start, end, state))
+        elif not in_words and (not label or label[0].isdigit()):
             raise PcgError(
                 f"{path} needs a state from 0 to 4, or S1, systole, S2 or diastole, on line {row.line}"
             )
         else:
-            unknown.add(label)
+            unknown.add(label or f"one without a name on line {row.line}")
     if not intervals:
         raise PcgError(f"{path} has no label named S1, systole, S2 or diastole")
     if unknown:

@@ -1,23 +1,81 @@
-"""Find the recording, its rate and its labels among the variables of a MATLAB or NumPy file."""
+"""Read samples saved by other programs: WFDB, NumPy and MATLAB."""
 
 import math
 import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from pcglib.io import _channels, _clock
-from pcglib.io._common import MAX_CHANNELS, Channel, Raw, check_size, has_word
+from pcglib.io import _clock
+from pcglib.io._common import MAX_CHANNELS, check_size, has_word, reading, start_of
 from pcglib.io._preamble import PERIOD_NAME, RATE_NAME
+from pcglib.io._stream import Parts, Stream, held
 from pcglib.types import Floats, PcgError
 
 Variables = dict[str, np.ndarray]
 _LABEL_NAMES = r"(ch(an(nel)?)?|sig(nal)?|col(umn)?)?_?(labels?|names?|titles?)|channels|columns"
 
 
-def flatten(value: Any, name: str = "") -> Iterator[tuple[str, np.ndarray]]:
+def open_wfdb(path: Path, _fs: float | None) -> Parts:
+    """Open a record, whole or in segments. Each channel has its own rate, and may have its own file."""
+    import wfdb
+
+    facts = wfdb.rdheader(str(path.resolve().with_suffix("")), rd_segments=True)
+    segments = getattr(facts, "segments", [facts])  # None for a gap
+    layout = next(filter(None, segments))
+
+    def samples(segment: Any, index: int) -> Floats:
+        name = layout.sig_name[index]
+        if segment is None or name not in segment.sig_name:
+            raise PcgError(f"{path} has a gap in its channel {name}; read its segments one by one")
+        index = index if segment.sig_name == layout.sig_name else segment.sig_name.index(name)
+        stem = path.resolve().with_name(path.resolve().stem if segment is facts else segment.record_name)
+        with reading(path, "a WFDB record"):
+            record = wfdb.rdrecord(str(stem), channels=[index], physical=False, smooth_frames=False)
+        counts, values = record.e_d_signal[0], record.dac(expanded=True)[0]
+        if segment.file_name[index].lower().endswith(".wav"):
+            return counts / 2**15
+        # The lowest count marks a missing sample. It is a clipped one if the signal was on its way there.
+        beside = counts[np.convolve(missing := np.isnan(values), (1, 1, 1), "same").astype(bool) & ~missing]
+        clipped = beside.size and np.median(beside) < counts.min() / 4
+        return (counts - record.baseline[0]) / record.adc_gain[0] if clipped else values
+
+    def channel(index: int) -> Stream:
+        filled = [each for each in segments if each is None or each.sig_len != 0] or segments
+        each = layout.samps_per_frame[index] or 1
+        shape = ((facts.sig_len or 0) * each,)
+        return Stream(path, facts.fs * each, shape, lambda: [np.hstack([samples(s, index) for s in filled])])
+
+    return Parts("channels", [name or str(index) for index, name in enumerate(layout.sig_name)], channel)
+
+
+def open_npy(path: Path, fs: float | None) -> Stream:
+    """Read one array. It is mapped first, so that its size is known and no pickle is ever run."""
+    array = np.lib.format.open_memmap(path, mode="r")
+    check_size(path, array.size)
+    return _without_clock(path, _as_columns(path, array), (), fs, None)
+
+
+def open_npz(path: Path, fs: float | None) -> Parts:
+    with path.open("rb") as file:
+        check_size(path, sum(each.file_size for each in zipfile.ZipFile(file).infolist()) / 8)
+        return _variables(path, dict(np.lib.npyio.NpzFile(file)), fs)
+
+
+def open_mat(path: Path, fs: float | None) -> Parts:
+    from scipy.io import loadmat, whosmat
+
+    with path.open("rb") as file:
+        if start_of(path)[512:516] == b"\x89HDF":  # version 7.3, whatever the text in front says
+            return _variables(path, _load_hdf5(path, file), fs)
+        check_size(path, sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+        return _variables(path, loadmat(file, simplify_cells=True), fs)
+
+
+def _flatten(value: Any, name: str = "") -> Iterator[tuple[str, np.ndarray]]:
     """Yield each array of numbers or text within structs and cells, under a name such as `study.audio{2}`."""
     if hasattr(value, "_fieldnames"):  # a struct that SciPy left as an object
         value = {field: getattr(value, field) for field in value._fieldnames}
@@ -26,15 +84,15 @@ def flatten(value: Any, name: str = "") -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(value, dict):
         for key, each in value.items():
             if not key.startswith("__"):
-                yield from flatten(each, f"{name}.{key}" if name else key)
+                yield from _flatten(each, f"{name}.{key}" if name else key)
     elif isinstance(value, list) and not all(isinstance(each, str) for each in value):
         for number, each in enumerate(value, 1):
-            yield from flatten(each, f"{name}{{{number}}}" if len(value) > 1 else name)
+            yield from _flatten(each, f"{name}{{{number}}}" if len(value) > 1 else name)
     elif (array := np.asarray(value)).dtype.kind in "fiuU":
         yield name, array
 
 
-def load_hdf5(path: Path, file: BinaryIO) -> dict[str, Any]:
+def _load_hdf5(path: Path, file: BinaryIO) -> dict[str, Any]:
     """Return the variables of a MATLAB 7.3 file, as SciPy gives those of older versions."""
     import h5py
 
@@ -60,75 +118,47 @@ def load_hdf5(path: Path, file: BinaryIO) -> dict[str, Any]:
         return load(root)
 
 
-def recording(path: Path, variables: Variables, fs: float | None, channel: Channel) -> tuple[Raw, Channel]:
-    """Return the samples, and what is left of `channel` once it has named a variable."""
-    variables = _without_labchart_packing(variables)
-    long = {
-        name: each for name, each in variables.items() if each.dtype.kind != "U" and each.size > MAX_CHANNELS
-    }
+def _variables(path: Path, content: dict[str, Any], fs: float | None) -> Parts:
+    """Return the arrays of samples, each with the rate, the times and the labels that are nearest to it."""
+    variables = _without_labchart_packing({name: each.squeeze() for name, each in _flatten(content)})
+    long = {name: x for name, x in variables.items() if x.dtype.kind != "U" and x.size > MAX_CHANNELS}
     clocks = {name: each.ravel() for name, each in long.items() if _is_clock(name, each)}
     names = [name for name in long if name not in clocks]
     if not names:
         raise PcgError(f"{path} has no array of samples; a MATLAB table or object must be saved as an array")
-    variable, _, column = str(channel).partition("/")
-    leaves = [_leaf(name) for name in names]
-    if isinstance(channel, str) and (
-        chosen := [name for name, leaf in zip(names, leaves) if variable in (name, leaf)]
-        or [name for name, leaf in zip(names, leaves) if variable.lower() == leaf.lower()]
-    ):
-        channel = int(column) if column.isdigit() else column or None
-    else:
-        chosen = (
-            [names[i] for i in _channels.labelled_as_sound(leaves) or _channels.labelled_as_sound(names)]
-            or [name for name in names if not _channels.labelled_as_other(_leaf(name))]
-            or names
-        )
-        if len(chosen) > 1 and isinstance(channel, int) and channel < len(chosen):
-            chosen, channel = [chosen[channel]], None
-    if len(chosen) == 1:
-        samples = as_columns(path, long[chosen[0]])
-        labels = _labels(variables, chosen[0], samples.shape[1]) if samples.ndim == 2 else ()
-    elif channel is None and _are_channels({name: long[name] for name in chosen}):
-        samples, labels = np.column_stack([long[name] for name in chosen]).astype(float), tuple(chosen)
-    else:
-        shown = ", ".join(chosen if len(chosen) < 9 else [*chosen[:3], "...", chosen[-1]])
-        raise PcgError(
-            f"{path} holds several recordings: choose among {shown} with --channel, "
-            f"by name or by a number from 0 to {len(chosen) - 1}"
-        )
-    stated = _stated_rate(variables, chosen[0])
-    times = [name for name in _nearest_first(clocks, chosen[0]) if clocks[name].size == len(samples)]
-    if times and not stated:
-        stated = _rate(path, clocks[times[0]].astype(float), _leaf(times[0]), fs)
-    return without_clock(path, Raw(samples, stated, labels), fs), channel
+
+    def read(index: int) -> Stream:
+        name = names[index]
+        samples, stated = _as_columns(path, long[name]), _stated_rate(variables, name)
+        times = [each for each in _nearest_first(clocks, name) if clocks[each].size == len(samples)]
+        if times and not stated:
+            stated = _rate(path, clocks[times[0]].astype(float), _leaf(times[0]), fs, None)
+        labels = _labels(variables, name, samples.shape[1]) if samples.ndim == 2 else ()
+        return _without_clock(path, samples, labels, fs, stated)
+
+    return Parts("variables", names, read)
 
 
-def as_columns(path: Path, array: np.ndarray) -> Floats:
+def _as_columns(path: Path, array: np.ndarray) -> Floats:
     """Return an array as (time,) or (time, channel)."""
     array = np.atleast_1d(array.squeeze())
-    if (
-        array.dtype.kind not in "fiu"
-        or array.ndim > 2
-        or (array.ndim == 2 and min(array.shape) > MAX_CHANNELS)
-    ):
-        raise PcgError(
-            f"{path} holds an array of {array.dtype} with shape {array.shape}, which is no recording"
-        )
+    if array.dtype.kind not in "fiu" or array.ndim > 2 or array.size > MAX_CHANNELS * max(array.shape):
+        raise PcgError(f"{path} holds an array of {array.dtype}, {array.shape}, which is no recording")
     return np.array(array.T if array.shape[0] < array.shape[-1] else array, float)
 
 
-def without_clock(path: Path, raw: Raw, fs: float | None) -> Raw:
+def _without_clock(
+    path: Path, samples: Floats, names: tuple[str, ...], fs: float | None, stated: float | None
+) -> Stream:
     """Drop a first column that keeps rising: it is time, and gives the rate."""
-    if raw.samples.ndim == 1 or not _clock.rises(raw.samples[:, 0]):
-        return raw
-    rate = _rate(path, raw.samples[:, 0], raw.names[0] if raw.names else "", fs, raw.fs)
-    return Raw(raw.samples[:, 1:], raw.fs or rate, raw.names[1:])
+    if samples.ndim == 1 or not _clock.rises(samples[:, 0]):
+        return held(path, samples, stated, names)
+    rate = _rate(path, samples[:, 0], "".join(names[:1]), fs, stated)
+    return held(path, samples[:, 1:], stated or rate, names[1:])
 
 
-def _rate(
-    path: Path, times: Floats, name: str, fs: float | None, stated: float | None = None
-) -> float | None:
-    if not _clock.unit_of(name) and (np.diff(times) == 1).all():  # a count of samples
+def _rate(path: Path, times: Floats, name: str, fs: float | None, stated: float | None) -> float | None:
+    if _clock.counts_samples(times, name):
         return None
     return _clock.rate(path, times, name, lambda row: f"in its times after row {row + 1}", fs, stated)
 
@@ -152,12 +182,6 @@ def _is_clock(name: str, array: np.ndarray) -> bool:
         return True
     timed = has_word(_leaf(name), _clock.NAMES) or np.unique(array[:200]).size > 10
     return array.squeeze().ndim == 1 and timed and _clock.rises(array.ravel().astype(float))
-
-
-def _are_channels(arrays: Variables) -> bool:
-    """Return whether the variables are a few vectors of one length, outside any cell."""
-    shapes = {each.shape for each in arrays.values()}
-    return len(shapes) == len(min(shapes)) == 1 and len(arrays) <= MAX_CHANNELS and "{" not in "".join(arrays)
 
 
 def _labels(variables: Variables, of: str, count: int) -> tuple[str, ...]:

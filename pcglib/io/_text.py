@@ -1,43 +1,66 @@
-"""Read samples from text: one column, time and values, or the log of a serial monitor."""
+"""Read samples from text or a spreadsheet: one column, time and values, or the log of a serial monitor."""
 
+import datetime
 import re
 from collections import Counter
+from itertools import pairwise
+from operator import indexOf
 from pathlib import Path
 
 import numpy as np
 
 from pcglib.io import _clock, _preamble, _serial, _table
 from pcglib.io._columns import from_columns, unless_overridden
-from pcglib.io._common import MAX_CHANNELS, Raw, warn
+from pcglib.io._common import MAX_CHANNELS, check_size, warn
+from pcglib.io._stream import Parts, Stream, held
 from pcglib.io._table import NUMBER, Row
 from pcglib.types import Floats, PcgError
 
 _MISSING = re.compile(r"[+-]?(nan|inf)|#?n/?a|#[a-z/0]+[!?]|null|none|-?", re.IGNORECASE)
+_REMARK = re.compile(r'^("?[-+.\d][^#]*\d"?)[\s,;]+"?#[*\d]* .*')  # after a row, as LabChart's "#* cough"
 _MOST_COUNTS = (1023, 4095)  # of converters of 10 and 12 bits
 
 
-def is_numbers(start: bytes) -> bool:
-    """Return whether the first bytes of a file end in lines of nothing but numbers, times and their labels."""
-    lines = [_serial.bare(line) for line in _table.decode(start).splitlines() if line.strip()][-100:]
-    plain = sum(bool(re.fullmatch(r'[\d\s.,;|eE+"-]+', _clock.STAMP.sub("0", line))) for line in lines)
-    return plain > max(0.8 * len(lines), 20) or (len(lines) > 20 and _serial.is_labelled(lines))
-
-
-def is_text(start: bytes) -> bool:
-    """Return whether a file's first bytes look like text."""
-    decoded = _table.decode(start)
-    plain = sum(map(decoded.count, "0123456789 \t\n")) > len(decoded) / 8
-    return is_numbers(start) or (plain and not re.search(r"[\0-\x08\x0e-\x1a]", decoded))
-
-
-def read_samples(path: Path, fs: float | None) -> Raw:
+def open_text(path: Path, fs: float | None) -> Stream | Parts:
     """Read the columns of values, and the rate if a comment or a column of times gives it."""
-    return from_lines(path, _table.read_lines(path), fs)
+    lines = _table.read_lines(path)
+    # LabChart writes its header again wherever the recording was stopped and started.
+    later = [index for index, line in enumerate(lines) if line.lstrip('"').startswith("Interval=")][1:]
+    if not later:
+        return _from_lines(path, lines, fs)
+    blocks = list(pairwise([0, *later, len(lines)]))
+    names = [f"block{number}" for number in range(1, len(blocks) + 1)]
+    return Parts("blocks", names, lambda i: _from_lines(path, lines[slice(*blocks[i])], fs, blocks[i][0]))
 
 
-def from_lines(path: Path, lines: list[str], fs: float | None) -> Raw:
-    """Read samples from the lines of a table."""
-    lines = [_serial.bare(line) for line in lines]
+def open_sheets(path: Path, fs: float | None) -> Parts:
+    """Read each long sheet as the lines of text that it would be saved as."""
+    from python_calamine import CalamineWorkbook
+
+    with path.open("rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+    least = min(max(max(each.height, each.width) for each in sheets), 200)
+    sheets = [each for each in sheets if max(each.height, each.width) >= least]
+
+    def read(index: int) -> Stream:
+        check_size(path, sheets[index].total_height * sheets[index].total_width)
+        lines = ["\t".join(map(_as_text, row)) for row in sheets[index].to_python(skip_empty_area=False)]
+        return _from_lines(path, [*lines, ""], fs)
+
+    return Parts("sheets", [each.name for each in sheets], read)
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, datetime.timedelta):
+        cell = datetime.datetime.min + abs(cell)
+    if isinstance(cell, datetime.datetime | datetime.time):
+        return f"{cell:%H:%M:%S.%f}"
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else " ".join(str(cell).split())
+
+
+def _from_lines(path: Path, lines: list[str], fs: float | None, lines_before: int = 0) -> Stream:
+    lines = [_serial.bare(_REMARK.sub(r"\1", line) if "#" in line else line) for line in lines]
     stated, names = _preamble.take(lines)
     comments = [Row(n, [line]) for n, line in enumerate(lines[:200], 1) if _table.COMMENT.match(line)]
     for comment in comments:
@@ -47,6 +70,7 @@ def from_lines(path: Path, lines: list[str], fs: float | None) -> Raw:
     delimiter = _table.find_delimiter(lines)
     if delimiter == "," and _has_decimal_commas(lines):
         delimiter = None
+    lines = [""] * lines_before + lines  # so that messages have the file's line numbers
     rows, unfinished = _table.split(path, lines, delimiter), bool(lines[-1].strip())
     if delimiter == "\t" and not labelled:
         rows = _without_padding(rows)
@@ -55,10 +79,12 @@ def from_lines(path: Path, lines: list[str], fs: float | None) -> Raw:
         raise PcgError(f"{path} has no rows of numbers, so it is not a recording")
     cells, columns = shapes.most_common(1)[0][0]
     if len(columns) > max(MAX_CHANNELS, len(names)):
-        samples = _one_long_row(path, [row for row in rows if len(row.cells) > MAX_CHANNELS])
-        return Raw(samples, unless_overridden(path, stated, fs))
-    numbered = _is_numbered_header(rows)
-    first = 1 if numbered else _first_data_row(rows, cells, columns, named=bool(names))
+        (line, long), *more = (row for row in rows if len(row.cells) > MAX_CHANNELS)
+        if more:
+            raise PcgError(f"{path} is a table of {len(long)} columns, so it is not a recording")
+        samples = _table.column(path, [Row(line, [cell]) for cell in long], 0)
+        return held(path, samples, unless_overridden(path, stated, fs))
+    first = 1 if _is_numbered_header(rows) else _first_data_row(rows, cells, columns, named=bool(names))
     above, rows = rows[:first], rows[first:]
     # A named column may be left empty, as LabVIEW's first and last are.
     widest = max(cells, len(above[-1].cells) if above and cells > 1 else 0)
@@ -77,11 +103,12 @@ def from_lines(path: Path, lines: list[str], fs: float | None) -> Raw:
     if wide := next((row for row in rows if any(row.cells[widest:])), None):
         raise PcgError(f"{path} has {len(wide.cells)} cells on line {wide.line}, and {cells} on most lines")
     if cells == 1:
-        values = np.array([_table.number(path, row, 0) for row in rows])
-        if not labelled:
-            _warn_of_blank_lines(path, rows)
+        values, steps = _table.column(path, rows, 0), np.diff([row.line for row in rows])
+        if not labelled and steps.size and (odd := np.flatnonzero(steps != steps.min())).size:
+            blank = f"has {odd.size} blank or comment lines among its values, the first after line"
+            warn(path, f"{blank} {rows[odd[0]].line}; if samples are missing there, later times are early")
         samples = _without_torn_ends(path, values, rows, unfinished=unfinished)
-        return Raw(samples, unless_overridden(path, stated, fs), tuple(names))
+        return held(path, samples, unless_overridden(path, stated, fs), names)
     return from_columns(path, rows, columns, names or [""] * cells, fs, stated)
 
 
@@ -113,12 +140,6 @@ def _is_numbered_header(rows: list[Row]) -> bool:
     return cells == ["", *numbers[:-1]] or (cells == numbers and rows[1].cells[0] != "1")
 
 
-def _one_long_row(path: Path, rows: list[Row]) -> Floats:
-    if len(rows) > 1:
-        raise PcgError(f"{path} is a table of {len(rows[0].cells)} columns, so it is not a recording")
-    return np.array([_table.number(path, rows[0], column) for column in range(len(rows[0].cells))])
-
-
 def _without_torn_rows(path: Path, rows: list[Row], cells: int, *, at_start: bool, at_end: bool) -> list[Row]:
     """Drop a last row that lacks cells, and a first whose clock has lost its leading digits."""
     clocks = [row.cells[0] for row in rows[:3]]
@@ -138,23 +159,16 @@ def _numeric_columns(row: Row) -> tuple[int, ...]:
 
 def _first_data_row(rows: list[Row], cells: int, columns: tuple[int, ...], *, named: bool) -> int:
     """Return where the titles end. A row of data with a bad cell is data, so that its cell gets reported."""
-    first = next(
-        i
-        for i, row in enumerate(rows)
-        if len(row.cells) == cells and set(columns) <= set(_numeric_columns(row))
-    )
+    whole = (len(row.cells) == cells and set(columns) <= set(_numeric_columns(row)) for row in rows)
+    first = indexOf(whole, True)
     while first:
         row, above = rows[first - 1], rows[first - 2] if first > 1 else None
-        stamped = cells > 1 and bool(
-            _clock.STAMP.fullmatch(row.cells[0]) and _clock.STAMP.fullmatch(rows[first].cells[0])
-        )
+        stamped = cells > 1 and all(_clock.STAMP.fullmatch(each.cells[0]) for each in (row, rows[first]))
         has_number = stamped or bool(set(columns) & set(_numeric_columns(row)))
         lacks_one = any(_MISSING.fullmatch(row.cells[c]) for c in columns if c < len(row.cells))
         under_header = named if above is None else len(above.cells) == cells and not _numeric_columns(above)
-        if not (
-            (lacks_one and (has_number or cells == 1))
-            or (has_number and under_header and len(row.cells) == cells)
-        ):
+        in_table = has_number and under_header and len(row.cells) == cells
+        if not (in_table or (lacks_one and (has_number or cells == 1))):
             break
         first -= 1
     return first
@@ -162,12 +176,8 @@ def _first_data_row(rows: list[Row], cells: int, columns: tuple[int, ...], *, na
 
 def _column_names(above: list[Row], width: int, delimiter: str | None) -> list[str]:
     """Join the last rows above the numbers that have a cell for each column: a name, and perhaps its unit."""
-    headers = []
-    for row in above[-2:]:
-        cells = row.cells if delimiter else _words(" ".join(row.cells))
-        if len(cells) == width:
-            headers.append(cells)
-    return [" ".join(parts).strip("# ") for parts in zip(*headers)]
+    headers = (row.cells if delimiter else _words(" ".join(row.cells)) for row in above[-2:])
+    return [" ".join(parts).strip("# ") for parts in zip(*(each for each in headers if len(each) == width))]
 
 
 def _commented_names(comments: list[Row], before: int, width: int) -> list[str]:
@@ -185,11 +195,7 @@ def _words(line: str) -> list[str]:
 
 def _has_decimal_commas(lines: list[str]) -> bool:
     """Tell one column such as 0,25 from two. Two would be a rising time, or signed, or have decimal points."""
-    cells = [
-        line.strip()
-        for line in lines
-        if re.search(r"\d", line) and not re.search(r"[a-df-z]", line, re.IGNORECASE)
-    ]
+    cells = [line.strip() for line in lines if re.search(r"\d", line) and not re.search("(?i)[a-df-z]", line)]
     if not cells or not all(NUMBER.fullmatch(cell) and "." not in cell for cell in cells):
         return False
     wholes = np.array([float(re.sub(r"^([+-]?),", r"\g<1>0,", cell).partition(",")[0]) for cell in cells])
@@ -198,15 +204,6 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     return not (
         _clock.rises(wholes) or (counts and len({len(cell.partition(",")[2]) for cell in cells} - {0, 1}) > 0)
     )
-
-
-def _warn_of_blank_lines(path: Path, rows: list[Row]) -> None:
-    steps = np.diff([row.line for row in rows])
-    if steps.size and (odd := np.flatnonzero(steps != steps.min())).size:
-        warn(
-            path,
-            f"has {odd.size} blank or comment lines among its values, the first after line {rows[odd[0]].line}; if samples are missing there, later times are early",
-        )
 
 
 def _without_torn_ends(path: Path, values: Floats, rows: list[Row], *, unfinished: bool) -> Floats:
