@@ -31,7 +31,7 @@ def main(corpus: Corpus) -> None:
         page = run(
             driver.notebook_of(Path(name, "n.ipynb"), CELL.format(folder=str(corpus.folder or "simulated")))
         )
-        page.locator(".pcg-table").wait_for()
+        page.locator(".pcg-mode-3 button:enabled").first.wait_for()
         delays = []
         for role in ("murmur", "heart") * 10:
             page.wait_for_timeout(700)

@@ -35,7 +35,7 @@ _RUN = 64  # columns eliminated before the denominator, which grows with each, i
 _MIRRORED = 2  # extrema of each kind reflected at each end
 _MARGIN = 2 * _MIRRORED  # columns of the table on either side of the signal's own extrema
 # Rows of the table: the knots of both splines, then the cubics of a blend of the two, highest power first.
-_TIME, _VALUE, _SLOPE, _CURVE, _FACTOR, _BLEND = range(6)
+_TIME, _VALUE, _SLOPE, _CURVE, _FACTOR, _PER_WIDTH, _BLEND = range(7)
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 _inlined = njit(inline="always", error_model="numpy")
@@ -164,7 +164,9 @@ def fit(signal: Floats, extrema: Ints, table: Floats) -> None:
         _mirror(signal, extrema[::-1], signal.size - 1, odd, table, stop + 1 - odd, 2),
     )
     for j in range(0, stop + _MARGIN, LANES):
-        store(slope, j, (load(y, j + 2) - load(y, j)) / (load(t, j + 2) - load(t, j)))
+        inverse = 1.0 / (load(t, j + 2) - load(t, j))
+        store(table[_PER_WIDTH], j, inverse)
+        store(slope, j, (load(y, j + 2) - load(y, j)) * inverse)
     for kind in range(2):
         _outer_row(table, firsts[kind], 2)
         _outer_row(table, lasts[kind], -2)
@@ -210,9 +212,7 @@ def _blend(table: Floats, columns: int, even: float, odd: float) -> None:
 
     Column i gets the piece that starts at knot i + 1.
     """
-    t, y, slope, c, cubic = table[_TIME], table[_VALUE], table[_SLOPE], table[_CURVE], table[_FACTOR]
-    for i in range(0, columns, LANES):
-        store(cubic, i, (load(c, i + 2) - load(c, i)) / (3.0 * (load(t, i + 2) - load(t, i))))
+    t, y, slope, c, per_width = table[_TIME], table[_VALUE], table[_SLOPE], table[_CURVE], table[_PER_WIDTH]
     parity = load(_PARITY, 0)
     own, other = odd + (even - odd) * parity, even + (odd - even) * parity
     for i in range(0, columns, LANES):
@@ -220,7 +220,9 @@ def _blend(table: Floats, columns: int, even: float, odd: float) -> None:
         since = load(t, j) - load(t, i)
         width, before = load(t, j + 2) - load(t, j), load(t, i + 2) - load(t, i)
         # Each spline's cubic: a, b, linear for the one with a knot here, and p, q, r for the other.
-        a, b, p, q = load(cubic, j), load(c, j), load(cubic, i), load(c, i)
+        b, q = load(c, j), load(c, i)
+        a = (load(c, j + 2) - b) * load(per_width, j) * (1 / 3)
+        p = (load(c, i + 2) - q) * load(per_width, i) * (1 / 3)
         linear, r = load(slope, j) - width * (b + width * a), load(slope, i) - before * (q + before * p)
         # The other's piece began `since` samples earlier, so it is expanded about this knot (Horner).
         q1 = q + since * p

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pcglib.transforms import _ensemble
+from pcglib.transforms import _draft, _ensemble
 from pcglib.transforms._sift import ADAPTIVE
 from pcglib.transforms._sifters import BACKENDS
 from pcglib.types import PcgError, Recording, as_signal
@@ -37,15 +37,22 @@ def emd(
 ) -> xr.DataArray:
     """Decompose a signal into intrinsic mode functions (Huang et al. 1998).
 
-    It takes the arguments of `eemd`, so that one call fits the whole family. Plain EMD adds no noise:
-    `trials`, `beta`, `seed` and `n_jobs` change nothing, and the result records one trial at beta 0.
+    Each intrinsic mode function (IMF) is one oscillation about zero. The result has a row for each, fastest
+    first, and a last one for the residue, as that of `eemd` has.
+
+    Parameters
+    ----------
+    x
+        A 1-D array or a Recording.
+    sifts, max_imfs, backend
+        As for `eemd`: the sifts for each IMF, the most IMFs to take, and whose code sifts.
+    trials, beta, seed, n_jobs
+        Ignored, since plain EMD adds no noise. They let one call fit the whole family.
 
     Examples
     --------
-    >>> t = np.arange(1000) / 1000
-    >>> fast, slow = np.sin(2 * np.pi * 50 * t), np.sin(2 * np.pi * 5 * t)
-    >>> modes = emd(fast + slow)
-    >>> bool(np.corrcoef(modes.sel(mode=1), fast)[0, 1] > 0.99)
+    >>> fast, slow = np.sin(2 * np.pi * np.outer([50, 5], np.arange(1000) / 1000))
+    >>> bool(np.corrcoef(emd(fast + slow).sel(mode=1), fast)[0, 1] > 0.99)
     True
     """
     request = _Request(x, 1, [0.0], sifts, max_imfs, 0, n_jobs, backend)
@@ -122,13 +129,24 @@ def ceemdan(
 ) -> xr.DataArray:
     """Complete ensemble EMD with adaptive noise: each mode is taken from one shared residue.
 
-    The arguments and the result are those of `eemd`. `variant` is ``"torres2011"``, which averages first
-    IMFs, or ``"colominas2014"``, which averages local means and so leaves less noise in the modes. After
-    the first mode, `beta` is relative to the standard deviation of the current residue.
+    The result is laid out as that of `eemd`: a row for each mode, fastest first, and the residue last.
+
+    Parameters
+    ----------
+    x
+        A 1-D array or a Recording.
+    trials, beta
+        How many noisy copies to average, and the noise's standard deviation relative to that of `x`. After
+        the first mode, it is relative to that of the current residue.
+    sifts, max_imfs, seed, n_jobs, backend
+        As for `eemd`.
+    variant
+        ``"torres2011"`` averages first IMFs. ``"colominas2014"`` averages local means, and so leaves less
+        noise in the modes.
 
     Examples
     --------
-    >>> ceemdan(np.sin(np.arange(500) / 5), trials=10, max_imfs=3).shape
+    >>> ceemdan(np.sin(np.arange(500) / 5), trials=10, max_imfs=3).shape  # three modes and the residue
     (4, 500)
     """
     return ceemdan_sweep(
@@ -156,7 +174,21 @@ def ceemdan_sweep(
     backend: str = "numba",
     variant: str = "torres2011",
 ) -> list[xr.DataArray]:
-    """Return what `ceemdan` gives for each beta, bit for bit, sifting the noise only once for them all."""
+    """Return what `ceemdan` gives for each beta, bit for bit, sifting the noise only once for them all.
+
+    Parameters
+    ----------
+    betas
+        The noise's standard deviations, relative to that of `x`.
+    x, trials, sifts, max_imfs, seed, n_jobs, backend, variant
+        As for `ceemdan`.
+
+    Examples
+    --------
+    >>> x = np.sin(np.arange(500) / 5)
+    >>> ceemdan_sweep(x, [0.1, 0.5], trials=4)[1].equals(ceemdan(x, beta=0.5, trials=4))
+    True
+    """
     if variant not in ("torres2011", "colominas2014"):
         raise PcgError(f"variant must be 'torres2011' or 'colominas2014', not {variant!r}")
     request = _Request(x, trials, betas, sifts, max_imfs, seed, n_jobs, backend)
@@ -203,6 +235,7 @@ class _Request:
         self.asked_imfs = "all" if max_imfs is None else _whole(max_imfs, "max_imfs", 1)
         self.max_imfs = min(max_imfs or _MOST_IMFS, _MOST_IMFS, size.bit_length() + 8)
         seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
+        trials = _draft.trials_to_run(trials, size)
         # PyEMD holds the interpreter lock, so threads would only slow it.
         threads = min(_threads(n_jobs), 1 if backend == "pyemd" else trials)
         sifter = BACKENDS[backend](size, self.sifts)

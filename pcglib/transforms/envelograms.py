@@ -15,7 +15,17 @@ _HOP = round(RATE / FRAME_RATE)
 def envelograms(recording: Recording, *, wide_psd: bool = False) -> Floats:
     """Return a row for each of `NAMES` at 50 Hz, with zero mean and unit variance.
 
-    The PSD envelope is the power from 40 to 60 Hz, or with `wide_psd` at all frequencies.
+    Parameters
+    ----------
+    recording
+        At any rate and gain.
+    wide_psd
+        Take the PSD envelope as the power at all frequencies, and not from 40 to 60 Hz.
+
+    Examples
+    --------
+    >>> envelograms(Recording(np.sin(np.arange(8000) / 10), 4000)).shape  # two seconds
+    (4, 100)
     """
     signal = dsp.standardise(recording, RATE)
     x = signal.samples

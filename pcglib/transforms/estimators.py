@@ -14,8 +14,21 @@ def spectral_estimates(
 ) -> pd.DataFrame:
     """Return a column of power for each estimator, scaled to its peak and indexed by hertz.
 
-    `order` is that of the autoregression and of the correlation matrix. MUSIC and the eigenvector method
-    take the signal to fill `subspace` dimensions of it, two for each tone; they give no true power.
+    Parameters
+    ----------
+    recording, step
+        The sound, and the hertz between two rows.
+    order
+        Of the autoregression and of the correlation matrix. A higher one shows finer peaks.
+    subspace
+        The dimensions that MUSIC and the eigenvector method take the signal to fill, two for each tone. These
+        two give no true power.
+
+    Examples
+    --------
+    >>> x = np.sin(2 * np.pi * 50 * np.arange(1000) / 1000) + np.random.default_rng(0).normal(0, 0.1, 1000)
+    >>> spectral_estimates(Recording(x, 1000), subspace=2, step=1).idxmax().tolist()
+    [50.0, 50.0, 50.0, 50.0, 50.0, 50.0]
     """
     x, fs = recording.samples - recording.samples.mean(), recording.fs
     if x.size <= 2 * order or not x.any():

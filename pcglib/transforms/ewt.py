@@ -13,9 +13,21 @@ MAX_CELLS = 200_000_000  # bands x samples
 
 
 def magnitude_spectrum(recording: Recording, smoothing: float = 0.0) -> tuple[Floats, Floats]:
-    """Return hertz and the magnitude of the FFT, averaged under a bell `smoothing` hertz wide at half height.
+    """Return hertz and the magnitude of the FFT.
 
-    A flat window would leave ripple, and every ripple is a maximum.
+    Parameters
+    ----------
+    recording
+        Transformed whole, so the frequencies lie 1 / duration apart.
+    smoothing
+        Average under a bell so many hertz wide at half height. A flat window would leave ripple, and every
+        ripple is a maximum.
+
+    Examples
+    --------
+    >>> hertz, magnitude = magnitude_spectrum(Recording(np.sin(2 * np.pi * 50 * np.arange(500) / 1000), 1000))
+    >>> float(hertz[magnitude.argmax()])
+    50.0
     """
     magnitude = np.abs(np.fft.rfft(recording.samples))
     if smoothing > 0:
@@ -24,19 +36,56 @@ def magnitude_spectrum(recording: Recording, smoothing: float = 0.0) -> tuple[Fl
 
 
 def maxima(magnitude: Floats, *, count: int | None = None, floor: float = 0.0) -> NDArray[np.intp]:
-    """Return the bins of the `count` highest local maxima that reach `floor` times the highest, in order."""
+    """Return the bins of a spectrum's local maxima, from low to high.
+
+    Parameters
+    ----------
+    magnitude
+        As `magnitude_spectrum` gives it.
+    count, floor
+        Keep only so many of the highest, and only those that reach this share of the very highest.
+
+    Examples
+    --------
+    >>> maxima(np.array([0, 5, 0, 1, 0, 9, 0]), floor=0.5)
+    array([1, 5])
+    """
     peaks = find_peaks(magnitude)[0]
     peaks = peaks[magnitude[peaks] >= floor * magnitude[peaks].max(initial=0)]
     return np.sort(peaks[np.argsort(-magnitude[peaks], kind="stable")[:count]])
 
 
 def midpoints(frequencies: Floats) -> Floats:
-    """Return the boundary under each maximum: half way to the one before, or to zero (Gilles 2013)."""
+    """Return the boundary under each maximum: half way to the one before, or to zero (Gilles 2013).
+
+    Parameters
+    ----------
+    frequencies
+        Those of the maxima in hertz, rising.
+
+    Examples
+    --------
+    >>> midpoints(np.array([20, 60]))
+    array([10., 40.])
+    """
     return (frequencies + np.r_[0, frequencies[:-1]]) / 2
 
 
 def meyer_filters(boundaries: ArrayLike, size: int, fs: float) -> Floats:
-    """Return a row for each band over the bins of a real FFT. In every bin their squares add up to one."""
+    """Return a row for each band over the bins of a real FFT. In every bin their squares add up to one.
+
+    Parameters
+    ----------
+    boundaries
+        The hertz between the bands, rising.
+    size, fs
+        The signal's number of samples, and its rate in hertz.
+
+    Examples
+    --------
+    >>> (meyer_filters([200], size=10, fs=1000) ** 2).round(2)[:, 2]  # at the boundary, each has half
+    array([0.5, 0.5])
+    """
     lower, angle = _transitions(boundaries, size, fs)
     filters = np.zeros((np.size(boundaries) + 2, lower.size))
     filters[lower, np.arange(lower.size)], filters[lower + 1, np.arange(lower.size)] = (
@@ -49,15 +98,22 @@ def meyer_filters(boundaries: ArrayLike, size: int, fs: float) -> Floats:
 def ewt(recording: Recording, bands: int | ArrayLike = 5, *, backend: str = "pcglib") -> xr.DataArray:
     """Return the coefficients over (band, time), lowest band first (Babu 2020, eqs. 1-2).
 
-    `bands` is how many to cut at the highest maxima of the spectrum, or else the boundaries in hertz. The
-    signal is taken as periodic, which makes `iewt` exact. With ``backend="ewtpy"`` that package finds the
-    boundaries and makes the filters, which are not a tight frame near half the sampling rate.
+    The signal is taken as periodic, which makes `iewt` exact.
+
+    Parameters
+    ----------
+    recording, bands
+        The sound, and how many bands to cut at the highest maxima of its spectrum, or else the boundaries in
+        hertz. The result's coordinates `low` and `high` give each band's edges.
+    backend
+        With ``"ewtpy"`` that package finds the boundaries and makes the filters, which are not a tight frame
+        near half the sampling rate.
 
     Examples
     --------
-    >>> noise = Recording(np.random.default_rng(0).normal(size=501), 1000)
-    >>> bool(np.allclose(iewt(ewt(noise, [50, 200])), noise.samples))
-    True
+    >>> tones = np.sin(2 * np.pi * np.outer([20, 100], np.arange(1000) / 1000)).sum(axis=0)
+    >>> ewt(Recording(tones, 1000), 3).high.values
+    array([ 10.,  60., 500.])
     """
     if backend not in ("pcglib", "ewtpy"):
         raise PcgError(f"backend must be 'pcglib' or 'ewtpy', not {backend!r}")
@@ -92,14 +148,40 @@ def ewt(recording: Recording, bands: int | ArrayLike = 5, *, backend: str = "pcg
 
 
 def iewt(coefficients: xr.DataArray) -> Floats:
-    """Filter each band again and add them up (Babu 2020, eq. 7). To drop a band, set it to zero first."""
+    """Filter each band again and add them up, which gives the samples back (Babu 2020, eq. 7).
+
+    Parameters
+    ----------
+    coefficients
+        What `ewt` gave, with every band. To drop one, set it to zero.
+
+    Examples
+    --------
+    >>> noise = Recording(np.random.default_rng(0).normal(size=501), 1000)
+    >>> bool(np.allclose(iewt(ewt(noise, [50, 200])), noise.samples))
+    True
+    """
     size = coefficients.sizes["time"]
     filters = _filters(coefficients.low.values[1:], size, coefficients.fs, coefficients.backend)
     return np.fft.irfft((np.fft.rfft(coefficients.values) * filters).sum(axis=0), size)
 
 
 def keep_bands(recording: Recording, boundaries: ArrayLike, kept: ArrayLike) -> Recording:
-    """Return what `iewt` gives from some bands alone, with two FFTs however many bands there are."""
+    """Return what `iewt` gives from some bands alone, with two FFTs however many bands there are.
+
+    Parameters
+    ----------
+    recording, boundaries
+        The sound, and the hertz between its bands, rising.
+    kept
+        True or false for each band, lowest first: one more than the boundaries.
+
+    Examples
+    --------
+    >>> slow, fast = np.sin(2 * np.pi * np.outer([20, 300], np.arange(1000) / 1000))
+    >>> bool(np.allclose(keep_bands(Recording(slow + fast, 1000), [100], [True, False]).samples, slow))
+    True
+    """
     size = recording.samples.size
     lower, angle = _transitions(boundaries, size, recording.fs)
     weights = np.r_[np.asarray(kept, float), 0]
@@ -108,7 +190,18 @@ def keep_bands(recording: Recording, boundaries: ArrayLike, kept: ArrayLike) -> 
 
 
 def transition(x: Floats) -> Floats:
-    """Return Gilles's polynomial, which rises from 0 to 1 so that t(x) + t(1 - x) = 1."""
+    """Return Gilles's polynomial, which rises from 0 to 1 so that t(x) + t(1 - x) = 1.
+
+    Parameters
+    ----------
+    x
+        How far through the fade between two bands, from 0 to 1.
+
+    Examples
+    --------
+    >>> transition(np.array([0, 0.5, 1]))
+    array([0. , 0.5, 1. ])
+    """
     x = x.clip(0, 1)
     return x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
 

@@ -19,6 +19,15 @@ def fsst(recording: Recording, window: ArrayLike, *, squeeze: bool = True, hop: 
     centre. Each coefficient then moves to the bin nearest its instantaneous frequency, f - Im(V' / V) / 2 pi,
     where V' uses the derivative of a cubic spline through the window. Without `squeeze`, nothing moves.
 
+    Parameters
+    ----------
+    recording, window
+        The sound, and the taper's samples. A longer window resolves frequency better, and time worse.
+    squeeze
+        False gives the plain short-time Fourier transform.
+    hop
+        Samples from one column to the next. A larger one saves time and memory.
+
     Examples
     --------
     >>> tone = Recording(np.cos(2 * np.pi * 250 * np.arange(600) / 2000), 2000)
@@ -60,7 +69,18 @@ def fsst(recording: Recording, window: ArrayLike, *, squeeze: bool = True, hop: 
 
 
 def ifsst(transform: xr.DataArray, window: ArrayLike) -> Floats:
-    """Return the signal at each column's time. Squeezing only moves coefficients within a column, so its sum is kept."""
+    """Return the signal at each column's time. Squeezing only moves coefficients within a column, so its sum is kept.
+
+    Parameters
+    ----------
+    transform, window
+        What `fsst` gave, and the window that it was given.
+
+    Examples
+    --------
+    >>> ifsst(fsst(Recording([1, 2, 3, 4], 1000), np.hanning(5)), np.hanning(5)).round(6)
+    array([1., 2., 3., 4.])
+    """
     taper = as_signal(window, "the window")
     weights = np.full(transform.sizes["frequency"], 2.0)  # every bin but these stands for its mirror too
     weights[0] = 1

@@ -13,6 +13,17 @@ def energy_and_period(imfs: ArrayLike) -> tuple[Floats, Floats]:
     """Return ln E and ln T: mean square, and mean period in samples.
 
     White noise lies on ln E + ln T = 0. The first IMF is taken to be noise, and E is scaled to put it there.
+
+    Parameters
+    ----------
+    imfs
+        A row for each, fastest first, without the residue.
+
+    Examples
+    --------
+    >>> imfs = np.sin(2 * np.pi * np.arange(1000) / [[4], [100]])
+    >>> np.exp(energy_and_period(imfs)[1]).round()
+    array([  4., 100.])
     """
     rows = np.asarray(imfs, float)
     log_period = np.log([rows.shape[1] / max(find_peaks(row)[0].size, 1) for row in rows])
@@ -21,11 +32,33 @@ def energy_and_period(imfs: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def noise_ceiling(log_period: Floats, size: int) -> Floats:
-    """Return the ln E that an IMF of `size` samples of white noise exceeds once in a hundred."""
+    """Return the ln E that an IMF of `size` samples of white noise exceeds once in a hundred.
+
+    Parameters
+    ----------
+    log_period, size
+        ln T as `energy_and_period` gives it, and the number of samples.
+
+    Examples
+    --------
+    >>> noise_ceiling(np.zeros(1), 200).round(2)  # a little above the line ln E = -ln T
+    array([0.23])
+    """
     return -log_period + _K * np.sqrt(2 / size) * np.exp(log_period / 2)
 
 
 def significant(imfs: ArrayLike) -> NDArray[np.bool_]:
-    """Return which IMFs lie above the spread of white noise."""
+    """Return which IMFs lie above the spread of white noise.
+
+    Parameters
+    ----------
+    imfs
+        A row for each, fastest first, without the residue. The first is taken to be noise.
+
+    Examples
+    --------
+    >>> significant(np.sin(2 * np.pi * np.arange(1000) / [[4], [20], [100]]) * [[1], [0.1], [1]])
+    array([False, False,  True])
+    """
     log_energy, log_period = energy_and_period(imfs)
     return log_energy > noise_ceiling(log_period, np.shape(imfs)[1])

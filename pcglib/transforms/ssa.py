@@ -13,6 +13,16 @@ def lag_covariance(x: Floats, window: int) -> Floats:
     """Return X Xᵀ for the Hankel matrix X[i, k] = x[i + k], without making X.
 
     Down each diagonal, the sum gains one product at its end and loses one at its start.
+
+    Parameters
+    ----------
+    x, window
+        Samples, and the number of rows of X.
+
+    Examples
+    --------
+    >>> lag_covariance(np.array([1.0, 2, 3]), 2).tolist()  # X is [[1, 2], [2, 3]]
+    [[5.0, 8.0], [8.0, 13.0]]
     """
     columns = x.size - window + 1
     matrix = np.empty((window, window))
@@ -27,6 +37,13 @@ def ssa(x: ArrayLike, window: int, count: int) -> tuple[Floats, Floats]:
     """Return the `count` leading components, as rows, and their eigenvalues. All `window` of them add up to x.
 
     Projecting on an eigenvector and averaging along the anti-diagonals are both convolutions.
+
+    Parameters
+    ----------
+    x, window
+        Samples, and how many of them make one lagged vector: about the slowest period of interest or more.
+    count
+        How many components, strongest first. A tone takes two.
 
     Examples
     --------
