@@ -19,17 +19,17 @@ STAGES = ("extrema", "splines", "subtraction")
 @njit(fastmath={"contract"})
 def sift_each(signals: Floats, stages: int, scratch: _sift.Workspace) -> None:
     """Sift each row as far as `stages`, from the workspace, as the kernel does."""
-    rows, positions, table = scratch
+    rows, marks, table = scratch
     signal, out = rows[0, :SAMPLES], rows[1, :SAMPLES]
     for each in signals:
         for i in range(SAMPLES):
             signal[i] = each[i]
         if stages > 0:
-            found = _sift.find_extrema(signal, positions)
+            found = _sift.find_extrema(signal, marks)
             if stages > 1:
-                _sift.fit(signal, positions[:found], table)
+                _sift.fit(signal, marks, found, table)
             if stages > 2:
-                _sift.subtract(signal, found, table, (0.5, 0.5), out)
+                _sift.subtract(signal, marks, found, table, (0.5, 0.5), out)
 
 
 @njit(fastmath={"contract"})

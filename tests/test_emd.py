@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import tracemalloc
 from functools import partial
 
@@ -54,8 +57,10 @@ def test_extrema_with_plateaus_agree_with_scipy(steps, smooth):
     from scipy.signal import find_peaks
 
     x = np.r_[np.sin(np.arange(smooth)), steps, np.sin(np.arange(smooth))].astype(float)
-    positions = np.empty(x.size, np.int64)
-    found = positions[: _sift.find_extrema(x, positions)]
+    marks = ~_sift.no_marks(x.size)  # whatever an earlier sift left
+    count = _sift.find_extrema(x, marks)
+    found = np.flatnonzero(np.unpackbits(marks.view(np.uint8), count=x.size, bitorder="little"))
+    assert found.size == count
     expected = np.sort(np.r_[find_peaks(x)[0], find_peaks(-x)[0]])
     assert found.size == expected.size
     assert np.array_equal(x[found], x[expected])
@@ -236,3 +241,29 @@ def test_bad_options_are_named(option):
 def test_ceemdan_stops_when_no_trial_gives_a_mode():
     modes = pcglib.ceemdan(np.sin(np.arange(16) ** 2.0))
     assert (np.abs(modes).max("time") > 1e-6).all()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not _sift.CAN_PERMUTE, reason="this processor has only the one way to sift")
+def test_sifting_by_the_vector_gives_the_bits_of_sifting_by_the_knot(tmp_path):
+    code = """
+import hashlib, numpy as np, pcglib
+from pcglib.transforms import _sift
+rng, bits = np.random.default_rng(0), hashlib.sha256()
+for size in [*range(5, 200), 4001]:
+    noise = rng.standard_normal(size)
+    for x in (noise, noise.round(), noise * (np.abs(np.linspace(-1, 1, size)) < 0.8)):  # plateaus, bare ends
+        for sifts in (3, "adaptive"):
+            bits.update(pcglib.emd(x, sifts=sifts, max_imfs=2).values.tobytes())
+print(_sift.CAN_PERMUTE, bits.hexdigest())
+"""
+    older = {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    by_vector, by_knot = (
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | more, text=True).split()
+        for more in ({}, older)
+    )
+    assert (by_vector, by_knot[0]) == (["True", by_knot[1]], "False")

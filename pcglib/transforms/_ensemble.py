@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pcglib.transforms._sift import FLAT, Ints, find_extrema
+from pcglib.transforms._sift import FLAT, Ints, find_extrema, no_marks
 from pcglib.transforms._sifters import Sifter
 from pcglib.types import Floats
 
@@ -175,4 +175,4 @@ def complete(x: Floats, betas: Sequence[float], ensemble: Ensemble, *, local_mea
 
 def oscillates(x: Floats) -> bool:
     """Return whether `x` has the three extrema that a sift needs."""
-    return bool(np.ptp(x) > FLAT and find_extrema(x, np.empty(x.size, np.int64)) >= 3)
+    return bool(np.ptp(x) > FLAT and find_extrema(x, no_marks(x.size)) >= 3)

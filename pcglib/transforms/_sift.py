@@ -15,11 +15,22 @@ from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from pcglib.transforms._vectors import LANES, WORD, count_ones, load, load_pair, slope_bits, store
+from pcglib.transforms._vectors import (
+    CAN_PERMUTE,
+    LANES,
+    WORD,
+    count_ones,
+    load,
+    load_pairs,
+    permute,
+    slope_bits,
+    store,
+    store_pairs,
+)
 from pcglib.types import Floats
 
 Ints = NDArray[np.int64]
-Workspace = tuple[Floats, Ints, Floats]  # three padded signals, the extrema, and the table
+Workspace = tuple[Floats, Ints, Floats]  # three padded signals, a bit for each sample, and the table
 
 ADAPTIVE = 0  # in place of a sift count
 MAX_ADAPTIVE_SIFTS = 500
@@ -30,7 +41,14 @@ THETA_1, THETA_2, ALPHA = 0.05, 0.5, 0.05
 FLAT = 1e-10
 
 _STEPS, _PARITY, _ONES = np.arange(float(LANES)), np.arange(LANES) % 2.0, np.ones(2)
-_BATCH = 4  # extrema stored at once
+# Where knots are under _DENSE samples apart, work goes by the vector and not by the knot. The bits are the same.
+_DENSE = 5 if CAN_PERMUTE else 0
+# For each way to mark a vector's samples, an order of its lanes: the marked ones first, or each lane's piece.
+_BITS = np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1
+_MARKED_FIRST, _PIECES = (
+    order.astype(np.uint8).view(np.int64).ravel()
+    for order in (np.argsort(-_BITS, kind="stable"), _BITS.cumsum(axis=1) - _BITS[:, :1])
+)
 _RUN = 64  # columns eliminated before the denominator, which grows with each, is put back to 1
 _MIRRORED = 2  # extrema of each kind reflected at each end
 _MARGIN = 2 * _MIRRORED  # columns of the table on either side of the signal's own extrema
@@ -41,9 +59,14 @@ _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"
 _inlined = njit(inline="always", error_model="numpy")
 
 
+@_inlined
+def _mark(marks: Ints, sample: int) -> None:
+    marks[sample // WORD] |= 1 << (sample % WORD)
+
+
 @_kernel
-def find_extrema(signal: Floats, positions: Ints) -> int:
-    """Store the positions of maxima and minima, which alternate, and return their count.
+def find_extrema(signal: Floats, marks: Ints) -> int:
+    """Set a bit of `marks` for each maximum and minimum, which alternate, and return their count.
 
     A plateau counts once, at its middle.
     """
@@ -51,55 +74,73 @@ def find_extrema(signal: Floats, positions: Ints) -> int:
     count = 0
     rising = -1  # unknown until the first slope
     level_since = 0
+    marks[slopes // WORD] = 0
     for start in range(0, slopes, WORD):
-        if slopes >= WORD and level_since == start and count + WORD + _BATCH <= positions.size:
+        if slopes >= WORD and level_since == start:
             overlap = max(start + WORD - slopes, 0)  # the last word is read from further back
             up, level = slope_bits(signal, start - overlap)
             if not level:
                 up >>= overlap
                 turns = up ^ ((up << 1) | (rising if rising >= 0 else up & 1))
-                at, count = count, count + count_ones(turns)
-                while True:  # in batches, which may overshoot, since a test of each turn is hard to predict
-                    for step in range(_BATCH):
-                        positions[np.uint64(at + step)] = start + trailing_zeros(turns)  # type: ignore[call-arg]
-                        turns &= turns - 1
-                    at += _BATCH
-                    if at >= count:
-                        break
+                marks[np.uint64(start // WORD)] = turns
+                count += count_ones(turns)
                 rising = (up >> (WORD - 1)) & 1
                 level_since = start + WORD
                 continue
+        marks[start // WORD] = 0
         for i in range(start, min(start + WORD, slopes)):
             if signal[i + 1] != signal[i]:
                 now_rising = 1 if signal[i + 1] > signal[i] else 0
                 if rising == 1 - now_rising:
-                    positions[count] = np.rint((level_since + i) / 2)
+                    _mark(marks, int(np.rint((level_since + i) / 2)))
                     count += 1
                 rising, level_since = now_rising, i + 1
     return count
 
 
+@_kernel
+def _collect(signal: Floats, marks: Ints, count: int, times: Floats, values: Floats) -> None:
+    """List the time and value of each marked sample. The signal and both lists need a vector's room after them."""
+    at = 0
+    if count * _DENSE > signal.size:
+        octets, time = marks.view(np.uint8), load(_STEPS, 0)
+        for start in range(0, signal.size, LANES):
+            marked = octets[np.uint64(start // LANES)]
+            store(times, at, permute(time, _MARKED_FIRST[marked]))
+            store(values, at, permute(load(signal, start), _MARKED_FIRST[marked]))
+            at, time = at + count_ones(np.int64(marked)), time + float(LANES)
+        return
+    for start in range(0, signal.size, WORD):
+        turns = marks[np.uint64(start // WORD)]
+        while turns:
+            sample = np.uint64(start + trailing_zeros(turns))  # type: ignore[call-arg]
+            times[np.uint64(at)], values[np.uint64(at)] = np.int64(sample), signal[sample]
+            at, turns = at + 1, turns & (turns - 1)
+
+
 @_inlined
-def _mirror(signal: Floats, extrema: Ints, edge: int, kind: int, table: Floats, at: int, step: int) -> int:
+def _mirror(signal: Floats, edge: int, count: int, kind: int, table: Floats, at: int, step: int) -> int:
     """Reflect extrema past one end (Rilling et al. 2003), and return the column of the outermost knot.
 
-    `extrema` runs inwards from `edge`; `kind` is 0 for the envelope through extrema[0], else 1. The knots
-    go to table[:, at], table[:, at + step], ...
+    `kind` is 0 for the envelope through the extremum nearest to `edge`, else 1. The knots go to table[:, at],
+    table[:, at + step], ...
     """
-    nearest, second = signal[extrema[0]], signal[extrema[1]]
-    overshoots = signal[edge] <= second if nearest > second else signal[edge] >= second
+    t, y = table[_TIME], table[_VALUE]
+    nearest, inwards = (_MARGIN, 1) if step < 0 else (_MARGIN + count - 1, -1)
+    second = y[nearest + inwards]
+    overshoots = signal[edge] <= second if y[nearest] > second else signal[edge] >= second
     # Reflect about the outermost extremum when the copies of both envelopes then pass the edge.
-    reach = abs(extrema[min(2 * _MIRRORED, extrema.size - 1) - 1] - extrema[0])
-    about_extremum = not overshoots and reach >= abs(extrema[0] - edge)
-    axis = extrema[0] if about_extremum else edge
+    reach = abs(t[nearest + inwards * (min(2 * _MIRRORED, count - 1) - 1)] - t[nearest])
+    about_extremum = not overshoots and reach >= abs(t[nearest] - edge)
+    axis = t[nearest] if about_extremum else edge
     added = 0
     if overshoots and kind == 1:  # the edge itself stands in for an extremum
-        table[_TIME, at], table[_VALUE, at] = edge, signal[edge]
+        t[at], y[at] = edge, signal[edge]
         added = 1
     source = 2 if about_extremum and kind == 0 else kind
-    while added < _MIRRORED and source < extrema.size:
-        table[_TIME, at + step * added] = 2 * axis - extrema[source]
-        table[_VALUE, at + step * added] = signal[extrema[source]]
+    while added < _MIRRORED and source < count:
+        column = nearest + inwards * source
+        t[at + step * added], y[at + step * added] = 2 * axis - t[column], y[column]
         added += 1
         source += 2
     return at + step * (added - 1)
@@ -128,40 +169,23 @@ def _eliminate(behind: Any, ahead: Any, bend: Any, last: Any) -> Any:
     )
 
 
-@_inlined
-def _sweep(t: Floats, slope: Floats, c: Floats, factor: Floats, row: int, step: int, last: Any) -> Any:
-    """Eliminate a row of both splines, going one way or the other."""
-    left, right = load_pair(t, row) - load_pair(t, row - 2), load_pair(t, row + 2) - load_pair(t, row)
-    behind, ahead = (left, right) if step > 0 else (right, left)
-    now = _eliminate(behind, ahead, load_pair(slope, row) - load_pair(slope, row - 2), last)
-    inverse = 1.0 / now[2]
-    store(factor, row, now[0] * inverse)
-    store(c, row, now[1] * inverse)
-    return now
-
-
 @_kernel
-def fit(signal: Floats, extrema: Ints, table: Floats) -> None:
-    """Fit a not-a-knot cubic spline (natural, with three knots) to extrema[::2], and another to extrema[1::2].
+def fit(signal: Floats, marks: Ints, count: int, table: Floats) -> None:
+    """Fit a not-a-knot cubic spline (natural, with three knots) to the maxima, and another to the minima.
 
     With w the widths of a spline's pieces and s their slopes, its curve c, half the second derivative, obeys
     w[j-1] c[j-1] + 2 (w[j-1] + w[j]) c[j] + w[j] c[j+1] = 3 (s[j] - s[j-1]).
     """
     t, y, slope, c, factor = table[_TIME], table[_VALUE], table[_SLOPE], table[_CURVE], table[_FACTOR]
-    stop = _MARGIN + extrema.size
-    times, values = t[_MARGIN:], y[_MARGIN:]
-    for j in range(extrema.size):
-        times[j] = extrema[j]
-    for j in range(extrema.size):
-        values[j] = signal[np.uint64(extrema[j])]
+    stop, odd = _MARGIN + count, count % 2
+    _collect(signal, marks, count, t[_MARGIN:], y[_MARGIN:])
     firsts = (
-        _mirror(signal, extrema, 0, 0, table, _MARGIN - 2, -2),
-        _mirror(signal, extrema, 0, 1, table, _MARGIN - 1, -2),
+        _mirror(signal, 0, count, 0, table, _MARGIN - 2, -2),
+        _mirror(signal, 0, count, 1, table, _MARGIN - 1, -2),
     )
-    odd = extrema.size % 2
     lasts = (
-        _mirror(signal, extrema[::-1], signal.size - 1, 1 - odd, table, stop + odd, 2),
-        _mirror(signal, extrema[::-1], signal.size - 1, odd, table, stop + 1 - odd, 2),
+        _mirror(signal, signal.size - 1, count, 1 - odd, table, stop + odd, 2),
+        _mirror(signal, signal.size - 1, count, odd, table, stop + 1 - odd, 2),
     )
     for j in range(0, stop + _MARGIN, LANES):
         inverse = 1.0 / (load(t, j + 2) - load(t, j))
@@ -171,33 +195,40 @@ def fit(signal: Floats, extrema: Ints, table: Floats) -> None:
         _outer_row(table, firsts[kind], 2)
         _outer_row(table, lasts[kind], -2)
 
-    # Both splines are solved at once and from both ends, so that the processor always has work to hand.
-    reach, ones = 2 * ((extrema.size - 1) // 4), load_pair(_ONES, 0)
+    # Both splines are solved at once and from both ends, in four lanes. Seen from the right end, every width
+    # and bend is negated, which leaves the equations as they are.
+    reach, ones = 2 * ((count - 1) // 4), load_pairs(_ONES, 0, 0)
     for done in range(0, reach, _RUN):
         left, right = _MARGIN + done, stop - 2 - done
-        a = load_pair(factor, left - 2), load_pair(c, left - 2), ones
-        b = load_pair(factor, right + 2), load_pair(c, right + 2), ones
-        for j in range(0, min(_RUN, reach - done), 2):
-            a, b = _sweep(t, slope, c, factor, left + j, 2, a), _sweep(t, slope, c, factor, right - j, -2, b)
+        last = load_pairs(factor, left - 2, right + 2), load_pairs(c, left - 2, right + 2), ones
+        here, rise = load_pairs(t, left, right), load_pairs(slope, left - 2, right)
+        ahead = here - load_pairs(t, left - 2, right + 2)
+        for _ in range(0, min(_RUN, reach - done), 2):
+            beyond, onwards = load_pairs(t, left + 2, right - 2), load_pairs(slope, left, right - 2)
+            behind, ahead = ahead, beyond - here
+            last = _eliminate(behind, ahead, onwards - rise, last)
+            inverse = 1.0 / last[2]
+            store_pairs(factor, left, right, last[0] * inverse)
+            store_pairs(c, left, right, last[1] * inverse)
+            here, rise, left, right = beyond, onwards, left + 2, right - 2
     for kind in range(2):  # the few rows where the chains meet
         left, right = firsts[kind] + 2 + reach, lasts[kind] - 2 - reach
         if left == right:
             c[left] = 1.5 * (slope[left] - slope[left - 2]) / (t[left + 2] - t[left - 2])
             continue
         for row in range(left + 2, right, 2):
-            last = factor[row - 2], c[row - 2], 1.0
-            now = _eliminate(t[row] - t[row - 2], t[row + 2] - t[row], slope[row] - slope[row - 2], last)
+            before = factor[row - 2], c[row - 2], 1.0
+            now = _eliminate(t[row] - t[row - 2], t[row + 2] - t[row], slope[row] - slope[row - 2], before)
             factor[row], c[row] = now[0] / now[2], now[1] / now[2]
         c[right] = (c[right] - factor[right] * c[right - 2]) / (1 - factor[right] * factor[right - 2])
         for row in range(right - 2, left - 2, -2):
             c[row] -= factor[row] * c[row + 2]
     left, right = _MARGIN + reach - 2, stop - reach
-    leftwards, rightwards = load_pair(c, left), load_pair(c, right)
-    for j in range(2, reach + 2, 2):
-        leftwards = load_pair(c, left - j) - load_pair(factor, left - j) * leftwards
-        rightwards = load_pair(c, right + j) - load_pair(factor, right + j) * rightwards
-        store(c, left - j, leftwards)
-        store(c, right + j, rightwards)
+    solved = load_pairs(c, left, right)
+    for _ in range(0, reach, 2):
+        left, right = left - 2, right + 2
+        solved = load_pairs(c, left, right) - load_pairs(factor, left, right) * solved
+        store_pairs(c, left, right, solved)
 
     for kind in range(2):
         for end, step in ((firsts[kind], 2), (lasts[kind], -2)):
@@ -234,7 +265,9 @@ def _blend(table: Floats, columns: int, even: float, odd: float) -> None:
 
 
 @_kernel
-def subtract(signal: Floats, count: int, table: Floats, weights: tuple[float, float], out: Floats) -> None:
+def subtract(
+    signal: Floats, marks: Ints, count: int, table: Floats, weights: tuple[float, float], out: Floats
+) -> None:
     """Write `signal` less a weighted sum of the splines that were fitted to `count` extrema into `out`.
 
     Both must be rows of a workspace, since a vector may run past its piece. The next piece overwrites the excess.
@@ -247,6 +280,21 @@ def subtract(signal: Floats, count: int, table: Floats, weights: tuple[float, fl
         stop += 1
     third, second, linear, constant = table[_BLEND], table[_BLEND + 1], table[_BLEND + 2], table[_BLEND + 3]
     steps = load(_STEPS, 0)
+    if count * _DENSE > signal.size:
+        for i in range(first + 1, _MARGIN):  # mirrored knots that fall inside the signal
+            _mark(marks, int(t[i]))
+        for i in range(_MARGIN + count, stop):
+            _mark(marks, int(t[i]))
+        octets, time, passed = marks.view(np.uint8), steps, first - 1
+        for start in range(0, signal.size, LANES):
+            marked = octets[np.uint64(start // LANES)]
+            i, pieces = passed + np.int64(marked & 1), _PIECES[marked]
+            x = time - permute(load(t, i + 1), pieces)
+            mean = permute(load(third, i), pieces) * x + permute(load(second, i), pieces)
+            mean = (mean * x + permute(load(linear, i), pieces)) * x + permute(load(constant, i), pieces)
+            store(out, start, load(signal, start) - mean)
+            passed, time = passed + count_ones(np.int64(marked)), time + float(LANES)
+        return
     at, x, last_time = 0, steps - t[first], t[stop]
     t[stop] = signal.size  # the last piece covers the last sample
     for i in range(np.uint64(first - 1), np.uint64(stop - 1)):
@@ -261,7 +309,7 @@ def subtract(signal: Floats, count: int, table: Floats, weights: tuple[float, fl
 
 
 @_kernel
-def _is_imf(signal: Floats, less_mean: Floats, count: int, table: Floats, spare: Floats) -> bool:
+def _is_imf(signal: Floats, less_mean: Floats, marks: Ints, count: int, table: Floats, spare: Floats) -> bool:
     """Apply Rilling's criterion to a signal whose splines are in the table."""
     # Most candidates fail at an extremum, where what the sift leaves is the amplitude itself.
     for time in table[_TIME, _MARGIN : _MARGIN + count]:
@@ -273,7 +321,7 @@ def _is_imf(signal: Floats, less_mean: Floats, count: int, table: Floats, spare:
         crossings += (signal[i] > 0) != (signal[i + 1] > 0)
     if abs(count - crossings) > 1:
         return False
-    subtract(signal, count, table, (0.5, -0.5), spare)
+    subtract(signal, marks, count, table, (0.5, -0.5), spare)
     for i in range(signal.size):
         mean, amplitude = abs(signal[i] - less_mean[i]), abs(signal[i] - spare[i])
         over_theta_1 += mean > THETA_1 * amplitude
@@ -289,18 +337,23 @@ def _is_flat(signal: Floats) -> bool:
     return True
 
 
+def no_marks(size: int) -> Ints:
+    """Return a bit for each of `size` samples."""
+    return np.zeros(size // WORD + 1, np.int64)
+
+
 def workspace(size: int) -> Workspace:
     """Return the scratch arrays that one thread needs to sift signals of `size` samples."""
     # Each row starts a cache line, since a vector that straddles two takes twice as long.
     rows, length = 3 + _BLEND + 4, LANES * (size // LANES + 4)
     memory = np.zeros(rows * length + LANES)
     aligned = memory[-memory.ctypes.data // 8 % LANES :][: rows * length].reshape(rows, length)
-    return aligned[:3], np.empty(size, np.int64), aligned[3:]
+    return aligned[:3], no_marks(size), aligned[3:]
 
 
 @_kernel
 def _peel_one(residue: Floats, modes: Floats, counts: Ints, sifts: int, scratch: Workspace) -> int:
-    rows, positions, table = scratch
+    rows, marks, table = scratch
     candidate, sifted, spare = rows[0, : residue.size], rows[1, : residue.size], rows[2, : residue.size]
     for k in range(modes.shape[0]):
         if _is_flat(residue):
@@ -308,14 +361,14 @@ def _peel_one(residue: Floats, modes: Floats, counts: Ints, sifts: int, scratch:
         for i in range(residue.size):
             candidate[i] = residue[i]
         for _ in range(MAX_ADAPTIVE_SIFTS if sifts == ADAPTIVE else sifts):
-            found = find_extrema(candidate, positions)
+            found = find_extrema(candidate, marks)
             if found < 3:  # a trend, which stays in the residue
                 return k
             counts[k] += 1
-            fit(candidate, positions[:found], table)
-            subtract(candidate, found, table, (0.5, 0.5), sifted)
+            fit(candidate, marks, found, table)
+            subtract(candidate, marks, found, table, (0.5, 0.5), sifted)
             candidate, sifted = sifted, candidate
-            if sifts == ADAPTIVE and _is_imf(sifted, candidate, found, table, spare):
+            if sifts == ADAPTIVE and _is_imf(sifted, candidate, marks, found, table, spare):
                 break
         mode = modes[k]
         for i in range(residue.size):

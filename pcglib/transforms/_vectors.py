@@ -1,7 +1,7 @@
 """Vector instructions for the sifting kernel, whose loops are too short or too entangled for LLVM to find them.
 
-They work on any processor: LLVM splits a vector that is too wide. After a change here, touch `_sift.py`, or
-Numba keeps its old machine code.
+All but `permute` work on any processor: LLVM splits a vector that is too wide. After a change here, touch
+`_sift.py`, or Numba keeps its old machine code.
 """
 
 import operator
@@ -9,10 +9,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8  # floats in a vector
 WORD = 64  # slopes compared at once
+CAN_PERMUTE = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 _intrinsic: Any = intrinsic  # callers omit the typing context, which the type hints do not know
 
@@ -64,26 +67,64 @@ def _address(context: Any, builder: Any, array_type: Any, arguments: Any, lanes:
     return builder.bitcast(builder.gep(data, [index]), _Vector(lanes).llvm.as_pointer())
 
 
-def _loader(lanes: int) -> Any:
-    """Return a function that reads array[index : index + lanes], with no check of the bounds."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args[0], arguments, lanes), align=8)
-
-    return _intrinsic(lambda _typing, array, index: (_Vector(lanes)(array, types.int64), generate))
+def _lanes(*numbers: int) -> Any:
+    return ir.VectorType(ir.IntType(32), len(numbers))(numbers)
 
 
-load, load_pair = _loader(LANES), _loader(2)
+@_intrinsic
+def load(_typing: Any, array: Any, index: Any) -> Any:
+    """Read array[index : index + LANES], with no check of the bounds."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, arguments, LANES), align=8)
+
+    return _Vector(LANES)(array, types.int64), generate
 
 
 @_intrinsic
 def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        place = _address(context, builder, array, arguments, vector.llvm.count)
-        builder.store(arguments[2], place, align=8)
-        return context.get_dummy_value()
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, array, arguments, LANES), align=8)
 
     return types.void(array, types.int64, vector), generate
+
+
+@_intrinsic
+def load_pairs(_typing: Any, array: Any, left: Any, right: Any) -> Any:
+    """Read two floats at `left` and two at `right` into one vector."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        places = (_address(context, builder, array, (arguments[0], at), 2) for at in arguments[1:])
+        return builder.shuffle_vector(*(builder.load(place, align=8) for place in places), _lanes(0, 1, 2, 3))
+
+    return _Vector(4)(array, types.int64, types.int64), generate
+
+
+@_intrinsic
+def store_pairs(_typing: Any, array: Any, left: Any, right: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        for at, half in zip(arguments[1:3], (_lanes(0, 1), _lanes(2, 3))):
+            place = _address(context, builder, array, (arguments[0], at), 2)
+            builder.store(builder.shuffle_vector(arguments[3], arguments[3], half), place, align=8)
+
+    return types.void(array, types.int64, types.int64, vector), generate
+
+
+@_intrinsic
+def permute(_typing: Any, vector: Any, order: Any) -> Any:
+    """Return the vector whose lane j is the lane that byte j of `order` names. This needs CAN_PERMUTE."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        if not CAN_PERMUTE:  # the branch that calls it is compiled, though never taken
+            return arguments[0]
+        octets = builder.bitcast(arguments[1], ir.VectorType(ir.IntType(8), LANES))
+        operands = arguments[0], builder.zext(octets, ir.VectorType(ir.IntType(64), LANES))
+        kind = ir.FunctionType(vector.llvm, [each.type for each in operands])
+        return builder.call(
+            get_or_insert_function(builder.module, kind, "llvm.x86.avx512.permvar.df.512"), operands
+        )
+
+    return vector(vector, types.int64), generate
 
 
 @_intrinsic
