@@ -288,10 +288,10 @@ def subtract(
         octets, time, passed = marks.view(np.uint8), steps, first - 1
         for start in range(0, signal.size, LANES):
             marked = octets[np.uint64(start // LANES)]
-            i, pieces = passed + np.int64(marked & 1), _PIECES[marked]
-            x = time - permute(load(t, i + 1), pieces)
-            mean = permute(load(third, i), pieces) * x + permute(load(second, i), pieces)
-            mean = (mean * x + permute(load(linear, i), pieces)) * x + permute(load(constant, i), pieces)
+            at, pieces = passed + int(np.int64(marked) & 1), _PIECES[marked]
+            x = time - permute(load(t, at + 1), pieces)
+            mean = permute(load(third, at), pieces) * x + permute(load(second, at), pieces)
+            mean = (mean * x + permute(load(linear, at), pieces)) * x + permute(load(constant, at), pieces)
             store(out, start, load(signal, start) - mean)
             passed, time = passed + count_ones(np.int64(marked)), time + float(LANES)
         return
@@ -312,15 +312,16 @@ def subtract(
 def _is_imf(signal: Floats, less_mean: Floats, marks: Ints, count: int, table: Floats, spare: Floats) -> bool:
     """Apply Rilling's criterion to a signal whose splines are in the table."""
     # Most candidates fail at an extremum, where what the sift leaves is the amplitude itself.
+    # The signal is monotonic between extrema, so they also tell its zero crossings.
+    crossings, positive = 0, signal[0] > 0
     for time in table[_TIME, _MARGIN : _MARGIN + count]:
         at = np.uint64(time)
         if abs(signal[at] - less_mean[at]) > THETA_2 * abs(less_mean[at]) + FLAT:
             return False
-    crossings = over_theta_1 = over_theta_2 = 0
-    for i in range(signal.size - 1):
-        crossings += (signal[i] > 0) != (signal[i + 1] > 0)
-    if abs(count - crossings) > 1:
+        crossings, positive = crossings + (positive != (signal[at] > 0)), signal[at] > 0
+    if abs(count - crossings - (positive != (signal[-1] > 0))) > 1:
         return False
+    over_theta_1 = over_theta_2 = 0
     subtract(signal, marks, count, table, (0.5, -0.5), spare)
     for i in range(signal.size):
         mean, amplitude = abs(signal[i] - less_mean[i]), abs(signal[i] - spare[i])
