@@ -230,6 +230,39 @@ def test_showing_the_answer_leaves_the_student_s_choice_alone(selector):
     assert "The answer is murmur" in selector.traces[0].value
 
 
+def test_the_score_and_the_answer_follow_from_the_figures_beside_them():
+    marker = practised("easy").marker
+    roles = [*marker.best[:1], "discard", *marker.best[2:]]
+    lead, most = marker.lead(roles), marker.lead(marker.best)
+    assert 0 < marker.score(roles) == int(100 * lead / most) < 100
+    assert marker.costs(1)["discard"] == pytest.approx(most - lead) and marker.best[1] not in marker.costs(1)
+
+
+def test_a_typed_practice_heart_is_the_one_that_the_button_gives(selector):
+    selector.source.start.value, selector.source.name.value = 3.3, "practice/easy/1"
+    click(selector, "Decompose")
+    assert (selector.bench.start, selector.bench.duration) == (0, practice.DURATION) and selector.bench.marker
+
+
+@pytest.mark.parametrize("practises", [False, True])
+def test_a_choice_can_be_brought_back_after_its_cell_runs_again(practises, monkeypatch):
+    def run_cell():
+        return Selector(Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 0, 2, trials=5), SIMULATED)
+
+    monkeypatch.setattr(Selector, "_latest", None)
+    run_cell()
+    first = run_cell()
+    assert first._back.layout.display == "none"
+    if practises:
+        click(first, "New practice heart")
+    first.choices[1].value, first.a.value = "murmur", 0.6
+    run_cell()
+    last = run_cell()
+    assert last._back.layout.display is None and last.bench.selection() != first.bench.selection()
+    click(last, "Bring back my choice")
+    assert last.bench.selection() == first.bench.selection() and last.choices[1].value == "murmur"
+
+
 def test_the_selector_follows_the_function_that_it_is_given_to_another_recording():
     def all_murmur(_step, _signal, modes):
         return ["murmur"] * (len(modes) - 1)

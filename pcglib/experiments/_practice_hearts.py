@@ -110,11 +110,23 @@ class Marker:
         """Return the decibels by which both parts are nearer the truth than with every mode called heart."""
         return decibels(self._error([HEART] * len(roles)), self._error(roles))
 
+    def lead(self, roles: Sequence[str]) -> float:
+        """Return the gain in decibels over calling every mode the same, whether heart or murmur."""
+        return self.gain(roles) - max(self.gain([MURMUR] * len(roles)), 0)
+
     def score(self, roles: Sequence[str]) -> int:
-        """Return the gain on a scale from 0, for calling every mode the same, to 100 for `best`."""
-        lazy = max(self.gain([MURMUR] * len(roles)), 0)
-        gain, most = self.gain(roles) - lazy, self.gain(self.best) - lazy
-        return 100 if gain >= most else int(100 * max(gain, 0) / (most or 1.0))
+        """Return the lead as a percentage of that of `best`."""
+        lead, most = self.lead(roles), self.lead(self.best)
+        return 100 if lead >= most else int(100 * max(lead, 0) / (most or 1.0))
+
+    def costs(self, mode: int) -> dict[str, float]:
+        """Return the decibels that `best` would lose by giving one mode each of the other roles."""
+        best = self.best
+        return {
+            role: max(self.gain(best) - self.gain([*best[:mode], role, *best[mode + 1 :]]), 0.0)
+            for role in ROLES
+            if role != best[mode]
+        }
 
     def misplaced(self, roles: Sequence[str], role: str) -> float:
         """Return the energy of one part's error, as a share of the true part's."""

@@ -50,19 +50,20 @@ class PracticePanel(w.VBox):
             roles = self._scored = list(self._bench.roles)
             wrong = {role: marker.misplaced(roles, role) for role in (HEART, MURMUR)}
             self.verdict.value = (
-                f"<b>Score: {marker.score(roles)} of 100.</b> Against calling every mode heart, your choice gains "
-                f"{marker.gain(roles):.1f} dB and the best that we find {marker.gain(marker.best):.1f} dB. "
+                f"<b>Score: {marker.score(roles)} of 100.</b> Against calling every mode the same, your choice gains "
+                f"{marker.lead(roles):.1f} dB and the best that we find {marker.lead(marker.best):.1f} dB. "
                 f"Your murmur is off by {wrong[MURMUR]:.0%} of the true one's energy, and your heart by "
                 f"{wrong[HEART]:.0%}. The thresholds are not scored."
             )
 
     def _answer(self, _button: object) -> None:
         if marker := self._bench.marker:
+            costs = (
+                " and ".join(f"{cost:.1f} dB as {role}" for role, cost in marker.costs(k).items())
+                for k in range(len(marker.best))
+            )
             self._explain(
-                [
-                    f"The answer is {role}: {heart:.0%} of this mode is heart, and {murmur:.0%} murmur."
-                    for role, (heart, murmur) in zip(marker.best, marker.contents)
-                ]
+                [f"The answer is {role}. It would cost {cost}." for role, cost in zip(marker.best, costs)]
             )
             self._score()
             answer = f"The murmur is {escape(marker.timing)}, and the answer is under each row."

@@ -43,6 +43,8 @@ def select_modes(bench: Workbench, corpus: Corpus) -> None:
 class Selector(w.VBox):
     """The widget. All state lives in `bench`; only Decompose, an upload and a practice heart decompose anew."""
 
+    _latest: "Selector | None" = None  # which a second run of its cell would replace, with any unsaved choice
+
     def __init__(self, bench: Workbench, corpus: Corpus) -> None:
         self.bench = bench
         self._following = True
@@ -55,6 +57,11 @@ class Selector(w.VBox):
         ] = {}  # the choice on each excerpt that was open
         self.source = SourcePicker(corpus, bench.whole, bench.start, bench.duration)
         self._opened = self._fields()
+        self._as_opened, self._earlier = self._state(), Selector._latest
+        if self._earlier and self._earlier._state() == self._earlier._as_opened:  # untouched
+            self._earlier = self._earlier._earlier
+        Selector._latest = self
+        self.source.name.observe(self._fit_practice, "value")
         self.source.observe(self._guarded(self._decompose), "arrivals")
         self.source.observe(self._notice_fields, "changes")
         thresholds = [PercentSlider(f"{role} threshold") for role in (HEART, MURMUR)]
@@ -99,6 +106,11 @@ class Selector(w.VBox):
 
         # Not Save a second time, which a double click would give.
         self._replace = button("Replace it", lambda: self._save(replacing=self._asked_about), "danger")
+        self._back = button(
+            "Bring back my choice", self._bring_back, "warning", "from before this cell ran again"
+        )
+        if not self._earlier or self._earlier._state() == self._as_opened:
+            self._back.layout.display = "none"
         super().__init__(
             [
                 w.HTML(views.STYLE),
@@ -120,7 +132,7 @@ class Selector(w.VBox):
                     button("Save", self._save, tip="the choice of modes, to replay later"),
                     button("Save sounds", self._save_sounds, tip="the heart and the murmur, as WAV files"),
                 ),
-                w.HBox([self.status, self._replace]),
+                w.HBox([self.status, self._replace, self._back]),
                 self._note,
                 self._practice,
                 self.rows,
@@ -160,12 +172,27 @@ class Selector(w.VBox):
         source = self.source
         return source.name.value.strip(), source.start.value, source.duration.value, source.fs.value
 
+    def _state(self) -> tuple[Any, ...]:
+        return self._opened, list(self.bench.roles), self.bench.a, self.bench.b
+
+    def _bring_back(self) -> None:
+        if earlier := self._earlier:
+            source = self.source
+            source._take_files(earlier.source)
+            source.name.value, source.start.value, source.duration.value, source.fs.value = earlier._opened
+            self._decompose(earlier.bench)
+            self._back.layout.display = None if self._unopened else "none"
+
+    def _fit_practice(self, _change: object = None) -> None:
+        if self.source.name.value.strip().startswith("practice/"):  # a class must all get the same excerpt
+            self.source.start.value, self.source.duration.value = 0.0, practice.DURATION
+
     def _notice_fields(self, _change: object) -> None:
         words = f"Press Decompose to open that. The rows still show {views.subject(self.bench)}."
         self._unopened = "" if self._fields() == self._opened else f"<b>{escape(words)}</b>"
         self._say()
 
-    def _decompose(self) -> None:
+    def _decompose(self, *others: Workbench) -> None:
         self._unopened = ""
         self._say("<i>decomposing…</i>")
         with disabled(self):
@@ -176,8 +203,8 @@ class Selector(w.VBox):
                 self._unopened = views.alarm(f"Not opened: {_in_words(error).rstrip('.')}. {kept}")
                 self._say()
                 return
-            old = self.bench
-            self._left[hash(old.signal.samples.tobytes())] = list(old.roles), old.a, old.b, old.note
+            for old in (self.bench, *others):
+                self._left[hash(old.signal.samples.tobytes())] = list(old.roles), old.a, old.b, old.note
             earlier = self._left.get(hash(opened.signal.samples.tobytes()))
             if (
                 earlier
@@ -214,7 +241,7 @@ class Selector(w.VBox):
         level = self._level.value
         self._practised[level] += 1
         self.source.name.value = practice.name_of(level, self._practised[level])
-        self.source.start.value, self.source.duration.value = 0.0, practice.DURATION
+        self._fit_practice()
         self._decompose()
 
     def _suggest(self) -> None:

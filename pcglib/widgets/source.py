@@ -80,6 +80,9 @@ class SourcePicker(w.Box):
         note = as_field(" ".join(text[max(text.rfind(whole.name), 0) :] + "." for text in notes))
         return Source(excerpt, whole, truth and truth.excerpt(self.start.value, excerpt.duration), note)
 
+    def _take_files(self, other: "SourcePicker") -> None:
+        self._held, self._uploads = other._held | self._held, self._uploads | other._uploads
+
     def _read(self, name: str) -> tuple[Recording, Segmentation | None]:
         if name in self._uploads:
             return self._read_upload(name), None
