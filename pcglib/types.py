@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ def as_signal(x: ArrayLike | Recording, name: str = "the signal") -> Floats:
     """Return `x` as a finite, non-empty, 1-D float64 array: the library's one input validator."""
     if isinstance(x, Recording):
         return x.samples
+    if isinstance(x, str | PathLike):
+        raise PcgError(f"{name} must hold real numbers; to open the file {x}, call pcglib.read")
     try:
         array = np.asarray(x)
     except ValueError as error:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pcglib import Segmentation, beat_table, segment, simulate
+from pcglib import PcgWarning, Segmentation, beat_table, segment, simulate
 from pcglib.types import S1, S2
 
 
@@ -65,3 +65,16 @@ def test_a_long_pause_is_reported():
     silent, background = np.abs(made.recording.times - 10) < 2.5, made.only("background").samples
     found = segment(made.recording.with_samples(np.where(silent, background, made.recording.samples)))
     assert "none is marked from" in found.doubts[-1]
+
+
+@pytest.mark.parametrize(("start", "end"), [(7.5, 8.45), (7.5, 20), (0, 12)])
+def test_a_dropout_or_a_long_empty_end_is_reported(start, end):
+    recording = simulate.heart(20, fs=2000).recording
+    lifted = (start <= recording.times) & (recording.times < end)
+    assert "missing or uneven" in segment(recording.with_samples(recording.samples * ~lifted)).doubts[-1]
+
+
+def test_a_table_of_beats_that_the_recording_lacks_is_warned_of():
+    made = simulate.heart(10, fs=2000)
+    with pytest.warns(PcgWarning, match="the beats run to"):
+        beat_table(made.recording.excerpt(0, 2), made.segmentation)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pcglib import Recording
+from pcglib import Recording, simulate, write
+from pcglib.cli import main
 from pcglib.io import folders, read_labels
 from pcglib.io._formats import is_recording
 
@@ -53,3 +54,10 @@ def test_which_files_of_a_folder_are_recordings(tmp_path):
     for name, content in (recordings | others).items():
         (tmp_path / name).write_text(content)
     assert {path.name for path in tmp_path.iterdir() if is_recording(path)} == set(recordings)
+
+
+def test_a_user_s_labels_go_before_those_that_segment_wrote(tmp_path):
+    write(tmp_path / "p.wav", simulate.heart(5, fs=2000).recording)
+    (tmp_path / "p.txt").write_text("0.1\t0.2\tS1\n0.4\t0.5\tS2\n")
+    assert main(["segment", str(tmp_path), "--out", str(tmp_path), "--audacity", "--textgrid"]) == 0
+    assert folders.scan(tmp_path).labels == {tmp_path / "p.wav": tmp_path / "p.txt"}

@@ -274,3 +274,20 @@ def test_the_command_hears_no_murmur_in_breath_whatever_the_method(tmp_path):
     soundfile.write(tmp_path / "a.wav", breaths(15, 4000, np.random.default_rng(0)).samples / 10, 4000)
     main(["segment", str(tmp_path / "a.wav"), "--method", "springer2016", "--murmur", "--out", str(tmp_path)])
     assert pd.read_csv(tmp_path / "summary.csv").murmur[0] == "cannot tell"
+
+
+def test_a_murmur_in_part_of_a_recording_is_not_denied():
+    normal, loud = (
+        simulate.heart(30, fs=2000, murmur=murmur).recording
+        for murmur in (None, simulate.Murmur("holosystolic", "plateau"))
+    )
+    found = analyse_murmur(normal.with_samples(np.where(normal.times < 18, normal.samples, loud.samples)))
+    assert found.heard is None and "only in a part" in found.reason
+    assert analyse_murmur(normal).heard is False
+
+
+def test_a_murmur_that_hiss_covers_is_not_denied(corpus):
+    clean = corpus.find("circor/29045_TV")
+    hiss = np.random.default_rng(0).normal(0, clean.samples.std(), clean.samples.size)
+    assert analyse_murmur(clean).heard
+    assert analyse_murmur(clean.with_samples(clean.samples + hiss)).heard is not False

@@ -255,7 +255,7 @@ def test_the_list_is_searched_by_name_and_ordered_by_arrival(site, browser, monk
     assert all(words in fault for words in (HTML_NAME, "Not analysed", "<b>too long"))
     assert all(words in doubtful for words in ("Doubt", "Another finding.", "1 Jan 2000, 07:00 WIB"))
     assert "ward/59.wav\n58 beats a minute. The <finding>." in last and "dated" not in last
-    assert rows("müller zoe") == rows("%") == [doubtful] and rows(HTML_NAME) == [fault] and rows("_") == []
+    assert rows("müller, zoe") == rows("%") == [doubtful] and rows(HTML_NAME) == [fault] and rows("_") == []
     assert len(rows("WARD")) == 50
     with page.expect_navigation():
         page.get_by_text("Older").click()

@@ -48,6 +48,7 @@ def read_labels(path: str | PathLike[str], recording: Recording) -> Segmentation
     if labels.sounds[:, 0].max(initial=0) > recording.duration + 0.1:
         raise PcgError(
             f"{path} has sounds up to {labels.sounds[-1, 0]:g} s, but {recording.name} lasts {recording.duration:.2f} s"
+            "; are its times in seconds?"
         )
     return labels
 

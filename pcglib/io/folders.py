@@ -69,8 +69,7 @@ def scan(
     labels: dict[Path, Path] = {}
     unused: dict[Path, Path] = {}
     orphans = []
-    # Challenge 2016 also holds the uncorrected output of a segmenter: the corrected labels go first.
-    for stem, path in sorted(marks, key=lambda mark: "hand_corrected" not in mark[1].parts):
+    for stem, path in sorted(marks, key=lambda mark: _precedence(mark[1])):
         alike = by_stem.get(unicodedata.normalize("NFC", stem), [])  # a Mac stores an accent apart
         owners = [each for each in alike if each.parent == path.parent] or (alike if len(alike) == 1 else [])
         unused |= {owner: path for owner in owners if owner in labels and labels[owner].parent == path.parent}
@@ -80,6 +79,12 @@ def scan(
             if path.name.startswith(stem):
                 skipped[path] = f"{path} holds labels, for no recording here"
     return Contents(sorted(recordings), labels, orphans, skipped, unused)
+
+
+def _precedence(labels: Path) -> tuple[bool, ...]:
+    """Put last what a segmenter may have written: Challenge 2016's uncorrected labels, and the kinds that we write."""
+    ours = (labels.name.endswith(ending) for ending in (".tsv", ".labels.txt", ".TextGrid"))
+    return "hand_corrected" not in labels.parts, *ours
 
 
 def _try_reading(path: Path, fs: float | None, channel: Channel) -> None:

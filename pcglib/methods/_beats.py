@@ -62,7 +62,7 @@ def decode(log_probability: Floats) -> States:
 
 def trusted(log_probability: Floats, duration: float) -> tuple[Segmentation, list[Stretch]]:
     """Decode, and keep the stretches that hold a heart."""
-    states, kept, any_clear, cycles = decode(log_probability), [], False, [np.empty(0)]
+    states, kept, any_clear = decode(log_probability), [], False
     for first, stop in dsp.runs(states != UNLABELLED):
         heard, stretch = log_probability[first:stop], states[first:stop]
         placing, is_clear = _placing(heard, stretch), _is_clear(heard, stretch)
@@ -71,19 +71,20 @@ def trusted(log_probability: Floats, duration: float) -> tuple[Segmentation, lis
             continue
         end = min(stop / FRAME_RATE, duration)
         kept.append(Stretch(first / FRAME_RATE, end, placing, _naming(heard, stretch)))
-        cycles.append(_cycles(stretch))
         any_clear |= is_clear
     # Somewhere in a long noise, a few knocks keep time by chance.
     if not any_clear and np.count_nonzero(states) / FRAME_RATE < min(_SCRAP, duration / 2):
         return Segmentation.empty("no heartbeat can be heard"), []
     found = _hsmm.as_segmentation(states, FRAME_RATE, duration)
     gaps = [(a.end, b.start) for a, b in pairwise(kept) if b.start - a.end > _GAP]
+    ends = [(0.0, kept[0].start), (kept[-1].end, duration)] if kept else []
+    gaps += [(start, end) for start, end in ends if end - start > max(_GAP, duration / 3)]
     missing = [
         f"{_rhythm.DOUBT}: none is marked from {start:.1f} to {end:.1f} s"
         + " and elsewhere" * (len(gaps) > 1)
         for start, end in gaps[:1]
     ]
-    return replace(found, doubts=(*missing, *_rhythm.doubts(np.concatenate(cycles)))), kept
+    return replace(found, doubts=tuple(missing) or _rhythm.doubts(_cycles(states))), kept
 
 
 def with_confidence(

@@ -47,6 +47,10 @@ class TypicalBeat:
         """Return by how many decibels the sounds stand over the quiet, in the best band where murmurs are heard."""
         return float(10 * np.log10(loudest(self.bands) / quietest(self.bands))[1:].max())
 
+    def over_hiss(self) -> float:
+        """Return by how many decibels the sounds, in all bands, stand over the quiet from 359 to 516 Hz."""
+        return float(10 * np.log10(loudest(self.bands).sum() / quietest(self.bands)[4]))
+
 
 def whole_pauses(found: Segmentation) -> dict[int, Floats]:
     """Return the (start, end) rows of each phase that lie between two sounds: a clip's ends cut the others."""

@@ -1,5 +1,6 @@
 """A table with a row for each beat, for your own statistics."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.signal.windows import tukey
 
 from pcglib.methods import registry
 from pcglib.methods._alignment import cuts
-from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, Recording, Segmentation
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgWarning, Recording, Segmentation
 
 _RATE, _LOWEST = 2000.0, 20.0  # Hz
 _SHORTEST = 0.06  # s that are measured, for a sound known only by its peak
@@ -38,6 +39,9 @@ def beat_table(recording: Recording, segmentation: Segmentation | None = None) -
     [1.0, 1.0, 1.0, 1.0, nan]
     """
     found = registry.refusal(recording) or segmentation or registry.segment(recording)
+    if found.sounds.size and found.sounds[-1, 0] > recording.duration + 0.1:
+        ends = f"the beats run to {found.sounds[-1, 1]:g} s, and {recording.name} lasts {recording.duration:.1f} s"
+        warnings.warn(f"{ends}; is the segmentation of another recording?", PcgWarning, 2)
     return beat_table_of_blocks([recording.samples], recording.fs, found)
 
 

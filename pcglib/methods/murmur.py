@@ -18,7 +18,8 @@ from pcglib.types import S1, Floats, Recording, Segmentation
 CAVEAT = "This describes a sound, and diagnoses nothing."
 _LOWEST_RATE = 800.0  # Hz
 _LEAST_CONFIDENCE, _SURE = 0.5, 0.75  # of the beats: to report a murmur, and to deny one
-_LEAST_CLEARNESS = 15.0  # dB of the sounds over the quiet
+_LEAST_CLEARNESS, _LEAST_OVER_HISS = 15.0, 25.0  # dB of the sounds over the quiet
+_PART = 10.0  # s
 _UNLIKELY, _HEARD, _CLEAR = 0.15, 0.5, 0.85  # scores
 _FEW_BEATS = 4  # in which a score must be unlikely to deny a murmur
 # Most lone murmurs are systolic, so a lone diastolic one multiplies the odds that S1 and S2 are swapped.
@@ -130,15 +131,25 @@ def analyse_murmur(recording: Recording, segmentation: Segmentation | None = Non
         "the beats are too uncertain": placed < _SURE,
         "so few beats could hide one": score >= _UNLIKELY and len(found.of(S1)) <= _FEW_BEATS,
         f"a rate of {recording.fs:g} Hz leaves out most murmurs": recording.fs < _LOWEST_RATE,
-        "noise would hide one": beat.clearness() < _LEAST_CLEARNESS,
+        "noise would hide one": beat.clearness() < _LEAST_CLEARNESS or beat.over_hiss() < _LEAST_OVER_HISS,
     }
-    reason = next((words for words, holds in obstacles.items() if holds), "")
+    reason = next((words for words, holds in obstacles.items() if holds), "") or _in_part(recording, found)
     return MurmurAnalysis(None if reason else False, score, (), reason, recording, found)
 
 
 def has_beats(found: Segmentation) -> bool:
     """Whether there are two of each pause, and they last long enough to be listened to."""
     return all(len(each) >= 2 and np.median(np.diff(each)) >= 0.035 for each in whole_pauses(found).values())
+
+
+def _in_part(recording: Recording, found: Segmentation) -> str:
+    """Say where a part has a clear murmur that the typical beat lacks, as when the stethoscope was moved."""
+    count = int(2 * recording.duration / _PART)
+    for start in np.linspace(0, recording.duration - _PART, count) if count > 2 else ():
+        part, beats = recording.excerpt(start, _PART), found.excerpt(start, _PART)
+        if has_beats(beats) and max(_murmur_score.scores(TypicalBeat.of(part, beats)).values()) >= _CLEAR:
+            return f"one is heard only in a part, as from {start:.0f} to {start + _PART:.0f} s"
+    return ""
 
 
 def _placed(found: Segmentation) -> float:

@@ -107,7 +107,7 @@ class Store:
 
     @contextmanager
     def _connection(self, search: str = "") -> Iterator[sqlite3.Connection]:
-        words = _plain(search).split()
+        words = _plain(search).replace(",", " ").split()
         with closing(sqlite3.connect(self.path, timeout=30)) as database, database:
             database.row_factory = sqlite3.Row
             database.create_function("matches", 1, lambda name: all(word in _plain(name) for word in words))

@@ -231,7 +231,9 @@ class _Request:
         if backend not in BACKENDS:
             raise PcgError(f"backend must be one of {', '.join(BACKENDS)}, not {backend!r}")
         self.backend = backend
-        self.sifts = ADAPTIVE if sifts in (None, "adaptive") else _whole(sifts, "sifts", 1)
+        self.sifts = (
+            ADAPTIVE if sifts in (None, "adaptive") else _whole(sifts, 'sifts, unless "adaptive",', 1)
+        )
         self.asked_imfs = "all" if max_imfs is None else _whole(max_imfs, "max_imfs", 1)
         self.max_imfs = min(max_imfs or _MOST_IMFS, _MOST_IMFS, size.bit_length() + 8)
         seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
@@ -287,4 +289,4 @@ def _threads(n_jobs: int | None) -> int:
         return min(cores, int(limit) or 1) if limit.isdigit() else cores
     if isinstance(n_jobs, Integral) and n_jobs < 0:
         return max(cores + 1 + n_jobs, 1)
-    return _whole(n_jobs, "n_jobs", 1)
+    return _whole(n_jobs, "n_jobs, unless negative,", 1)
