@@ -136,7 +136,7 @@ class _ThisPython(AsyncKernelManager):
             "ipykernel_launcher",
             "-f",
             "{connection_file}",
-            "--log-level=ERROR",
+            "--log-level=CRITICAL",  # or the interrupt that ends each kernel is now and then printed as an error
         ]
         return KernelSpec(argv=launcher, language="python", display_name="pcglib", env=self.environment)
 
