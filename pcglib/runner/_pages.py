@@ -97,7 +97,8 @@ class Pages:
             cells.append(self._cell(paper, cell))
             if cell.cell_type == "code":
                 cells += [self._full(paper, name) for name in _committed.saved_by(paper, cell.source)]
-                cells += [self._claims(paper)] * ("report.finish(" in cell.source)
+                if "report.finish(" in cell.source:
+                    cells.append(self._claims(paper))
         return "".join([cells[0], f'<div class="caution">{prose(words)}</div>', *cells[1:]])
 
     def colophon(self) -> str:
