@@ -77,7 +77,7 @@ class Firefox:
         _until(lambda: self.evaluate(f"!!({expression})"), self._patience, expression)
 
     def click(self, element, times=1):
-        self.wait_for_function(f"({element})?.disabled === false")
+        self.wait_for_function(f"({element})?.disabled === false && ({element}).checkVisibility()")
         self.evaluate(f"({element}).scrollIntoView({{block: 'center'}})")
         origin = {"type": "element", "element": {"sharedId": self._remote(element)["sharedId"]}}
         presses = [{"type": kind, "button": 0} for kind in ("pointerDown", "pointerUp")] * times

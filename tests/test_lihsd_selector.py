@@ -186,6 +186,15 @@ def test_save_replaces_another_choice_only_by_a_button_of_its_own(selector):
     assert "holds something else" in click(selector, "Save") and path.read_bytes() == b"\xff my thesis"
 
 
+def test_a_double_click_on_save_does_not_make_its_question_blink(selector):
+    Path("selection.json").write_text("my thesis")
+    shown = []
+    selector._replace.layout.observe(lambda change: shown.append(change.new != "none"), "display")
+    for _ in range(2):
+        click(selector, "Save")
+    assert shown == [True]
+
+
 @pytest.mark.parametrize("fault", ["upload", "name", "excerpt"])
 def test_after_a_failure_the_selector_keeps_saying_what_it_shows(selector, fault):
     if fault == "upload":

@@ -164,9 +164,9 @@ class Selector(w.VBox):
 
         return run
 
-    def _say(self, html: str = "") -> None:
+    def _say(self, html: str = "", asking_about: Path | None = None) -> None:
         self.status.value = "<br>".join(filter(None, (self._unopened, html))) or "&nbsp;"
-        self._asked_about, self._replace.layout.display = None, "none"
+        self._asked_about, self._replace.layout.display = asking_about, None if asking_about else "none"
 
     def _fields(self) -> tuple[str, float, float, float]:
         source = self.source
@@ -267,8 +267,8 @@ class Selector(w.VBox):
             raise PcgError(f"{path} is a folder. Give the selection a file name")
         selection = bench.selection()
         if path != replacing and (loss := _lost_by(selection, path)):
-            self._say(views.alarm(f"Not saved: {path.name} exists, and holds {loss}. Change the name, or:"))
-            self._asked_about, self._replace.layout.display = path, None
+            question = f"Not saved: {path.name} exists, and holds {loss}. Change the name, or:"
+            self._say(views.alarm(question), asking_about=path)
             return
         selection.save(path)
         words = f"Saved. To replay it, set the parameter selection to {path}"
