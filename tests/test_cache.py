@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -10,12 +11,12 @@ import pytest
 import pcglib
 from pcglib import PcgError, PcgWarning, Recording, weights
 from pcglib.datasets._murmurs import simulated_cases
-from pcglib.experiments import cache, leaderboard
-from pcglib.experiments._digest import digest
-from pcglib.experiments.cache import cached, trim
+from pcglib.experiments import leaderboard
+from pcglib.experiments._code import digest, owner
+from pcglib.experiments.cache import cached, on_disk, trim
 from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import Steps, changed, is_tampered_with
-from pcglib.methods import jamal2020, murmur
+from pcglib.methods import jamal2020, murmur, registry
 
 
 @pytest.fixture(autouse=True)
@@ -70,7 +71,7 @@ def test_a_damaged_entry_is_computed_again(tmp_path, damage):
     assert ones(5000).sum() == 5000 and entry.read_bytes() == whole
 
 
-@pytest.mark.filterwarnings("ignore:this process has code")
+@pytest.mark.filterwarnings("ignore:the work ran here")
 def test_a_step_replaced_in_its_module_is_scored_and_leaves_no_trace(monkeypatch):
     def right():
         return leaderboard.score(simulated_cases(1)[:2], ["jamal2020"]).right.sum().item()
@@ -135,7 +136,7 @@ def test_a_change_to_code_underneath_changes_the_key_in_the_next_process_and_a_c
     copy = shutil.copytree(
         Path(pcglib.__file__).parent, tmp_path / "pcglib", ignore=shutil.ignore_patterns("__pycache__")
     )
-    code = "from pcglib.experiments.cache import fingerprint as f; print(f('pcglib.methods.jusak2016'))"
+    code = "from pcglib.experiments._code import digest; print(digest('pcglib.methods.jusak2016'))"
 
     def key_after_adding(name, line):
         with (copy / name).open("a") as file:
@@ -151,12 +152,12 @@ def test_a_change_to_code_underneath_changes_the_key_in_the_next_process_and_a_c
 
 def test_the_key_covers_the_weights_that_the_code_names_and_no_others(tmp_path, monkeypatch):
     copy = shutil.copytree(weights.FOLDER, tmp_path / "weights")
-    monkeypatch.setattr("pcglib.experiments._digest._PACKAGE", tmp_path)
+    monkeypatch.setattr("pcglib.experiments._code._PACKAGE", tmp_path)
 
     def changes_key(module, name):
-        before = cache.fingerprint(module)
+        before = digest(module)
         (copy / name).write_bytes(module.encode())
-        return cache.fingerprint(module) != before
+        return digest(module) != before
 
     assert changes_key("pcglib.methods.cyclenet", "cyclenet.onnx")
     assert not changes_key("pcglib.methods.jamal2020", "cyclenet.onnx")
@@ -164,7 +165,7 @@ def test_the_key_covers_the_weights_that_the_code_names_and_no_others(tmp_path, 
 
 def test_a_checkout_with_other_line_ends_has_its_workers_code(tmp_path, monkeypatch):
     copy = shutil.copytree(weights.FOLDER, tmp_path / "weights")
-    monkeypatch.setattr("pcglib.experiments._digest._PACKAGE", tmp_path)
+    monkeypatch.setattr("pcglib.experiments._code._PACKAGE", tmp_path)
 
     def changes_code(name, old, new):
         before, content = digest(murmur.analyse_murmur, exact=False), (copy / name).read_bytes()
@@ -173,4 +174,28 @@ def test_a_checkout_with_other_line_ends_has_its_workers_code(tmp_path, monkeypa
         return digest(murmur.analyse_murmur, exact=False) != before
 
     assert not changes_code("murmur.json", b"\n", b"\r\n")
-    assert changes_code("murmur.json", b"1", b"22") and changes_code("cyclenet.onnx", b"\n", b"\r\n")
+    assert changes_code("murmur.json", b"1", b"22") and changes_code("cyclenet.onnx", b"1", b"2")
+
+
+@pytest.mark.parametrize("name", registry.METHODS)
+def test_each_of_the_library_s_methods_has_a_key(name):
+    assert digest(leaderboard.segmenters([name])[name])
+
+
+def test_a_step_is_cached_only_if_all_its_code_is_the_library_s(tmp_path):
+    recording = Recording(np.arange(100.0), 1000)
+    on_disk(in_a_notebook("def f(x): return x")["f"], recording)
+    on_disk(np.size, recording)  # an installed package may be the user's own
+    assert not list(tmp_path.rglob("*.pkl"))
+    on_disk(jamal2020.envelope, recording)
+    assert list(tmp_path.rglob("*.pkl"))
+
+
+@pytest.mark.parametrize(
+    ("file", "whose"),
+    [(r"C:\work\envelope.py", "user"), (r"C:\work\env\Lib\site-packages\envelope.py", "installed")],
+)
+def test_a_file_beside_a_virtual_environment_is_the_user_s(file, whose):
+    module = ModuleType("envelope")
+    module.__file__ = file
+    assert owner(module) == whose

@@ -68,7 +68,7 @@ def test_a_scheduler_with_no_workers_is_reported_and_a_late_worker_is_used(monke
     options = {"n_workers": 0, "processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(protocol="tcp", **options) as cluster:
         monkeypatch.setenv(parallel.SCHEDULER, cluster.scheduler_address)
-        parallel.connect(cluster.scheduler_address).close()
+        parallel.check_cluster(cluster.scheduler_address)
         assert "has no workers" in capsys.readouterr().err
         with monkeypatch.context() as patch, pytest.raises(PcgError, match="has had no workers"):
             patch.setattr(parallel, "_WORKERLESS", 0)

@@ -2,16 +2,18 @@
 
 import ast
 import re
+from functools import partial
 
 import nbformat
 import pandas as pd
 import pytest
+from nbclient import NotebookClient
 
-from pcglib import PcgError
+from pcglib import PcgError, papers
 from pcglib._files import bundled
 from pcglib.cli import main
+from pcglib.experiments.edits import EDITED, is_edited, is_saved_edited
 from pcglib.papers.jamal2020 import method
-from pcglib.runner._edits import is_saved_edited
 from pcglib.runner.report import Report
 from pcglib.runner.reproduce import notebooks
 
@@ -113,3 +115,73 @@ def test_undoing_an_edit_clears_the_mark_of_the_claims(tmp_path):
         report.claim("s1_louder", 50.0, data="stand-in")
         report.finish()
         assert ("edited" in pd.read_csv(tmp_path / "reports/claims.csv")) == is_marked
+
+
+def as_in_a_notebook(source, names):
+    for statement in ast.parse(source).body:
+        exec(compile(ast.Module([statement], []), "cell", "exec"), names)
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_function_is_edited_by_its_own_code_and_by_that_of_the_functions_it_calls(paper):
+    book = nbformat.read(notebooks()[paper], 4)
+    source = book.cells[tagged(book, "method")].source
+    names = {"__name__": "__main__", "method": papers.part(paper, "original").method}
+    for variant in [source, *edits(book), source]:
+        as_in_a_notebook(variant, names)
+        whole = names[ast.parse(source).body[-1].name]
+        assert is_edited({"ours": partial(whole)}) == (variant != source)
+
+
+def marks_of(paper, cells):
+    """Run a paper's parameters and then some cells in a kernel, and return which show the mark on each output."""
+    book = nbformat.read(notebooks()[paper], 4)
+    parameters = book.cells[tagged(book, "parameters")].source + "\ndata = 'simulated'"
+    book.cells = [nbformat.v4.new_code_cell(source) for source in (parameters, *cells)]
+    NotebookClient(book).execute()
+    return [[EDITED in str(output) for output in cell.outputs] for cell in book.cells[1:]]
+
+
+def code_of(paper):
+    book = nbformat.read(notebooks()[paper], 4)
+    cells = [cell.source for cell in book.cells[tagged(book, "parameters") + 1 :] if cell.cell_type == "code"]
+    return cells, cells.index(book.cells[tagged(book, "method")].source), edits(book)[0]
+
+
+def place(cells, words):
+    [found] = [place for place, cell in enumerate(cells) if words in cell]
+    return found
+
+
+@pytest.mark.slow
+def test_the_mark_travels_with_a_result_whichever_cells_are_run_again(own_core):
+    cells, at, edit = code_of("jamal2020")
+    tables, sliders = place(cells, "Show Tables 3 and 4"), place(cells, "widgets.live(")
+    compute, table3 = cells[at + 1 : tables], cells[tables]
+    runs = {
+        "clean": [*cells[: at + 1], *compute, table3],
+        "edited but not computed": [edit, table3],
+        "edited": [*compute, table3],
+        "slider": [cells[sliders] + ";"],
+        "undone but not computed": [cells[at], table3],
+        "undone": [*compute, table3],
+    }
+    marks, last = marks_of("jamal2020", [cell for run in runs.values() for cell in run]), {}
+    for name, run in runs.items():
+        last[name], marks = marks[len(run) - 1], marks[len(run) :]
+    for name in ("edited", "slider", "undone but not computed"):
+        assert last.pop(name)[0], name
+    assert all(outputs and not any(outputs) for outputs in last.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("paper", PAPERS)
+def test_an_edit_marks_the_sliders_and_running_on_from_the_undone_edit_clears_every_mark(paper, own_core):
+    cells, at, edit = code_of(paper)
+    marks = marks_of(paper, [*cells[:at], edit, *cells[at + 1 :], *cells[at:]])
+    assert not any(map(any, marks[:at] + marks[len(cells) :]))
+    for cell, outputs in zip(cells, marks):
+        if "widgets.live(" in cell:
+            assert outputs[0]
+        if "fig10_phone_view" in cell:  # the server runs the library's own method
+            assert outputs and not any(outputs)

@@ -8,8 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import wraps
-from importlib import import_module
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -17,7 +16,7 @@ import platformdirs
 
 from pcglib._files import replacing
 from pcglib._home import is_writable, spare_folder
-from pcglib.experiments._digest import digest
+from pcglib.experiments._code import digest, owner
 from pcglib.transforms._draft import is_draft
 from pcglib.types import PcgWarning
 
@@ -42,31 +41,35 @@ def folder() -> Path:
 
 
 def cached(function: Callable[P, T]) -> Callable[P, T]:
-    """Keep a function's results on disk. It must give the same result for the same arguments.
+    """Keep the results of a function of yours on disk.
 
-    The key is taken at each call, from the arguments and from all the code and constants that the function
-    would use at that moment. So an edit, anywhere under it, is computed anew, and so is a damaged entry.
+    A result is used again while the arguments, the function's code, and the functions, constants and files
+    that it names are the same. So pass anything else that it depends on, such as a model's file, as an argument.
     """
 
     @wraps(function)
     def lookup(*args: P.args, **kwargs: P.kwargs) -> T:
-        key = digest(function, _by_name(function, args, kwargs)) if _in_use.get() else None
-        if key is None:
-            return function(*args, **kwargs)
-        path = folder() / _RESULTS / key[:2] / f"{key}.pkl"
-        if found := _load(path):
-            return found[0]
-        result = function(*args, **kwargs)
-        if not is_draft():
-            _store(path, result)
-        return result
+        key = digest(function, _by_name(function, args, kwargs), users_code=True)
+        return _stored(key, partial(function, *args, **kwargs))
 
     return lookup
 
 
+def on_disk(step: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
+    """Call a slow step of the library, or take its result from the cache.
+
+    A call that would run any code of the user's is made afresh.
+    """
+    functions = [getattr(each, "func", each) for each in (step, *args, *kwargs.values()) if callable(each)]
+    key = None
+    if _in_use.get() and all(owner(each) == "library" for each in functions):
+        key = digest(step, _by_name(step, args, kwargs))
+    return _stored(key, partial(step, *args, **kwargs))
+
+
 @contextmanager
 def uncached() -> Iterator[None]:
-    """Compute everything anew inside this block, as a measurement of time must."""
+    """Compute the library's steps anew inside this block, as a measurement of time must."""
     token = _in_use.set(False)
     try:
         yield
@@ -79,16 +82,24 @@ def trim() -> None:
     entries = []
     for path in (folder() / _RESULTS).rglob("*"):
         with suppress(OSError):  # another run may be trimming too
-            entries += [(path.stat(), path)] * path.is_file()
+            if path.is_file():
+                entries.append((path.stat(), path))
     total = 0
     for facts, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         if (total := total + facts.st_size) > _SIZE_LIMIT:
             path.unlink(missing_ok=True)
 
 
-def fingerprint(module: str, *, weights: bool = True) -> str:
-    """Return a hash of a module's code as it stands, of the code and weights it uses, and of the libraries' versions."""
-    return digest(import_module(module), files=weights) or os.urandom(32).hex()
+def _stored(key: str | None, compute: Callable[[], T]) -> T:
+    if key is None:
+        return compute()
+    path = folder() / _RESULTS / key[:2] / f"{key}.pkl"
+    if found := _load(path):
+        return found[0]
+    result = compute()
+    if not is_draft():
+        _store(path, result)
+    return result
 
 
 def _by_name(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

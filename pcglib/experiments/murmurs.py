@@ -1,6 +1,7 @@
 """The murmur analysis on recordings whose murmurs are known, and its separation beside the papers'."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy import stats
 
 from pcglib import dsp, simulate
 from pcglib.datasets import Case, Corpus, records, samples
-from pcglib.experiments.cache import cached
+from pcglib.experiments.cache import on_disk
 from pcglib.experiments.parallel import starmap
 from pcglib.methods import jusak2016, jusak2021
 from pcglib.methods.murmur import analyse_murmur
@@ -122,7 +123,7 @@ def separations(
     for turn, (hearts, level, heart) in enumerate(cells):
         murmur = simulate.Murmur(timings[heart % 8], shapes[(turn + turn // 8) % 4], level, bands[turn % 3])
         jobs.append((real[heart] if hearts == "real hearts" else None, murmur, trials, seed + heart))
-    found = starmap(_separate, jobs, "separations")
+    found = starmap(partial(on_disk, _separate), jobs, "separations")
     return pd.concat(dict(zip(cells, found)), names=["hearts", "level", "heart"]).to_xarray()
 
 
@@ -153,7 +154,6 @@ def _share(hits: pd.Series) -> Estimate:
     return Estimate(100 * hits.mean(), 100 * low, 100 * high)
 
 
-@cached
 def _separate(case: Case | None, murmur: simulate.Murmur, trials: int, seed: int) -> pd.DataFrame:
     """Each method is judged against the truth as it stands after that method's own resampling and filter.
 

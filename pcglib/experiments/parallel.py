@@ -1,165 +1,161 @@
 """Spread the cells of an experiment over the cores, or over a Dask cluster."""
 
 import os
-import secrets
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
-import cloudpickle
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 from tqdm import tqdm
 
-from pcglib.experiments._digest import digest
+from pcglib.experiments import _workers
+from pcglib.experiments._payloads import Done, Job, Packer, run_job, run_payload
 from pcglib.types import PcgError, PcgWarning
 
 T = TypeVar("T")
 SCHEDULER = "PCGLIB_SCHEDULER"  # the variable that holds a cluster's address
 _WORKERLESS = 120.0  # s for which jobs wait at a scheduler that has no worker
-_verified: set[str] = set()  # in a worker: the code that it has found to be its caller's, in this map
+_PATIENCE = 20.0  # s without a result, after which the progress bar says what it waits for
 
 
-class _Done(NamedTuple):
-    result: Any
-    doubts: list[str]  # the warnings, which nobody would see in a worker
-
-
-def starmap(function: Callable[..., T], jobs: Iterable[tuple[Any, ...]], label: str) -> list[T]:
+def starmap(
+    function: Callable[..., T],
+    jobs: Iterable[Job],
+    label: str,
+    *,
+    total: int | None = None,
+    use_workers: bool | None = None,
+) -> list[T]:
     """Return ``function(*job)`` for each job, in order, from worker processes and with progress shown.
 
     A job carries its data and its seed, so the results do not depend on where it runs. It may also carry
-    functions, alone or in a mapping, such as those of a notebook. A worker first checks that it would run the
-    same code as this process. If not, as after a module was changed here, the job runs here.
+    functions, such as those of a notebook. A worker first checks that it has the same library as this process.
+    If not, as after a module was changed here, the job runs here.
+
+    Parameters
+    ----------
+    total
+        The number of jobs. If it is given, each job is made only when a worker is ready for it.
+    use_workers
+        By default, worker processes are used if there are several jobs and several cores.
     """
-    jobs = list(jobs)
-    return in_batches(function, [jobs], label, len(jobs))
-
-
-def in_batches(
-    function: Callable[..., T], batches: Iterable[list[tuple[Any, ...]]], label: str, total: int
-) -> list[T]:
-    """Do as `starmap` does for `total` jobs that are too large to hold at once."""
-    results, doubts, address = [], dict[str, None](), os.environ.get(SCHEDULER)
-    with tqdm(desc=label, total=total, leave=False, delay=2, mininterval=1) as progress:
-        for jobs in batches:
-            answers: Iterable[_Done | None] = [None] * len(jobs)
-            if spread := bool(address) or (len(jobs) > 1 and effective_n_jobs(-1) > 1):
-                parcels = _parcels(function, jobs)
-                if address:
-                    answers = _on_cluster(parcels, address)
-                else:
-                    answers = Parallel(n_jobs=-1, return_as="generator")(map(delayed(_run_there), parcels))
-            for answer, job in zip(answers, jobs):
-                if answer is None and spread:
-                    doubts[
-                        "this process has code that its workers lack, so the work ran here on one core"
-                    ] = None
-                result, said = answer or _run_here(function, job)
-                results.append(result)
-                doubts |= dict.fromkeys(said)
+    if total is None:
+        jobs = list(jobs)
+        total = len(jobs)
+    if use_workers is None:
+        use_workers = total > 1 and effective_n_jobs(-1) > 1
+    address, done = os.environ.get(SCHEDULER), {}
+    with tqdm(desc=label, total=total, leave=False, delay=2, mininterval=1, miniters=0) as progress:
+        if address or use_workers:
+            with _cluster(address) if address else _workers.pool(effective_n_jobs(-1)) as pool:
+                done = _spread(function, jobs, pool, progress)
+        else:
+            for index, job in enumerate(jobs):
+                done[index] = run_job(function, job)
                 progress.update()
-    for doubt in doubts:
-        warnings.warn(doubt, PcgWarning, 3)
-    return results
+    in_order = [done[index] for index in sorted(done)]
+    for sentence in dict.fromkeys(sentence for each in in_order for sentence in each.warnings):
+        warnings.warn(sentence, PcgWarning, 2)
+    return [each.result for each in in_order]
 
 
-def width() -> int:
-    """Return how many jobs can run at once."""
-    if address := os.environ.get(SCHEDULER):
-        with _client(address) as client:
-            return max(sum(client.nthreads().values()), 1)
-    return int(effective_n_jobs(-1))
+def _spread(function: Callable[..., Any], jobs: Iterable[Job], pool: Any, progress: tqdm) -> dict[int, Done]:
+    """Keep a pool of workers busy, and return each job's result by its index."""
+    done: dict[int, Done] = {}
+    running: dict[Future, tuple[int, Job]] = {}
+    packer = Packer()
+
+    def finish(index: int, job: Job, answer: Done | str) -> None:
+        if isinstance(answer, str):  # the reason why no worker can do it
+            if isinstance(pool, _Cluster):
+                raise PcgError(f"the cluster cannot run this: {answer}")
+            here = run_job(function, job)
+            answer = here._replace(warnings=[*here.warnings, f"the work ran here on one core: {answer}"])
+        done[index] = answer
+        progress.set_postfix_str("", refresh=False)
+        progress.update()
+
+    def collect() -> None:
+        started = time.monotonic()
+        while not (finished := wait(running, 1, FIRST_COMPLETED).done):
+            pool.check()
+            if time.monotonic() - started > _PATIENCE and not progress.postfix:
+                progress.set_postfix_str(f"waiting for {', '.join(pool.activities()) or 'the workers'}")
+        for future in finished:
+            finish(*running.pop(future), pool.result(future))
+
+    for index, job in enumerate(jobs):
+        try:
+            payload = packer.pack(function, job)
+        except PcgError as error:
+            finish(index, job, str(error))
+            continue
+        while len(running) >= pool.size:
+            collect()
+        running[pool.submit(payload)] = index, job
+    while running:
+        collect()
+    return done
 
 
-def connect(address: str) -> Any:
-    """Return a Dask client, and say so if it has no workers. That is no error yet: some start when jobs come."""
-    client = _client(address)
-    if not client.nthreads():
-        _say_no_workers(address)
-    return client
+class _Cluster:
+    """A Dask cluster. joblib's backend scatters large arguments, which die with a worker; these jobs are redone."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._executor = client.get_executor(pure=False)
+        self._deadline: float | None = None
+        self.size = max(4 * sum(client.nthreads().values()), 32)  # jobs that wait make some clusters grow
+
+    def submit(self, payload: bytes) -> Future:
+        return self._executor.submit(run_payload, payload)
+
+    def result(self, future: Future) -> Done | str:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker as error:
+            raise PcgError(
+                "a job ended every worker that ran it; run without the cluster to learn the function and the recording"
+            ) from error
+
+    def activities(self) -> list[str]:
+        return []
+
+    def check(self) -> None:
+        """Wait for a job as long as it takes, but not for workers that never come, or have all gone."""
+        if self._client.nthreads():
+            self._deadline = None
+        elif self._deadline is None:
+            _say_no_workers(self._address)
+            self._deadline = time.monotonic() + _WORKERLESS
+        elif time.monotonic() > self._deadline:
+            raise PcgError(f"the Dask scheduler at {self._address} has had no workers for {_WORKERLESS:g} s")
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[_Cluster]:
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PcgError(f"no Dask scheduler answers at {address}") from error
+    with client:
+        yield _Cluster(client, address)
+
+
+def check_cluster(address: str) -> None:
+    """Refuse an address where no scheduler answers, and say so if it has no workers: some start when jobs come."""
+    with _cluster(address) as cluster:
+        cluster.check()
 
 
 def _say_no_workers(address: str) -> None:
     words = f"has no workers, and jobs will wait {_WORKERLESS:g} s for one; start one with `dask worker {address}`"
     tqdm.write(f"The Dask scheduler at {address} {words}", file=sys.stderr)
-
-
-def _client(address: str) -> Any:
-    from distributed import Client
-
-    try:
-        return Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise PcgError(f"no Dask scheduler answers at {address}") from error
-
-
-def _functions(function: Callable[..., Any], job: tuple[Any, ...]) -> list[Callable[..., Any]]:
-    values = (value for each in job for value in (each.values() if isinstance(each, Mapping) else [each]))
-    return [function, *filter(callable, values)]
-
-
-def _parcels(function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> Iterator[bytes | None]:
-    """Pack each job with the checksum of its code. As bytes, it is also hidden from Dask, which would rebuild it."""
-    codes: dict[tuple[int, ...], str | None] = {}
-    token, caller = secrets.token_hex(8), os.getpid()
-    for job in jobs:
-        functions = _functions(function, job)
-        if (key := tuple(map(id, functions))) not in codes:
-            codes[key] = digest(functions, exact=False)
-        yield cloudpickle.dumps((function, job, codes[key], token, caller)) if codes[key] else None
-
-
-def _run_here(function: Callable[..., Any], job: tuple[Any, ...]) -> _Done:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PcgWarning)
-        result = function(*job)
-    for other in (each for each in caught if each.category is not PcgWarning):
-        warnings.showwarning(other.message, other.category, other.filename, other.lineno)
-    return _Done(result, [str(each.message) for each in caught if each.category is PcgWarning])
-
-
-def _run_there(parcel: bytes | None) -> _Done | None:
-    """Return None unless this worker has the caller's code."""
-    try:
-        function, job, code, token, caller = cloudpickle.loads(parcel or cloudpickle.dumps(()))
-    except (AttributeError, ImportError, ValueError):  # it names what is not here
-        return None
-    if token + code not in _verified:
-        if digest(_functions(function, job), exact=False) != code:
-            return None
-        _verified.add(token + code)
-    if caller != os.getpid():
-        os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # the other cores have workers of their own
-    return _run_here(function, job)
-
-
-def _on_cluster(parcels: Iterable[bytes | None], address: str) -> Iterator[_Done]:
-    """joblib's Dask backend scatters large arguments, which die with a worker. A submitted job can be redone."""
-    with _client(address) as client:
-        for future in [client.submit(_run_there, parcel, pure=False) for parcel in parcels]:
-            if (answer := _result(future, client, address)) is None:
-                raise PcgError(
-                    "a worker has another version of pcglib, of its libraries or of your own files. Install the "
-                    "same everywhere, and pass a changed step in a function of your own, not by changing a module"
-                )
-            yield answer
-
-
-def _result(future: Any, client: Any, address: str) -> _Done | None:
-    """Wait for a job as long as it takes, but not for workers that never come, or have all gone."""
-    deadline = None
-    while True:
-        with suppress(TimeoutError):
-            return future.result(timeout=1)
-        if future.done():  # it is still on its way, or the timeout was the job's own
-            return future.result()
-        if client.nthreads():
-            deadline = None
-        elif deadline is None:
-            _say_no_workers(address)
-            deadline = time.monotonic() + _WORKERLESS
-        elif time.monotonic() > deadline:
-            raise PcgError(f"the Dask scheduler at {address} has had no workers for {_WORKERLESS:g} s")

@@ -8,14 +8,15 @@ from functools import partial, update_wrapper
 from types import FunctionType, ModuleType
 from typing import Any
 
-from pcglib.experiments.cache import cached
+from pcglib.experiments.cache import on_disk
 from pcglib.types import PcgError, PcgWarning
+
+__all__ = ["Change", "Steps", "changed", "giving", "is_tampered_with", "on_disk"]
 
 # Options that the step must take, or a function that is called in its place, with the step as its first argument.
 Change = Mapping[str, Any] | Callable[..., Any]
 
 _running: ContextVar[tuple["_Run", ...]] = ContextVar("running", default=())
-_as_imported: dict[ModuleType, dict[str, Any]] = {}
 
 
 class Steps:
@@ -27,9 +28,10 @@ class Steps:
 
     def __init__(self, module: ModuleType, **standing: Change) -> None:
         vars(self).update(module=module, standing=standing, replaced={})
-        _as_imported.setdefault(
-            module, {name: value for name, value in vars(module).items() if name[:2] != "__"}
-        )
+        vars(self)["as_imported"] = {name: each for name, each in vars(module).items() if name[:2] != "__"}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"as_imported": {}}  # a copy in another process need not know
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
@@ -92,18 +94,13 @@ def giving(result: Any) -> Change:
     return lambda _step, *_args, **_options: result
 
 
-def on_disk(step: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """The change that keeps a slow step's results in the cache."""
-    return cached(step)(*args, **options)
-
-
 def is_tampered_with(steps: Steps) -> bool:
     """Return whether a step or a constant has been replaced, in `steps` or in its module."""
     now = vars(steps.module)
     return bool(steps.replaced) or any(
         now.get(name) is not value
         or (isinstance(value, FunctionType) and value.__globals__.get("__name__") == "__main__")
-        for name, value in _as_imported.get(steps.module, {}).items()
+        for name, value in steps.as_imported.items()
     )
 
 

@@ -1,11 +1,14 @@
-"""A refusal or a warning of ours, as a notebook's reader should meet it: a sentence, in the notebook's terms."""
+"""What the library adds to a notebook's kernel: plain errors and warnings, and a mark under each edited cell."""
 
+import ast
 import warnings
 from functools import cache
 from typing import Any
 
 from IPython import get_ipython
+from IPython.display import HTML, display
 
+from pcglib.experiments.edits import EDITED, Watch
 from pcglib.types import PcgError, PcgWarning
 from pcglib.widgets._rate import as_parameter
 
@@ -28,3 +31,25 @@ def give_plainly() -> None:
 
     shell.set_custom_exc((PcgError,), show_error)
     warnings.formatwarning = format_warning
+
+
+def follow_cells(watch: Watch) -> None:
+    """In a kernel, tell a watch of each cell that runs, in place of any earlier watch."""
+    if not (shell := get_ipython()):
+        return
+
+    def start_cell(info: Any) -> None:
+        source, flags = shell.transform_cell(info.raw_cell), ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
+        try:
+            watch.start_cell(compile(source, "cell", "exec", flags))
+        except SyntaxError:  # which IPython is about to report
+            watch.start_cell(compile("", "cell", "exec"))
+
+    def end_cell(result: Any) -> None:
+        if watch.end_cell(is_complete=result is not None and result.success):
+            words = f"<b>{EDITED}.</b> This cell ran with your edit, or on results of it."
+            display(HTML(f'<p style="color: #B04A00">{words}</p>'))
+
+    for event, callback in (("pre_run_cell", start_cell), ("post_run_cell", end_cell)):
+        others = [each for each in shell.events.callbacks[event] if each.__module__ != __name__]
+        shell.events.callbacks[event] = [*others, callback]

@@ -22,12 +22,12 @@ import pcglib
 from pcglib import papers, plots
 from pcglib._files import bundled, replacing, write_text
 from pcglib.datasets import HOW_TO_GET_DATA, Case, Corpus, _folder
-from pcglib.experiments import claims, readings
+from pcglib.experiments import claims, edits, readings
 from pcglib.io.export import as_text_cell
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.plots._readings import at_a_glance, under_readings
 from pcglib.plots._render import as_pdf
-from pcglib.runner import _advice, _committed, _disown, _edits, _ledger, store
+from pcglib.runner import _advice, _committed, _disown, _ledger, store
 from pcglib.types import PcgError, PcgWarning
 from pcglib.widgets._rate import as_parameter
 
@@ -43,7 +43,6 @@ _KINDS = {
     "published": "published",
 }
 _NEVER_STOOD_IN = ("none", "user", "simulated", "user + simulated", "published")
-_EDITED = "EDITED METHOD"
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "pandas", "matplotlib")
 
 
@@ -81,7 +80,7 @@ class Report:
         self._sets: set[str] = set()
         self._recorded: set[str] = set()
         self._stood_in: set[str] = set()
-        self._watch: _edits.Watch | None = None
+        self._watch: edits.Watch | None = None
         self._is_strict = False
         self._edited: set[str] = set()  # the outputs and claims whose latest state comes from an edit
         self._unjudged = ""  # why this run draws no verdict
@@ -101,9 +100,10 @@ class Report:
                 "Quick profile: fewer records and repeats than the paper used, so the values are only a preview."
             )
 
-    def watch(self, names: Mapping[str, Any]) -> None:
-        """Mark each output as edited while the method among `names`, a notebook's ``globals()``, is not the paper's."""
-        self._watch, self._is_strict = _edits.Watch(self.paper, names), True
+    def watch(self, names: dict[str, Any]) -> None:
+        """Mark each output that comes from an edit of the method among `names`, a notebook's ``globals()``."""
+        self._watch, self._is_strict = edits.Watch(self.paper, names), True
+        _advice.follow_cells(self._watch)
         if store.appendix_of(self.paper):
             self._unjudged = "verdicts are drawn after the appendix, which the full profile runs"
 
@@ -150,13 +150,13 @@ class Report:
             _disown.rename_in(figure, _disown.renamer(self.corpus.missing))
         kinds = " and ".join(_KINDS[kind] for kind in self._kind(data).split(" + "))
         if is_edited := self._mark(f"{name}.png", data):
-            caption = f"{_EDITED}. {caption}"
+            caption = f"{edits.EDITED}. {caption}"
         if self._is_affected(data) and not self.corpus.simulated:
             kinds += f" (in place of {', '.join(sorted(self._lacking))})"
         stamp = f"{self.paper}  ·  data: {kinds}  ·  {self.profile} profile"
         footer = figure.text(0.995, -0.005, stamp, ha="right", va="top", size=8, color="#555555")
         if os.environ.get(store.PDF) and self._out:  # for a document, which has its own captions
-            footer.set_text(f"{_EDITED}  ·  " * is_edited + stamp)
+            footer.set_text(f"{edits.EDITED}  ·  " * is_edited + stamp)
             self._write(f"figures/{self.paper}/{name}.pdf", as_pdf(figure))
             footer.set_text(stamp)
         above = 1 + (0.3 if figure.legends else 0.04) / figure.get_figheight()
@@ -177,7 +177,7 @@ class Report:
             flat = flat.rename(columns=rename).map(rename)
         if self._mark(f"{name}.csv", data):
             marks = flat.data.ne("published").map({True: "yes", False: ""})
-            flat, caption = flat.assign(edited=marks), f"{_EDITED}. {caption}"
+            flat, caption = flat.assign(edited=marks), f"{edits.EDITED}. {caption}"
         self._write_table(
             flat.assign(**{store.SETTING + k: v for k, v in self._plain_settings.items()}), name
         )
@@ -285,7 +285,7 @@ class Report:
 
     def _mark(self, output: str, data: str | None) -> bool:
         """Return whether an output comes from an edited method, and remember that until it is made again."""
-        is_edited = data != "none" and self._watch is not None and self._watch.is_edited()
+        is_edited = data != "none" and self._watch is not None and self._watch.is_cell_edited()
         self._edited = self._edited | {output} if is_edited else self._edited - {output}
         return is_edited
 

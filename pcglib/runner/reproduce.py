@@ -15,8 +15,8 @@ import joblib
 
 from pcglib._files import bundled
 from pcglib.datasets import HOW_TO_GET_DATA, Corpus, _folder
-from pcglib.experiments import cache, parallel
-from pcglib.runner import _committed, _edits, notebook, site, store, summary
+from pcglib.experiments import cache, edits, parallel
+from pcglib.runner import _committed, notebook, site, store, summary
 from pcglib.types import PcgError, PcgWarning
 
 _FLAGS = ("profile", "data", "out", "recordings")
@@ -74,7 +74,7 @@ def reproduce(
                 f"{min(unshared)} is your own setting, so {name} runs without its appendix, and gets no verdicts."
             )
             chosen[name] = [first]
-    is_edited = any(_edits.is_saved_edited(name, available[name]) for name in chosen)
+    is_edited = any(edits.is_saved_edited(name, available[name]) for name in chosen)
     out = out or (recordings and Path("build", f"{profile}-{recordings.resolve().name}"))
     out = out or default_out(
         profile, simulated=bool(corpus.missing), customised=bool(overrides) or is_edited or pdf
@@ -90,7 +90,7 @@ def reproduce(
             flush=True,
         )
     if scheduler:
-        parallel.connect(scheduler).close()
+        parallel.check_cluster(scheduler)
     logging.getLogger("papermill").setLevel(logging.ERROR)
 
     lanes = min(joblib.cpu_count(), len(chosen), _MOST_LANES.get(profile, 1))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pcglib.datasets import Corpus, records, samples
 from pcglib.experiments import cache
+from pcglib.experiments._code import digest
 from pcglib.methods import cyclenet
 from pcglib.metrics import events
 from pcglib.training import _calibration, augment, loop
@@ -20,7 +21,6 @@ STEPS = 15_000
 _SHARES = {"circor": 0.34, "a": 0.16, "b": 0.13, "d": 0.09, "e": 0.14}
 _SIMULATED_SHARE = 0.04
 _CALIBRATION_FOLDS = 8  # the subjects of one are kept from the network
-_CODE = cache.fingerprint(__name__, weights=False)
 
 
 def validation_records() -> pd.DataFrame:
@@ -61,7 +61,7 @@ def train(
         )
     )
     examples = augment.Examples(hearts, lungs, words, seed, artifacts)
-    key = joblib.hash((_CODE, examples.hearts, examples.interference, steps, seed))
+    key = joblib.hash((digest(train, files=False), examples.hearts, examples.interference, steps, seed))
     checkpoint = cache.folder() / "training" / f"{key}.pt"
     network = loop.fit(
         partial(CycleNet, 2 * cyclenet.BANDS),

@@ -8,6 +8,7 @@ from traitlets import dlink
 from pcglib import plots
 from pcglib.datasets import Corpus
 from pcglib.datasets.interference import KINDS, Interference
+from pcglib.experiments.edits import EDITED, is_edited
 from pcglib.experiments.leaderboard import Segmenter, segmentation_of
 from pcglib.methods.registry import METHODS, refusal, segment
 from pcglib.metrics import events
@@ -33,6 +34,8 @@ def compare(
             result = _segmented(recording, name)
         cycle = result.timings()["cycle"]
         facts = [f"{name} on {recording.name}", f"{60 / cycle:.0f} beats a minute" * bool(cycle > 0)]
+        if functions and is_edited(functions.get(name)):
+            facts.insert(0, EDITED)
         if source.truth and len(source.truth.sounds):
             facts.append(f"F1 {events.f1(events.tally(result, source.truth)):.0f} %")
         found[", ".join(filter(None, facts))] = result

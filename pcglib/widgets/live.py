@@ -12,7 +12,7 @@ from IPython import get_ipython
 from IPython.display import HTML, display
 from matplotlib.figure import Figure
 
-from pcglib.experiments import readings
+from pcglib.experiments import edits, readings
 from pcglib.plots._easel import Easel
 from pcglib.plots.style import picture
 from pcglib.transforms import _draft
@@ -22,6 +22,7 @@ from pcglib.widgets._waiting import wait_for_cells
 
 View: TypeAlias = Figure | HTML | pd.DataFrame | str
 _LOOK = {"style": {"description_width": "130px"}, "layout": {"width": "430px"}}
+_EDITED = HTML(f'<p style="color: #B04A00"><b>{edits.EDITED}</b></p>')
 _FIRST_LOOK = (
     f"<b>A first look, from only {_draft.TRIALS} noisy copies.</b> <i>Working on the full result…</i>"
 )
@@ -106,7 +107,8 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
 
     def views() -> Iterable[View]:
         values.update({control: control.value for control in controls.values() if control not in values})
-        return function(**{name: values[control] for name, control in controls.items()})
+        shown = function(**{name: values[control] for name, control in controls.items()})
+        return [_EDITED, *shown] if edits.is_edited(function) else shown
 
     if is_headless():
         plain = (control for control in controls.values() if control.has_trait("value"))

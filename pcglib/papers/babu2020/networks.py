@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle, product
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import xarray as xr
 from pcglib import weights
 from pcglib.datasets import Case, Corpus, samples
 from pcglib.datasets.interference import Interference
+from pcglib.experiments.cache import on_disk
 from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import Change, changed, giving
 from pcglib.methods.babu2020 import DECODINGS, Network, Recognition
@@ -330,7 +332,9 @@ def train_table5(corpus: Corpus, out: Path, *, steps: int = STEPS, count: int | 
         training = mixed(study.folds[0][0], study.heard, _kinds(condition), SNR)
         material = _material(original.find_sounds, training, use == "with")
         recipes |= {(name, condition, use): (Recipe(name, *material, steps, 0),) for name in NETWORKS}
-    for key, model in zip(recipes, starmap(trained, recipes.values(), "Table 5's networks")):
+    for key, model in zip(
+        recipes, starmap(partial(on_disk, trained), recipes.values(), "Table 5's networks")
+    ):
         like = untrained(key[0])
         facts = {
             "weights": sum(each.numel() for each in like.parameters()),
@@ -388,7 +392,7 @@ def _networks(
 def _run(jobs: Mapping[Any, tuple[Any, ...]], names: list[str], variants: Variants | None) -> pd.DataFrame:
     """Each job starts with a network or its recipe. A trained one is cached, so a stopped run goes on from the next."""
     recipes = {key: job[:1] for key, job in jobs.items() if isinstance(job[0], Recipe)}
-    models = dict(zip(recipes, starmap(trained, recipes.values(), "training")))
+    models = dict(zip(recipes, starmap(partial(on_disk, trained), recipes.values(), "training")))
     ready = [(models.get(key, network), *rest, variants or {}) for key, (network, *rest) in jobs.items()]
     tables = dict(zip(jobs, starmap(_score, ready, "networks")))
     return pd.concat(

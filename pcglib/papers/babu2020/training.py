@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pcglib.experiments.cache import cached
 from pcglib.methods.babu2020 import PATCH
 from pcglib.papers.babu2020.tables import true_states
 from pcglib.training import need_torch
@@ -77,7 +76,6 @@ def stacked(
     )
 
 
-@cached
 def trained(recipe: Recipe) -> bytes:
     """Return a network as ONNX, with its weights stored in 16 bits to halve the file.
 

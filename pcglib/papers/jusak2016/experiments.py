@@ -18,9 +18,9 @@ import xarray as xr
 from pcglib import dsp, simulate
 from pcglib.datasets import Case, Corpus
 from pcglib.datasets.samples import labelled_excerpt
-from pcglib.experiments.cache import cached
+from pcglib.experiments.cache import on_disk
 from pcglib.experiments.claims import published
-from pcglib.experiments.parallel import in_batches
+from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import changed, is_tampered_with
 from pcglib.methods.jusak2016 import SIFTS, Separation, decompose, delta_snr, find_beat
 from pcglib.metrics.reconstruction import audible_snr
@@ -246,7 +246,7 @@ def _tabulate(
     in_turn: bool = False,
 ) -> xr.Dataset:
     calls = [(methods, *job) for job in jobs.values()]
-    tables = in_batches(_score_all, [[call] for call in calls] if in_turn else [calls], label, len(calls))
+    tables = starmap(_score_all, calls, label, use_workers=False if in_turn else None)
     table = pd.concat(dict(zip(jobs, tables)), names=dims)
     result = (table if over_beta else table.reset_index("beta")).to_xarray()
     for name in result.data_vars.keys() & _MEANINGS.keys():
@@ -303,7 +303,7 @@ def _sharing_noise(betas: list[float]) -> Callable[..., Any]:
             if algorithm == "CEEMD" and isinstance(signal, Recording):
                 key = (signal.samples.tobytes(), signal.fs, *others.items())
                 if not first:
-                    first[key] = cached(ceemdan_sweep)(signal, betas, **others)
+                    first[key] = on_disk(ceemdan_sweep, signal, betas, **others)
                 if key in first:
                     return first[key][betas.index(beta)]
         return step(*args, **options)
