@@ -1,9 +1,9 @@
 """The most likely run of S1, systole, S2 and diastole, given how long each may last."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from pcglib.transforms._kernels import kernel
 from pcglib.types import Floats, Segmentation
 
 _PHASES = 4
@@ -32,7 +32,7 @@ def as_segmentation(states: NDArray[np.int64], rate: float, duration: float) -> 
     return Segmentation(np.column_stack([edges[:-1], edges[1:], states[firsts]]))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _viterbi(
     totals: Floats,
     log_durations: Floats,

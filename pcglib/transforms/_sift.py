@@ -15,6 +15,7 @@ from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from pcglib.transforms._kernels import kernel
 from pcglib.transforms._vectors import (
     CAN_PERMUTE,
     LANES,
@@ -55,7 +56,7 @@ _MARGIN = 2 * _MIRRORED  # columns of the table on either side of the signal's o
 # Rows of the table: the knots of both splines, then the cubics of a blend of the two, highest power first.
 _TIME, _VALUE, _SLOPE, _CURVE, _FACTOR, _PER_WIDTH, _BLEND = range(7)
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_kernel = kernel(error_model="numpy", fastmath={"contract"})
 _inlined = njit(inline="always", error_model="numpy")
 
 

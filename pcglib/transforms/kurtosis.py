@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from pcglib.transforms._draft import is_draft
+from pcglib.transforms._kernels import kernel
 from pcglib.types import Floats, PcgError, as_signal
 
 GAUSSIAN = 3.0  # subtract it for the excess kurtosis
@@ -125,7 +125,7 @@ def _remembered(size: int, draws: int, seed: int) -> list[_Counts]:
     return list(_resamplings(size, draws, seed))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _count(picks: NDArray[np.uint16], taken: NDArray[np.int64], width: int) -> _Counts:
     """Count the first taken[0] picks into row 0, the next taken[1] into row 1, and so on."""
     counts, first = np.zeros((taken.size, width), np.uint8), 0
@@ -159,7 +159,7 @@ def from_sums(size: int, second: Floats, fourth: Floats) -> Floats:
     return np.where(audible, (size - 1) * fourth / np.where(audible, second, 1) ** 2, GAUSSIAN)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _window_sums(values: Floats, length: int) -> Floats:
     """Sum every window as the tail of one block plus the head of the next.
 
