@@ -114,7 +114,8 @@ def test_the_table_of_beats_against_known_tones(fs):
     for name, value in expected.items():
         np.testing.assert_allclose(table[name][:-1], value, rtol=0.02, err_msg=name)
     assert len(table) == 9 and np.isnan(table.cycle_s.iloc[-1]) and table.s1_bandwidth_hz.between(8, 25).all()
-    assert beat_table(Recording(np.zeros(fs), fs)).columns.equals(table.columns)
+    with pytest.warns(pcglib.PcgWarning, match="silent"):
+        assert beat_table(Recording(np.zeros(fs), fs)).columns.equals(table.columns)
 
 
 def test_the_command_adds_the_murmur_to_an_earlier_summary_and_writes_the_beats(tmp_path, capsys):

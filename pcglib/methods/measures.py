@@ -23,7 +23,8 @@ def beat_table(recording: Recording, segmentation: Segmentation | None = None) -
     recording
         Levels are in decibels against a sample value of 1, so they follow its gain.
     segmentation
-        Its sounds, if you have them. By default those that `pcglib.segment` finds.
+        Its sounds, if you have them. By default those that `pcglib.segment` finds; each of its doubts, or
+        its reason for finding none, is then a `PcgWarning`.
 
     Returns
     -------
@@ -38,7 +39,9 @@ def beat_table(recording: Recording, segmentation: Segmentation | None = None) -
     >>> beat_table(made.recording, made.segmentation).cycle_s.round(2).tolist()
     [1.0, 1.0, 1.0, 1.0, nan]
     """
-    found = registry.refusal(recording) or segmentation or registry.segment(recording)
+    if segmentation is None:
+        segmentation = registry.segment_and_warn(recording)
+    found = registry.refusal(recording) or segmentation
     if found.sounds.size and found.sounds[-1, 0] > recording.duration + 0.1:
         ends = f"the beats run to {found.sounds[-1, 1]:g} s, and {recording.name} lasts {recording.duration:.1f} s"
         warnings.warn(f"{ends}; is the segmentation of another recording?", PcgWarning, 2)

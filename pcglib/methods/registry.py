@@ -59,6 +59,14 @@ def segment(recording: Recording, method: str = DEFAULT, **options: Any) -> Segm
     return doubting_the_input(found, recording)
 
 
+def segment_and_warn(recording: Recording) -> Segmentation:
+    """Segment by the default method, for a caller who will not see the result: warn of every doubt."""
+    found = refusal(recording) or import_module(METHODS[DEFAULT]).segment(recording)
+    for doubt in filter(None, [found.reason, *found.doubts]):
+        warnings.warn(f"{recording.name}: {doubt}", PcgWarning, 3)
+    return doubting_the_input(found, recording)
+
+
 def check_length(method: str, name: str, duration: float) -> None:
     """Refuse a recording that is too long for a method, before any work is spent on it."""
     if duration > (longest := _LONGEST.get(method, np.inf)):
