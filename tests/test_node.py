@@ -13,6 +13,7 @@ import time
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.abc import MetaPathFinder
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -105,6 +106,44 @@ def test_a_file_replaced_by_one_of_the_same_size_and_date_is_taken_and_an_old_ma
     assert [sent_after_writing(SOUND), sent_after_writing(-SOUND)] == [1, 2]
     disk.mark_of(path, path.stat()).write_text("")
     assert sent_after_writing(SOUND) == 2
+
+
+@pytest.fixture
+def overwrite(world, monkeypatch):
+    """Write as a recorder without a clock does on Windows, where `st_ctime` is the time of creation."""
+
+    def stat(path, real=Path.stat, **options):
+        state = real(path, **options)
+        fields = {name: getattr(state, name) for name in dir(state) if name.startswith("st_")}
+        return SimpleNamespace(**fields | {"st_ctime_ns": 1})
+
+    def write(samples):
+        soundfile.write(world.inbox / "a.wav", np.concatenate([SOUND] * 4 + [samples]), 2000)
+        os.utime(world.inbox / "a.wav", (946_684_800, 946_684_800))
+        return world.inbox / "a.wav"
+
+    monkeypatch.setattr(Path, "stat", stat)
+    return write
+
+
+def test_on_windows_a_running_node_takes_each_overwritten_recording(world, overwrite):
+    def script():
+        for count, gain in enumerate((1, -1, 0.5), 1):
+            overwrite(gain * SOUND)
+            yield
+            until(lambda count=count: len(world.got) == count)
+
+    assert world.run(script=script()) == 130
+    assert world.run() == 0 and len({message["audio"] for message in world.got}) == 3
+
+
+@pytest.mark.parametrize("old_mark", ["", "1"])
+def test_on_windows_an_old_mark_holds_until_the_recording_is_overwritten(world, overwrite, old_mark):
+    path = overwrite(SOUND)
+    spool.Spool(world.inbox.parent / "pcglib-spool").mark_of(path, path.stat()).write_text(old_mark)
+    assert world.run() == 0 and world.got == []
+    overwrite(-SOUND)
+    assert world.run() == world.run() == 0 and len(world.got) == 1
 
 
 def test_a_small_message_passes_a_large_one(world):

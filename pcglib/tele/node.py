@@ -88,6 +88,7 @@ class _Intake:
         complete, unfinished = watcher.look(self._is_done)
         for path, state in complete:
             name = path.relative_to(watcher.folder).as_posix()
+            stamp = sources.stamp(path, state)  # first, since the file may be replaced during the analysis
             message = self._message(path, name, state) if watcher.is_unchanged(path) else None
             if not message or (isinstance(message, Notice) and not watcher.is_unchanged(path)):
                 unfinished += 1  # the next look tells what became of it
@@ -96,7 +97,7 @@ class _Intake:
                 if path not in self._unread_text or isinstance(message, Message):
                     self._put(message)
                 if isinstance(message, Message):
-                    self.disk.mark_of(path, state).write_text(str(state.st_ctime_ns))
+                    self.disk.mark_of(path, state).write_text(stamp)
                 elif BY_SUFFIX.get(path.suffix.lower()) == TEXT:
                     self._unread_text.add(path)  # it may be a log, which would be listed for each new line
             except OSError as error:
@@ -127,9 +128,13 @@ class _Intake:
                 self._no_room(path.name, error)
 
     def _is_done(self, path: Path, state: os.stat_result) -> bool:
-        """A recorder without a clock gives every file one size and date, so a mark holds the time of change too."""
-        mark = self.disk.mark_of(path, state)
-        return mark.exists() and mark.read_text() in (str(state.st_ctime_ns), "")  # older marks are empty
+        """A recorder without a clock gives every file one size and date, so a mark holds the file's stamp too."""
+        if not (mark := self.disk.mark_of(path, state)).exists():
+            return False
+        stamp = sources.stamp(path, state)
+        if mark.read_text() in (str(state.st_ctime_ns), ""):  # the marks of earlier releases
+            mark.write_text(stamp)
+        return mark.read_text() == stamp
 
     def _message(
         self, path: Path, name: str, state: os.stat_result, from_card: bool = False

@@ -1,6 +1,7 @@
 """Where a node's recordings come from: a watched folder, or a sound card."""
 
 import glob
+import hashlib
 import os
 import re
 import time
@@ -23,6 +24,7 @@ from pcglib.types import PcgError
 
 SETTLE = 2.0  # s without a change, after which a file that reads to its end is complete
 PATIENCE = 60.0  # s without a change, after which any file is taken as it is
+_BLOCKS, _BLOCK = 16, 4096  # how many blocks of a file are compared at each look, and their bytes
 # What the readers say of a file that may still be being written, or is locked by its writer.
 _UNFINISHED = re.compile(
     "cut short|is empty|holds no samples|more sound than its header|cannot be (opened|read)"
@@ -33,7 +35,7 @@ _UNFINISHED = re.compile(
 class _Seen:
     """One version of a file, and what is known of it."""
 
-    version: tuple[int, ...]
+    version: tuple[int | str, ...]
     since: float
     whole: bool | None = None
     aside: bool = False
@@ -129,11 +131,25 @@ class Watcher:
             self._say(words)
 
 
-def _version(path: Path, state: os.stat_result) -> tuple[int, ...]:
+def stamp(path: Path, state: os.stat_result) -> str:
+    """Return what tells two files of one name, size and date apart, as a recorder without a clock makes them.
+
+    `st_ctime` alone will not do: on Windows it is the time of creation. So blocks from all through the file
+    count too. To read every file whole at each look would take too long.
+    """
+    digest = hashlib.sha256()
+    with suppress(OSError), path.open("rb", buffering=0) as file:  # the reader reports a locked file
+        for start in range(0, state.st_size, _BLOCK * (state.st_size // (_BLOCKS * _BLOCK) + 1)):
+            file.seek(start)
+            digest.update(file.read(_BLOCK))
+    return f"{state.st_ctime_ns} {digest.hexdigest()}"
+
+
+def _version(path: Path, state: os.stat_result) -> tuple[int | str, ...]:
     """A WFDB header changes with its samples, which may come later. A change of permissions counts too."""
     namesakes = path.parent.glob(f"{glob.escape(path.stem)}[._]*") if path.suffix.lower() == ".hea" else []
     sizes = [each.stat().st_size for each in sorted(namesakes)]
-    return state.st_size, state.st_mtime_ns, state.st_ctime_ns, *sizes
+    return stamp(path, state), state.st_size, state.st_mtime_ns, *sizes
 
 
 def _reads_to_its_end(path: Path, fs: float | None, channel: Channel) -> bool:
