@@ -8,7 +8,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from pcglib.types import PcgError
+
 _PACKAGE = Path(__file__).parent
+
+
+class _InUseError(PermissionError, PcgError):
+    """Windows refuses to replace a file that another program has open."""
+
+    def __str__(self) -> str:
+        return str(self.strerror)
 
 
 def bundled(folder: str) -> Path:
@@ -18,23 +27,34 @@ def bundled(folder: str) -> Path:
 
 
 @contextmanager
-def replacing(path: Path, *, durable: bool = False) -> Iterator[Path]:
+def replacing(path: Path, *, durable: bool = False, temporary: Path | None = None) -> Iterator[Path]:
     """Yield a temporary path, with the same suffix, that becomes `path` if the block ends without error.
 
-    With `durable`, the file is on the disk by then, and so outlasts a power cut.
+    With `durable`, the file is on the disk by then, and so outlasts a power cut. `temporary` is a path to use
+    in place of a random one. A file that is open elsewhere gives a `PcgError` that is also an `OSError`.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{secrets.token_hex(6)}.partial{path.suffix}")
+    temporary = temporary or path.with_name(f".{secrets.token_hex(6)}.partial{path.suffix}")
     try:
         yield temporary
         if durable:
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())
-        temporary.replace(path)
+        try:
+            temporary.replace(path)
+        except PermissionError as error:
+            words = (
+                f"{path} is open in another program, such as Excel, or is protected; close it and try again"
+            )
+            raise _InUseError(error.errno, words) from error
         if durable and os.name == "posix":
             folder = os.open(path.parent, os.O_RDONLY)
             os.fsync(folder)
             os.close(folder)
+    except OSError as error:
+        if error.errno and not error.filename:  # a full disk names no file
+            error.filename = str(path)
+        raise
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -11,7 +11,7 @@ from io import StringIO
 from itertools import chain, count
 from pathlib import Path
 
-from pcglib._files import as_utf8, sha256
+from pcglib._files import as_utf8, replacing, sha256
 from pcglib.commands._each import say
 from pcglib.io import export
 from pcglib.types import PcgError
@@ -154,6 +154,9 @@ class OutFolder:
                 if not version:
                     self._start(ledger)
                 yield ledger
+        except sqlite3.OperationalError as error:  # of the disk or the folder: the ledger itself is sound
+            advice = "check its disk's free space and your permissions, or choose another --out"
+            raise PcgError(f"{self.folder} cannot be written ({error}); {advice}") from error
         except sqlite3.Error as error:
             raise PcgError(f"{path} cannot be used ({error}); delete it, or choose another --out") from error
 
@@ -205,13 +208,8 @@ class OutFolder:
 
     def _write(self, file: Path, content: bytes) -> None:
         """Under the lock one temporary name will do, so the next run clears what a killed one left."""
-        temporary = self.folder / _PARTIAL
-        try:
-            with temporary.open("xb") as opened:
-                opened.write(content)
-            temporary.replace(file)
-        finally:
-            temporary.unlink(missing_ok=True)
+        with replacing(file, temporary=self.folder / _PARTIAL) as temporary, temporary.open("xb") as opened:
+            opened.write(content)
 
 
 def _enter(ledger: sqlite3.Connection, key: str, stem: str, ending: str, checksum: str, result: str) -> None:

@@ -1,5 +1,6 @@
 """Keep a recording as a sound file."""
 
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pcglib.io._common import warn
 from pcglib.types import PcgError, Recording
 
 _SUBTYPES = {".wav": "FLOAT", ".flac": "PCM_24"}
+_QUIETEST = 1e-4  # a lower peak would span under 840 of the steps of 24 bits
 
 
 def write(path: str | PathLike[str], recording: Recording) -> None:
@@ -21,7 +23,8 @@ def write(path: str | PathLike[str], recording: Recording) -> None:
     ----------
     path
         A ``.wav`` file holds 32-bit floats, and so keeps the scale. A ``.flac`` file holds 24-bit integers, so a
-        recording that passes ±1 is turned down, with a `PcgWarning`.
+        recording that passes ±1 is turned down, and one that stays within ±0.0001 is turned up, with a
+        `PcgWarning`.
     recording
         Its rate is kept. Sound files state whole hertz, so any other is resampled to the nearest, with a warning.
 
@@ -41,11 +44,14 @@ def write(path: str | PathLike[str], recording: Recording) -> None:
     if (rate := max(round(recording.fs), 1)) != recording.fs:
         warn(path, f"is resampled from {recording.fs:g} to {rate} Hz, since it can state only whole hertz")
     samples = dsp.resample(recording, rate).samples
-    if subtype != "FLOAT" and (peak := np.abs(samples).max()) > 1:
-        warn(path, f"is turned down {peak:.3g} times so as not to clip; a .wav file would keep the scale")
+    if subtype != "FLOAT" and (peak := np.abs(samples).max()) and not _QUIETEST <= peak <= 1:
+        change = f"down {peak:.3g}" if peak > 1 else f"up {1 / peak:.3g}"
+        warn(path, f"is turned {change} times to fit 24 bits; a .wav file would keep the scale")
         samples = samples / peak
+    content = BytesIO()  # libsndfile would swallow the error of a full disk
     try:
-        with replacing(path) as temporary, temporary.open("w+b") as file:
-            soundfile.write(file, samples, rate, subtype, format=path.suffix[1:])
+        soundfile.write(content, samples, rate, subtype, format=path.suffix[1:])
+        with replacing(path) as temporary:
+            temporary.write_bytes(content.getbuffer())
     except (OSError, soundfile.SoundFileError) as error:
         raise PcgError(f"{path} cannot be written: {getattr(error, 'strerror', error)}") from error
