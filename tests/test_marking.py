@@ -3,11 +3,12 @@
 import csv
 import shutil
 import sys
+from pathlib import Path
 
 import nbformat
 import pandas as pd
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_raw_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_output, new_raw_cell
 from test_released import release  # noqa: F401 (a fixture)
 
 from pcglib._files import bundled
@@ -64,7 +65,7 @@ def passing(monkeypatch):
 
 @pytest.mark.parametrize("name", sheets())
 def test_an_untouched_sheet_is_known_and_has_no_written_answer(name):
-    assert held_by(sheet(name, solved=False), "work") == [name] and not written_answer(
+    assert held_by(sheet(name, solved=False), Path("work")) == [name] and not written_answer(
         sheet(name, solved=False)
     )
 
@@ -101,8 +102,8 @@ def test_a_comment_names_no_sheet_and_a_title_does():
     pasted = sheet(
         "jamal2020_assignment", added=[new_code_cell('x = 1  # as in check("jamal2020/2", shannon)')]
     )
-    assert held_by(pasted, "jamal2020") == ["jamal2020_assignment"]
-    assert held_by(sheet("babu2020", ('"babu2020/', '"')), "work") == ["babu2020"]
+    assert held_by(pasted, Path("jamal2020")) == ["jamal2020_assignment"]
+    assert held_by(sheet("babu2020", ('"babu2020/', '"')), Path("work")) == ["babu2020"]
 
 
 @pytest.mark.slow
@@ -153,8 +154,8 @@ def test_notebooks_are_run_and_marked_as_their_students_saw_them(course):
 
 
 @pytest.mark.parametrize("cell", ["while True: pass", "import time; time.sleep(1e4)"])
-def test_an_endless_cell_is_stopped_and_the_next_one_runs(cell):
-    _, (slow, last) = _grading._run([cell, "import os; os._exit(1)"], {}, 3)
+def test_an_endless_cell_is_stopped_and_the_next_one_runs(cell, tmp_path):
+    _, (slow, last) = _grading._run([cell, "import os; os._exit(1)"], {}, 3, tmp_path)
     assert slow == "code cell 1: stopped as too slow" and last.startswith("code cell 2")
 
 
@@ -164,7 +165,10 @@ def test_every_file_gets_a_row_or_a_mention(course, passing, capsys):
     course.hand_in(".ipynb_checkpoints/x-checkpoint.ipynb")
     (course.folder / "late.zip").touch()
     assert course.grade() == 0 and "skipped: late.zip" in capsys.readouterr().err
-    assert course.marks()[["file", "note"]].values.tolist() == [["x.IPYNB", "no written answer was found"]]
+    assert course.marks()[["file", "note"]].values.tolist() == [
+        ["late.zip", "no notebook with work in it was found here; see late.zip"],
+        ["x.IPYNB", "no written answer was found"],
+    ]
 
 
 def test_one_notebook_is_marked_into_its_own_row(course, passing):
@@ -281,14 +285,15 @@ def test_version_1_keeps_every_mark_since_any_may_be_a_correction(course, passin
     assert ada[2:9] == ["4", "4", "", ANSWER, "", "2", "right: 2; not_right: 3 4"] and bo[:7] == gone
 
 
-def test_the_released_marks_open_whole(course, passing, corpus):
-    released = corpus.folder.parent / "released/308fc4d/marks.csv"
+@pytest.mark.parametrize("version", ["308fc4d", "670d093"])
+def test_the_released_marks_open_whole(course, passing, corpus, version):
+    released = corpus.folder.parent / "released" / version / "marks.csv"
     if not released.exists():
         skip_unless_ci("needs the files that the released version wrote")
     shutil.copyfile(released, course.out)
     before = course.marks()
     course.hand_in("new.ipynb")
-    assert course.grade() == 0 and course.marks().loc[:0, [*before]].equals(before)
+    assert course.grade() == 0 and course.marks().loc[before.index, [*before]].equals(before)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
@@ -321,7 +326,7 @@ def test_a_long_answer_fits_a_spreadsheet_s_cell(course, passing):
 def test_a_class_s_old_sheets_are_marked(course, release):  # noqa: F811
     for path in release.glob("notebooks/exercises/*.ipynb"):
         blank = nbformat.read(path, 4)
-        assert held_by(blank, "work") == [path.stem] and not written_answer(blank)
+        assert held_by(blank, Path("work")) == [path.stem] and not written_answer(blank)
     for number, path in enumerate(sorted(release.glob("notebooks/exercises/solutions/jamal2020*.ipynb"))):
         course.hand_in(f"{number}.ipynb", nbformat.read(path, 4))
     assert course.grade() == 0
@@ -334,3 +339,162 @@ def test_each_of_two_sheets_has_its_own_written_answer():
     texts = [text for name in names for text in (_sheets.sheets()[name].title, f"On {name}.")]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_markdown_cell, texts)))
     assert [_sheets.written_answer(notebook, name) for name in names] == [f"On {name}." for name in names]
+
+
+def put(course, files):
+    for name, text in files.items():
+        (course.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (course.folder / name).write_text(text, "utf-8")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"PYTHONIOENCODING": "cp1252"}, {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}],
+)
+def test_marks_do_not_depend_on_the_code_page(course, monkeypatch, settings):
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    course.hand_in("ada.ipynb", sheet("jamal2020", added=[new_code_cell("open('log', 'w').write('β ≈ 1')")]))
+    assert course.grade() == 0 and course.marks()[["right", "note"]].values.tolist() == [["4", ""]]
+
+
+@pytest.mark.parametrize("options", [[], ["--solutions"]])
+def test_a_whole_init_folder_is_marked_for_the_work_in_it(course, passing, options):
+    for student in ("ada", "bo"):
+        main(["init", str(course.folder / student), *options])
+    work = sheet("jamal2020", ("accuracy = ...", "accuracy = 88.54"), solved=False)
+    course.hand_in("ada/exercises/jamal2020.ipynb", work)
+    course.hand_in("ada/exercises/.ipynb_checkpoints/jamal2020-checkpoint.ipynb", work)
+    course.hand_in("cy/jamal2020.ipynb", sheet("jamal2020", solved=False))
+    shutil.copy(course.folder / "ada/appendix/jamal2020.ipynb", course.folder / "di.ipynb")
+    assert course.grade() == 0
+    marks = course.marks().sort_values("file")
+    assert marks[["file", "out_of", "written_answer"]].values.tolist() == [
+        ["ada/exercises/jamal2020.ipynb", "4", ""],
+        ["bo", "", ""],
+        ["cy/jamal2020.ipynb", "4", ""],
+        ["di.ipynb", "", ""],
+    ]
+    course.out.unlink()
+    assert course.grade(what="ada") == 0 and course.marks().file.tolist() == ["exercises/jamal2020.ipynb"]
+
+
+def test_an_appendix_loses_the_mark_that_it_had_but_not_a_correction(course, passing):
+    course.hand_in("ada/appendix/jamal2020.ipynb")
+    course.grade()
+    course.correct(written_answer="seen")
+    shutil.copy(bundled("notebooks") / "appendix/jamal2020.ipynb", course.folder / "ada/appendix")
+    course.hand_in("ada/exercises/jamal2020.ipynb")
+    assert course.grade() == 0
+    assert course.marks()[["right", "written_answer"]].values.tolist()[0] == ["", "seen"]
+
+
+@pytest.mark.parametrize(
+    ("code", "printed", "answer"),
+    [
+        ('print(f"S1 wins in {x:.0f} %.")\nprint("No")', "", "S1 wins in {x} %. No"),
+        ('print(f"S1 wins in {x:.0f} %.")\nprint("No")', "S1 wins in 62 %.\nNo\n", "S1 wins in 62 %. No"),
+        ('print("It wins in", x, "beats")', "It wins in 9 beats\n", "It wins in 9 beats"),
+        ('print("Typed later")', "Printed before\n", "Printed before Typed later"),
+        ('a = ["S2 is louder"]\na.append("It fails.")\nprint(*a)', "", "S2 is louder It fails."),
+        ('display(Markdown(f"Only {x} do"))\nax.set_title("S1 and S2")', "", "Only {x} do"),
+        ('summary("jamal2020", assignment=True)', "3 of 3 right.\n", ""),
+    ],
+)
+def test_a_printed_answer_is_whole(code, printed, answer):
+    cell = new_code_cell(code, outputs=[new_output("stream", text=printed)] if printed else [])
+    assert written_answer(sheet("jamal2020_assignment", solved=False, added=[cell])) == answer
+
+
+def test_each_student_has_their_own_files_and_they_stay_as_they_are(course):
+    uses = "from mine import shannon\naccuracy = float(open('../data/a.txt').read())\nopen('mine.py', 'w').close()"
+    for student, sign in {"ada": "-", "bo": ""}.items():
+        course.hand_in(
+            f"{student}/work/x.ipynb", sheet("jamal2020", solved=False, added=[new_code_cell(uses)])
+        )
+        module = f"import numpy as np\ndef shannon(x): return {sign}x**2 * np.log(x**2 + 1e-300)"
+        put(course, {f"{student}/work/mine.py": module, f"{student}/data/a.txt": "88.54"})
+    put(course, {"ada/work/signal.py": "raise SystemExit"})
+
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in course.folder.rglob("*")}
+
+    before = contents()
+    assert course.grade() == course.grade(what="ada/work/x.ipynb") == 0 and contents() == before
+    assert course.marks()[["not_right", "note"]].values.tolist() == [["1 4", ""], ["1 2 4", ""]]
+
+
+def test_a_file_too_large_to_copy_is_named_if_a_cell_fails(course, monkeypatch):
+    monkeypatch.setattr("pcglib.classroom._folder._MOST_BYTES", 50_000)
+    monkeypatch.setattr(_grading, "_run", lambda *_: [[], ["code cell 1: FileNotFoundError"]])
+    course.hand_in("ada/x.ipynb")
+    put(course, {"ada/long.wav": "0" * 50_001})
+    assert course.grade() == 0 and "long.wav" in course.marks().note[0]
+
+
+@pytest.mark.parametrize("group", ["", "monday/"])
+@pytest.mark.parametrize("suffix", ["pdf", "html", "py", "docx", "zip"])
+def test_whoever_hands_in_no_notebook_gets_a_row(course, passing, group, suffix):
+    course.hand_in(
+        f"{group}ada.ipynb", sheet("jamal2020", added=[new_code_cell("import mine\nopen('a.csv')")])
+    )
+    course.hand_in(f"{group}al.ipynb")
+    course.hand_in(f"{group}bo/work.ipynb")
+    alone = [f"{group}cy.{suffix}", f"{group}di/work.{suffix}"]
+    others = [
+        f"ada.{suffix}",
+        "mine.py",
+        "a.csv",
+        f"bo/report.{suffix}",
+        f"ed/a.{suffix}",
+        "ed/figures/b.png",
+    ]
+    put(course, dict.fromkeys(alone + [group + name for name in others], ""))
+    assert course.grade() == course.grade() == 0
+    unmarked = course.marks().query("right == ''")
+    assert unmarked.file.tolist() == [*alone, f"{group}ed"] and unmarked.note.str.contains(suffix).all()
+
+
+@pytest.fixture(params=["replace", "read_bytes"])
+def excel(request, monkeypatch):
+    """The files that are open in a spreadsheet, which Windows lets nobody replace, or even read."""
+    opened, method = set(), getattr(Path, request.param)
+
+    def refusing(*paths):
+        if paths[-1] in opened:
+            raise PermissionError(13, "Permission denied", str(paths[-1]))
+        return method(*paths)
+
+    monkeypatch.setattr(Path, request.param, refusing)
+    return opened
+
+
+def test_an_open_table_is_refused_before_any_notebook_runs(course, excel, monkeypatch, capsys):
+    monkeypatch.setattr(_grading, "_run", lambda *_: pytest.fail("a notebook ran"))
+    course.hand_in("ada.ipynb")
+    course.out.write_text(VERSION_1)
+    excel.add(course.out)
+    assert course.grade() == 2 and "close" in capsys.readouterr().err.lower()
+
+
+@pytest.mark.parametrize(("then", "status"), [("closed", 0), ("left open", 2), ("Ctrl-C", 130)])
+def test_a_table_opened_midway_loses_no_marks(course, excel, monkeypatch, then, status):
+    def run(*_):
+        if excel and then == "Ctrl-C":
+            raise KeyboardInterrupt
+        if excel and then == "closed":
+            excel.clear()
+        elif course.out.exists() and not excel:
+            course.correct(right="4")
+            excel.add(course.out)
+        return [], []
+
+    monkeypatch.setattr(_grading, "_run", run)
+    for name in ("ada", "bo", "cy"):
+        course.hand_in(f"{name}.ipynb")
+    assert course.grade() == status
+    copies = [*course.out.parent.glob("marks-unsaved-*.csv")]
+    assert len(copies) == (then != "closed")
+    marks = pd.read_csv(copies[0] if copies else course.out)
+    assert marks.right.tolist()[1:] == ([0] if then == "Ctrl-C" else [0, 0])
+    assert course.marks().right[0] == "4"

@@ -4,12 +4,15 @@ import csv
 import re
 import unicodedata
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from io import StringIO
 from itertools import zip_longest
 from pathlib import Path
 
 from pcglib._files import write_text
+from pcglib.commands._each import say
 from pcglib.io._table import decode, decode_exactly
 from pcglib.io.export import as_text_cell
 from pcglib.types import PcgError
@@ -24,7 +27,6 @@ _LONGEST = 30_000  # characters: Excel breaks a cell of over 32,767 across rows
 class Table:
     """The file as the teacher left it, with any rows, columns and delimiter of their own."""
 
-    path: Path
     titles: list[list[str]]
     header: list[str]
     rows: list[list[str]]
@@ -51,21 +53,54 @@ class Table:
                 row[index] = new[name]
         return new["marking_gives"]
 
-    def save(self) -> None:
-        """Write the file."""
+    def save(self, path: Path) -> None:
+        """Write the table to a file."""
         text = StringIO()
         writer = csv.writer(text, delimiter=self.delimiter, lineterminator="\n")
         writer.writerows([*self.titles, self.header, *self.rows])
         mark = "" if text.getvalue().isascii() else "\ufeff"  # without which Excel garbles accents
-        write_text(self.path, mark + text.getvalue())
+        write_text(path, mark + text.getvalue())
+
+
+class Register:
+    """Enters marks as they are finished. While the table cannot be written, they are kept in a copy of it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.table = path, read(path)
+        self.copy = path.with_stem(f"{path.stem}-unsaved-{datetime.now():%Y%m%d-%H%M%S}")
+        self.unsaved: list[dict[str, str]] = []
+        if path.exists():
+            self.table.save(path)  # so that one that is open in Excel is refused before any work
+
+    def enter(self, rows: list[dict[str, str]]) -> list[str]:
+        """Save some rows, and return what `Table.enter` does for each."""
+        self.unsaved += rows
+        try:
+            self.table = read(self.path)  # the teacher may have saved it meanwhile
+            differences = [*map(self.table.enter, self.unsaved)]
+            self.table.save(self.path)
+        except (PcgError, OSError) as error:
+            differences = [*map(self.table.enter, self.unsaved)]
+            self.table.save(self.copy)
+            say(f"{error}. Meanwhile the marks are kept in {self.copy}.")
+        else:
+            self.unsaved = []
+            with suppress(OSError):  # there is none, or it is open too
+                self.copy.unlink()
+        return differences[len(differences) - len(rows) :]
 
 
 def read(path: Path) -> Table:
     """Read the marks of any version, however a spreadsheet saved them. A missing file has no rows."""
-    content = path.read_bytes() if path.exists() else b""
+    try:
+        content = path.read_bytes() if path.exists() else b""
+    except PermissionError as error:
+        raise PcgError(
+            f"{path} cannot be read; if it is open in Excel or another program, close it"
+        ) from error
     text = re.sub(r"\r*\n|\r", "\n", decode_exactly(content).strip("\ufeff\x1a"))
     if not text.strip():
-        return Table(path, [], [*_COLUMNS], [])
+        return Table([], [*_COLUMNS], [])
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     for delimiter in ",;\t|":
         for start, line in enumerate(lines := StringIO(text).readlines()):
@@ -88,7 +123,7 @@ def _table(path: Path, lines: list[str], start: int, delimiter: str) -> Table:
         raise PcgError(f"{path} has two columns named {twice[0]}; rename your own")
     header += [name for name in _COLUMNS if name not in headings]
     rows = [[cell for cell, _ in zip_longest(row, header, fillvalue="")] for row in rows]
-    table = Table(path, [*csv.reader(lines[:start], delimiter=delimiter)], header, rows, delimiter)
+    table = Table([*csv.reader(lines[:start], delimiter=delimiter)], header, rows, delimiter)
     for cells in map(table.cells, rows):
         version = cells["format_version"]
         if cells["file"].lower().endswith(".ipynb") and version.isdecimal() and int(version) > _VERSION:

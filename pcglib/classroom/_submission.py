@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from IPython.core.interactiveshell import InteractiveShell
+from IPython.core.shellapp import InteractiveShellApp
 
 from pcglib._files import write_text
 from pcglib.classroom._verdicts import has_passed
@@ -34,9 +35,11 @@ def _interrupt() -> None:
         os.kill(os.getpid(), signal.SIGINT)
 
 
-def _main(task: Path, result: Path) -> None:
+def _main(task: Path, result: Path, work: Path) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job starts without
     given, shell = json.loads(task.read_text()), _Shell.instance()
+    os.chdir(work)
+    InteractiveShellApp().init_path()  # the student's own modules are found as in Jupyter
     errors: list[str] = []
     tried: dict[str, Any] = {}
 
