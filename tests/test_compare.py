@@ -137,7 +137,7 @@ def test_the_papers_denoisers_keep_the_scale_and_remove_white_noise(folder):
 def test_a_rerun_computes_only_what_changed(folder, yours, tmp_path):
     copy, calls = shutil.copytree(folder, tmp_path / "copy"), yours.with_suffix("")
     first = pcglib.compare(copy, f"{yours}:ari", draws=10)
-    pcglib.write(copy / "p3.wav", pcglib.read(copy / "p4.wav"))
+    pcglib.write(copy / "p3.wav", simulate.heart(4, fs=2000, seed=30).recording)
     pcglib.compare(copy, [f"{yours}:ari", "jamal2020"], draws=10)
     assert calls.read_text().split()[10:] == ["p3.wav"] and first.leaderboard.method[0] == "ari"
 

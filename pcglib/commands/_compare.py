@@ -83,7 +83,7 @@ def _written_before(out: Path) -> dict[str, str]:
 
 def _texts(result: Comparison) -> dict[str, str]:
     counts = result.counts.drop(columns=["times_real_time", "s2_given"])
-    counts.loc[counts.noise == "none", ["snr", "gain_db", "plain_gain_db"]] = None
+    counts.loc[counts.noise == "none", ["snr", "gain_db", "plain_gain_db", "phase_loss_db"]] = None
     texts = {}
     for name, table in ({name: getattr(result, name) for name in _TABLES} | {"counts": counts}).items():
         if len(table) or name == "pairs":

@@ -9,7 +9,7 @@ import pcglib
 from pcglib._files import bundled
 from pcglib.commands import _latex
 from pcglib.experiments._comparison import NOISE_SETS, NOISES, SPLIT_SETS, Comparison
-from pcglib.experiments._standings import ENOUGH_SUBJECTS, FEWEST_SUBJECTS
+from pcglib.experiments._standings import ENOUGH_SUBJECTS, FEWEST_SUBJECTS, phase_cautions
 from pcglib.experiments.leaderboard import ENSEMBLES
 from pcglib.metrics.events import TOLERANCE
 
@@ -90,6 +90,8 @@ def tables(result: Comparison) -> dict[str, str]:
                 "noise" in table and result.settings["simulated"]
             )
             caption += "".join(f" {_latex.text(each)}" for each in _caveats(result, table))
+            if name == "denoising":
+                caption += "".join(f" {_latex.text(each)}." for each in phase_cautions(result.counts))
             if "failed" in table and table.failed.any():
                 caption += r" $^\dagger$A function failed on some recordings, which count as missed."
             found[name] = _latex.table(make(), name, caption)
@@ -114,7 +116,7 @@ def methods(result: Comparison) -> dict[str, str]:
         + f" ({_listed([f'{row.group}: {row.recordings}' for row in groups.itertuples()])})"
         * bool(len(groups))
         + f", using {part}.",
-        f"We left out {settings['left_out']} more that lacked labels or could not be read."
+        f"We left out {settings['left_out']} more that lacked independent labels, repeated another or could not be read."
         * bool(settings["left_out"]),
         "Published methods ran in pcglib's implementation, with no operator."
         * bool((set(names) - {"cyclenet"}) & set(settings["ours"])),
@@ -141,8 +143,9 @@ def methods(result: Comparison) -> dict[str, str]:
     if denoisers:
         sentences.append(
             f"We denoised with {cited(denoisers)}, and measured the gain in scale-invariant SNR above 20 Hz against the recording "
-            "before noise was added."
+            "before noise was added, with each output aligned to its input by cross-correlation."
         )
+        sentences += [f"{each}." for each in phase_cautions(counts)]
     if failed := counts.recording[counts.culprit != ""].nunique():
         sentences.append(
             f"On {failed} of the recordings a function failed, which counted as missing every sound."

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from pcglib.commands._each import check_weights, say, segment_each
 from pcglib.io import folders, read_labels
 from pcglib.io._common import Channel
@@ -47,25 +45,24 @@ def _print_counts(
     channel: Channel,
     weights: Path | None,
 ) -> int:
-    counts = {}
-    for path, result, _ in segment_each(sorted(contents.labels), method, fs, channel, weights):
+    counts, own = {}, set(contents.uncorrected)
+    for path, result, _ in segment_each(sorted(contents.labels.keys() - own), method, fs, channel, weights):
         if result:
             try:
                 truth, found = read_labels(contents.labels[path], result[0]), result[1]
             except PcgError as error:
                 say(f"pcglib: {error}")
                 continue
+            if events.is_copy(found, truth):
+                own.add(path)
+                continue
             counts[str(path.relative_to(folder))] = events.tally(found, truth)
             if truth.sounds.size and not truth.of(S2).size:
                 say(f"warning: {contents.labels[path]} has no S2, whose code is 3; 2 is systole")
-            elif (
-                truth.sounds.size
-                and truth.sounds.shape == found.sounds.shape
-                and np.allclose(truth.sounds, found.sounds, atol=1e-3)
-            ):
-                say(f"warning: {contents.labels[path]} is {method}'s own output, so its score means nothing")
+    if own:
+        say(f"warning: {folders.OWN_OUTPUT}: {', '.join(str(path) for path in sorted(own))}")
     print(" right  wrong missed     F1")
     total = tuple(map(sum, zip((0, 0, 0), *counts.values())))
     for name, (right, wrong, missed) in [*counts.items(), (f"all, by {method}", total)]:
         print(f"{right:6d} {wrong:6d} {missed:6d} {events.f1([right, wrong, missed]):6.2f}  {name}")
-    return len(contents.labels) - len(counts)
+    return len(contents.labels) - len(own) - len(counts)

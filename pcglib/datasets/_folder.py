@@ -1,25 +1,30 @@
 """A user's own folder as cases: recordings, their label files, and perhaps `subjects.csv`."""
 
 import os
-import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from pcglib import io
 from pcglib._files import sha256
-from pcglib.datasets import samples
+from pcglib.datasets import _subjects, samples
 from pcglib.datasets.corpus import Case
-from pcglib.io import _table, folders
+from pcglib.io import folders
 from pcglib.io._common import Channel
-from pcglib.types import PcgError, PcgWarning
+from pcglib.types import Floats, PcgError, PcgWarning
 
 POOLED = "all"  # the group of every recording together, and the only one where the user names none
 _SUBJECTS = "subjects.csv"
 _UNGROUPED = "ungrouped"
+COPIES = "these repeat another recording's sound, and are left out"
+_COMPARED = 4096  # samples of each recording, evenly spread
+_SAME_SOUND = 0.9999  # the correlation that survives rounding to 16 bits
 
 
 class Entry(NamedTuple):
@@ -44,7 +49,10 @@ class Entry(NamedTuple):
 def entries(
     folder: str | os.PathLike[str], fs: float | None = None, channel: Channel = None, skip: Path | None = None
 ) -> list[Entry]:
-    """List a folder's recordings, outside the folder `skip`. A file that `subjects.csv` lacks is a subject of its own."""
+    """List a folder's recordings, outside the folder `skip`. A file that `subjects.csv` lacks is a subject of its own.
+
+    Those with labels and a subject come first, so that it is they that are kept among copies of one sound.
+    """
     root = Path(folder).expanduser()
     if not root.is_dir():
         raise PcgError(f"{folder} is not a folder")
@@ -57,7 +65,9 @@ def entries(
     paths = {path.relative_to(root).as_posix(): path for path in contents.recordings if path not in lists}
     if not paths:
         raise PcgError(f"{folder} holds no recording; docs/formats.md lists what is read")
-    facts = _subjects(lists[0], list(paths)) if lists else {}
+    facts = _facts(lists[0], list(paths)) if lists else {}
+    _warn(folders.OWN_OUTPUT, [name for name, path in paths.items() if path in contents.uncorrected])
+    labels = {path: each for path, each in contents.labels.items() if path not in contents.uncorrected}
     groups = {group for _, group in facts.values()} - {""}
     if POOLED in groups and len(groups) > 1:
         raise PcgError(f"{lists[0]} has a group named {POOLED!r}, which is the name of all groups together")
@@ -65,21 +75,45 @@ def entries(
     for name, path in paths.items():
         subject, group = facts.get(name, ("", ""))
         group = group or (_UNGROUPED if groups - {POOLED} else POOLED)
-        found.append(Entry(name, subject or name, group, path, contents.labels.get(path), fs, channel))
-    return found
+        found.append(Entry(name, subject or name, group, path, labels.get(path), fs, channel))
+    return sorted(found, key=lambda entry: (not entry.labels, entry.name not in facts))
 
 
 def cases(folder: str | os.PathLike[str], fs: float | None = None) -> list[Case]:
-    """Read a whole folder. What cannot be read is left out, with a warning."""
-    found = []
+    """Read a whole folder. What cannot be read, or repeats another recording, is left out with a warning."""
+    found, copies = [], Copies()
     for entry in entries(folder, fs):
         try:
-            found.append(entry.load())
+            if copies.is_new(case := entry.load()):
+                found.append(case)
         except PcgError as error:
             warnings.warn(f"left out: {error}", PcgWarning, 2)
+    _warn(COPIES, copies.names)
     if not found:
         raise PcgError(f"no recording in {folder} could be read")
-    return found
+    return sorted(found, key=lambda case: Path(case.name))
+
+
+class Copies:
+    """Finds the recordings that repeat an earlier one, whatever their lossless format, bit depth or volume."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self._seen: dict[int, dict[str, Floats]] = {}  # by length and name
+
+    def is_new(self, case: Case) -> bool:
+        """Return whether a case's sound is new. If not, `names` says whose it is."""
+        samples = case.recording.samples
+        some = samples[:: 1 + samples.size // _COMPARED]
+        some = some - some.mean()
+        some /= np.linalg.norm(some) or 1
+        alike = self._seen.setdefault(samples.size, {})
+        for name, other in alike.items():
+            if abs(some @ other) > _SAME_SOUND:
+                self.names.append(f"{case.name} (as {name})")
+                return False
+        alike[case.name] = some
+        return True
 
 
 def is_trained_on(name: str, path: Path | None = None) -> bool:
@@ -104,40 +138,16 @@ def _warn(what: str, names: list[str]) -> None:
         warnings.warn(f"{what}: {some_of(names)}", PcgWarning, 3)
 
 
-def _subjects(path: Path, names: list[str]) -> dict[str, tuple[str, str]]:
-    """Return the subject and the group by recording. A row names its file by path, name or stem."""
-    lines = ["" if line.lower().startswith("sep=") else line for line in _table.read_lines(path)]
-    delimiter = _table.find_delimiter(lines)
-    rows = _table.split(path, lines, delimiter)
-    rows = rows[next((at for at, row in enumerate(rows) if "file" in map(str.lower, row.cells)), len(rows)) :]
-    header = [cell.lower() for cell in rows[0].cells] if rows else []
-    if not {"subject", "group"} & set(header):
-        raise PcgError(f"{path} must begin with the columns file, subject and group")
-    owners: dict[str, set[str]] = {}
-    for name in map(PurePosixPath, names):
-        for key in (name.with_suffix(""), name.name, name.stem, name):
-            owners.setdefault(str(key).casefold(), set()).add(str(name))
-    facts: dict[str, tuple[str, str]] = {}
-    strays, spellings = [], dict[str, str]()
-    for line, cells in rows[1:]:
-        if lines[line - 1].count('"') % 2:
-            raise PcgError(f"{path} has an open quote, or a line break within a cell, on line {line}")
-        if any(cells[len(header) :]):
-            raise PcgError(f"{path} has more cells than columns on line {line}; quote a name with a comma")
-        row = dict(zip(header, cells))
-        file = str(PurePosixPath(row.get("file", "").replace("\\", "/")))
-        meant = {file} if file in owners.get(file.casefold(), ()) else owners.get(file.casefold(), set())
-        if len(meant) > 1:
-            raise PcgError(f"{path}, line {line}: {file} may be {' or '.join(sorted(meant))}; give its path")
-        strays += [file] * (not meant)
-        group = row.get("group", "")
-        usual = spellings.setdefault(unicodedata.normalize("NFKC", group).casefold().rstrip("."), group)
-        _warn(f"{path}, line {line}: taken for the group {usual}", [group] * (group != usual))
-        fact = row.get("subject", ""), usual
-        if any(facts.setdefault(name, fact) != fact for name in meant):
-            raise PcgError(f"{path}, line {line}: {file} is listed twice, and differently")
+def _facts(path: Path, names: list[str]) -> dict[str, tuple[str, str]]:
+    """Return the subject and the group by recording, and warn of what may be a slip."""
+    facts, strays = _subjects.read(path, names)
     _warn(f"{path} names files that are no recording here", strays)
     _warn(
         f"{path} lacks these, so each is a subject of its own", [each for each in names if each not in facts]
+    )
+    groups = Counter(subject for subject, _ in dict.fromkeys(facts.values()) if subject)
+    _warn(
+        f"{path} has these subjects in several groups, and each counts as one person",
+        [subject for subject, count in groups.items() if count > 1],
     )
     return facts

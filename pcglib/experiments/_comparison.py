@@ -15,7 +15,8 @@ from pcglib.datasets import HOW_TO_GET_DATA, Case, Corpus, _folder, samples
 from pcglib.datasets.interference import Interference
 from pcglib.experiments import _entrants, _standings, _trials, cache, leaderboard, parallel
 from pcglib.experiments._trials import NONE
-from pcglib.io._common import Channel
+from pcglib.io import folders
+from pcglib.io._common import Channel, noting_warnings
 from pcglib.methods.registry import DEFAULT
 from pcglib.types import PcgError, PcgWarning
 
@@ -105,9 +106,13 @@ def compare(
         raise PcgError("trials, draws and excerpt must be positive")
     kinds, levels = _conditions(noise, snrs, is_needed=bool(cleaners))
     conditions = [(NONE, np.inf), *product(kinds, levels)]
-    source, notes = _Source(recordings, data, fs, channel), _Notes()
+    notes = _Notes()
+    with noting_warnings() as said:
+        source = _Source(recordings, data, fs, channel)
+    for sentence in said:
+        notes.add(sentence)
     unlabelled = [name for name, is_labelled in source.names if not is_labelled]
-    notes.some("these have no labels, and are left out", unlabelled)
+    notes.some("these have no labels to score against, and are left out", unlabelled)
     corpus = Corpus(data if set(kinds) & set(NOISE_SETS) else "simulated")
     interference = Interference(corpus, "test", seed) if kinds else None
     simulated = [kind for kind in kinds if NOISE_SETS.get(kind) in corpus.missing]
@@ -129,12 +134,19 @@ def compare(
     total = (len(source.names) - len(unlabelled)) * len(conditions)
     answers = parallel.in_batches(_trials.trial, _batches(jobs()), "compare", total)
     cache.trim()
-    if not answers:
-        raise PcgError(f"{source.name} holds no recording with labels that can be read; see docs/formats.md")
     columns = ["recording", "subject", "group", "noise", "snr", "trained_on", "data", *_trials.Row._fields]
     counts = pd.DataFrame(
         [(*fact, *row) for fact, rows in zip(facts, answers) for row in rows], columns=columns
     )
+    built_in = [key for key, each in (segmenters | cleaners).items() if each is (ours[0] | ours[1]).get(key)]
+    # A function of the user's may return the labels on purpose, as an oracle.
+    own = counts.recording[counts.pop("is_copy") & counts.method.isin(built_in)].unique()
+    notes.some(folders.OWN_OUTPUT, list(own))
+    counts = counts[~counts.recording.isin(own)].reset_index(drop=True)
+    if counts.empty:
+        raise PcgError(
+            f"{source.name} holds no recording with labels that can be scored; see docs/formats.md"
+        )
     counts.loc[counts.noise.isin(simulated) & (counts.data != "simulated"), "data"] += " + simulated"
     tables = _standings.tables(counts, draws)
     for sentence in _standings.cautions(counts, tables["leaderboard"], tables["pairs"]):
@@ -142,9 +154,7 @@ def compare(
     settings: dict[str, Any] = {"recordings": source.name, "is_split": source.is_split}
     settings["left_out"] = len(source.names) - counts.recording.nunique()
     settings |= {"excerpt": excerpt, "trials": trials, "draws": draws, "seed": seed, "simulated": simulated}
-    settings["ours"] = [
-        key for key, each in (segmenters | cleaners).items() if each is (ours[0] | ours[1]).get(key)
-    ]
+    settings["ours"] = built_in
     return Comparison(counts, **tables, notes=notes, settings=settings)
 
 
@@ -188,7 +198,7 @@ class _Source:
 
     def cases(self, excerpt: float | None, notes: _Notes) -> Iterator[tuple[Case, bool]]:
         """Yield each labelled case, and whether a shipped model learned from it, by its name or its checksum."""
-        unmarked = []
+        unmarked, own, copies = [], [], _folder.Copies()
         for item, (name, is_labelled) in zip(self._items, self.names):
             if not is_labelled:
                 continue
@@ -198,10 +208,14 @@ class _Source:
                 notes.add(f"left out: {error}")
                 continue
             cut = samples.labelled_excerpt(case, excerpt) if excerpt else case
-            if cut and cut.reference and len(cut.truth.sounds):
-                yield cut, not case.simulated and _folder.is_trained_on(name, getattr(item, "path", None))
-            else:
+            if not (cut and cut.reference and len(cut.truth.sounds)):
                 unmarked.append(name)
+            elif isinstance(item, _folder.Entry) and _trials.is_default_output(case):
+                own.append(name)  # found here, since an excerpt or another method would hide it
+            elif self.is_split or copies.is_new(case):
+                yield cut, not case.simulated and _folder.is_trained_on(name, getattr(item, "path", None))
+        notes.some(folders.OWN_OUTPUT, own)
+        notes.some(_folder.COPIES, copies.names)
         lack = "under four labelled sounds in a row" if excerpt else "no labelled S1 or S2"
         notes.some(f"these have {lack}, and are left out", unmarked)
 

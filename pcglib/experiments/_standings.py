@@ -16,6 +16,8 @@ from pcglib.types import Floats
 
 FEWEST_SUBJECTS = 5  # for any interval
 ENOUGH_SUBJECTS = 10  # under this, a percentile interval is much too narrow
+_NOTABLE_LOSS = 0.5  # dB
+_NOTABLE_DELAY = 0.001  # s
 _FACTS = "recordings subjects failed data"
 _GAINS = "gain_db gain_low95 gain_high95 plain_gain_db"
 _CHANGES = "f1 f1_change change_low95 change_high95"
@@ -58,8 +60,9 @@ def tables(counts: pd.DataFrame, draws: int) -> dict[str, pd.DataFrame]:
     ):
         gains = *estimate(rows, rows.gain_db.to_numpy(), np.mean), rows.plain_gain_db.mean()
         changes = events.f1(rows[COUNTS]), *difference(rows, cells[method, noise, snr])
-        after.append((denoiser, noise, snr, method, *gains, *changes, *_facts(rows)))
-    denoising = _table(after, f"denoiser noise snr method {_GAINS} {_CHANGES} {_FACTS}")
+        phase = rows.phase_loss_db.mean(), rows.delay_s.median()
+        after.append((denoiser, noise, snr, method, *gains, *changes, *_facts(rows), *phase))
+    denoising = _table(after, f"denoiser noise snr method {_GAINS} {_CHANGES} {_FACTS} phase_loss_db delay_s")
     denoising = denoising.sort_values("denoiser", key=lambda names: names.factorize()[0], kind="stable")
     is_noisy = denoising.noise != NONE
     return {
@@ -70,9 +73,21 @@ def tables(counts: pd.DataFrame, draws: int) -> dict[str, pd.DataFrame]:
         ),
         "denoising": denoising[is_noisy].reset_index(drop=True),
         "denoised": denoising[~is_noisy]
-        .drop(columns=["noise", "snr", *_GAINS.split()])
+        .drop(columns=["noise", "snr", "phase_loss_db", *_GAINS.split()])
         .reset_index(drop=True),
     }
+
+
+def phase_cautions(counts: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence for each denoiser that delays the sound, and for each whose phase lowers its gain."""
+    for denoiser, rows in counts.groupby("denoiser", sort=False):
+        if abs(delay := rows.delay_s.median()) >= _NOTABLE_DELAY:
+            yield f"The denoiser {denoiser} delays the sound by {1000 * delay:.1f} ms, which was undone before scoring"
+        if (loss := rows.groupby(["noise", "snr"]).phase_loss_db.mean().max()) >= _NOTABLE_LOSS:
+            yield (
+                f"The denoiser {denoiser} distorts the phase, as a causal filter does; "
+                f"this counts as noise, and lowers its gain by up to {loss:.1f} dB"
+            )
 
 
 def cautions(counts: pd.DataFrame, board: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[str]:
@@ -84,6 +99,7 @@ def cautions(counts: pd.DataFrame, board: pd.DataFrame, pairs: pd.DataFrame) -> 
             f"{culprit} failed on {some_of(names)}, and each failure counts as missing every sound. "
             f"On {first.recording}{under}: {first.error}"
         )
+    yield from phase_cautions(counts)
     worked = counts[counts.culprit == ""].groupby("method", sort=False)[["s2_given", "right", "wrong"]].sum()
     for method in worked.index[(worked.s2_given == 0) & (worked.right + worked.wrong > 0)]:
         yield f"{method} named no sound S2. The codes are pcglib.types.S1 and S2, which are 1 and 3; 2 is systole"

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from traceback import walk_tb
 from typing import Any, NamedTuple
@@ -10,15 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcglib import dsp
+from pcglib.datasets import Case
 from pcglib.experiments.cache import cached, uncached
+from pcglib.io._common import noting_warnings
 from pcglib.methods import registry
-from pcglib.metrics import events
+from pcglib.metrics import _phase, events
 from pcglib.metrics.reconstruction import audible_snr, snr
 from pcglib.types import S2, PcgError, Recording, Segmentation
 
 Function = Callable[[Recording], Any]
 NONE = "none"  # in place of a denoiser, or of a noise
 _LENGTH_SLACK = 0.05  # s that a denoiser may add or lose, as a filter's ends do
+_WORTH_ALIGNING = 0.1  # dB: a shift that gains less is the estimate's own error
 
 
 class Row(NamedTuple):
@@ -34,6 +38,9 @@ class Row(NamedTuple):
     times_real_time: float = np.nan
     gain_db: float = 0.0
     plain_gain_db: float = 0.0
+    phase_loss_db: float = 0.0
+    delay_s: float = 0.0
+    is_copy: bool = False
     culprit: str = ""
     error: str = ""
 
@@ -58,7 +65,15 @@ def scored(function: Function, recording: Recording, truth: Segmentation) -> dic
         raise PcgError(f"most sounds lie past the end of {recording.name}: times are in seconds, not samples")
     counts = dict(zip(("right", "wrong", "missed"), events.tally(found, truth)))
     located = events.tally(found, truth, named=False)[0]
-    return counts | {"located": located, "s2_given": len(found.of(S2)), "times_real_time": speed}
+    counts |= {"located": located, "s2_given": len(found.of(S2)), "is_copy": events.is_copy(found, truth)}
+    return counts | {"times_real_time": speed}
+
+
+def is_default_output(case: Case) -> bool:
+    """Return whether a case's labels are what the default segmenter finds in it, as after copying `segment`'s files."""
+    with suppress(PcgError), noting_warnings():
+        return events.is_copy(registry.segment(case.recording), case.truth)
+    return False
 
 
 def trial(
@@ -71,9 +86,9 @@ def trial(
     """Score each method on what is heard, and again after each denoiser. A function that fails misses every sound."""
     rows = []
     for denoiser, function in {NONE: None, **denoisers}.items():
-        source, gains, fault = function and _Denoised(function, heard), {}, {}
+        source, gains, fault = function and _Denoised(function, heard, clean), {}, {}
         try:
-            gains = _gains(source, clean) if source else {}
+            gains = _gains(source) if source else {}
         except (Exception, SystemExit) as error:
             fault = {"culprit": denoiser, "error": _in_words(error)}
         for name, method in methods.items():
@@ -90,14 +105,23 @@ def trial(
 class _Denoised:
     """A denoiser's output, made only when a result is not in the cache. Sound itself would soon fill that."""
 
-    def __init__(self, function: Function, heard: Recording) -> None:
-        self.function, self.heard = function, heard
+    def __init__(self, function: Function, heard: Recording, clean: Recording) -> None:
+        self.function, self.heard, self.clean = function, heard, clean
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Denoised, (self.function, self.heard)
+        return _Denoised, (self.function, self.heard, self.clean)
 
     @cached_property
-    def recording(self) -> Recording:
+    def aligned(self) -> tuple[Recording, float]:
+        """The output in step with the labels and in the input's polarity, and the seconds by which it was late."""
+        output = self._output()
+        delay, polarity = _phase.delay(self.heard, output)
+        moved = _phase.advanced(output, delay, polarity)
+        if _invariant_snr(self.clean, moved) > _invariant_snr(self.clean, output) + _WORTH_ALIGNING:
+            return moved, delay
+        return output.with_samples(polarity * output.samples), 0.0
+
+    def _output(self) -> Recording:
         heard, result = self.heard, self.function(self.heard)
         if not isinstance(heart := getattr(result, "heart", result), Recording):
             raise PcgError(
@@ -114,24 +138,35 @@ class _Denoised:
 @cached
 def _scored_after(function: Function, source: _Denoised, truth: Segmentation) -> dict[str, Any]:
     with uncached():  # one entry is enough
-        return scored(function, source.recording, truth)
+        return scored(function, source.aligned[0], truth)
 
 
 @cached
-def _gains(source: _Denoised, clean: Recording) -> dict[str, Any]:
-    """Return the rise in scale-invariant SNR, and in the plain one, which any turning down raises in loud noise."""
+def _gains(source: _Denoised) -> dict[str, Any]:
+    """Return the rise in scale-invariant SNR, and in the plain one, which any turning down raises in loud noise.
 
-    def whatever_the_volume(sound: Recording) -> float:
-        wanted, given = (dsp.butterworth(each, low=20).samples for each in (clean, sound))
-        return snr(wanted * (wanted @ given) / (wanted @ wanted), given)
-
-    before, after = source.heard, source.recording
-    if np.array_equal(clean.samples, before.samples):  # nothing was added, so there is no SNR
-        return {}
+    The phase loss is how much more the first would be if the denoiser kept the phase of each frequency.
+    """
+    output, delay = source.aligned
+    if np.array_equal(source.clean.samples, source.heard.samples):  # nothing was added, so there is no SNR
+        return {"delay_s": delay}
+    clean, before, after = (  # without the end that the delay cut off
+        each.excerpt(max(-delay, 0), each.duration - abs(delay))
+        for each in (source.clean, source.heard, output)
+    )
+    reached = _invariant_snr(clean, after)
     return {
-        "gain_db": whatever_the_volume(after) - whatever_the_volume(before),
+        "gain_db": reached - _invariant_snr(clean, before),
         "plain_gain_db": audible_snr(clean, after) - audible_snr(clean, before),
+        "phase_loss_db": max(0.0, _invariant_snr(clean, _phase.in_phase(before, after)) - reached),
+        "delay_s": delay,
     }
+
+
+def _invariant_snr(clean: Recording, sound: Recording) -> float:
+    """Return the SNR above 20 Hz, whatever the volume."""
+    wanted, given = (dsp.butterworth(each, low=20).samples for each in (clean, sound))
+    return snr(wanted * (wanted @ given) / (wanted @ wanted), given)
 
 
 def _in_words(error: BaseException) -> str:

@@ -8,11 +8,13 @@ import numpy as np
 from pcglib.io import _table
 from pcglib.io._common import has_word, reading, start_of, warn
 from pcglib.io._table import Row
-from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, PcgError, Recording, Segmentation
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, PcgError, Recording, Segmentation
 
 _STATES = {"s1": S1, "systole": SYSTOLE, "s2": S2, "diastole": DIASTOLE, "unlabelled": UNLABELLED}
 _INTERVAL_COLUMNS = ("start|begin|onset", "end|stop|offset", "label|state|sound")
 _PASCAL_COLUMNS = ("fname", "sound", "location")
+_NEIGHBOURS = 13  # systoles or diastoles that give the usual length, so that a rate may drift
+_LONGEST_DIASTOLE = 4  # systoles, as at about 30 beats a minute
 
 
 def read_labels(path: str | PathLike[str], recording: Recording) -> Segmentation:
@@ -22,6 +24,7 @@ def read_labels(path: str | PathLike[str], recording: Recording) -> Segmentation
     ----------
     path
         Where it marks only S1 and S2, systole and diastole are filled in between them.
+        A gap that is long enough to hold an unmarked beat stays unlabelled, with a warning.
     recording
         Gives the rate for files that count samples, and its name finds its rows in PASCAL's file.
 
@@ -135,8 +138,36 @@ def _intervals(path: Path, rows: list[Row]) -> Segmentation:
         warn(path, f"has labels that were left out: {', '.join(sorted(unknown))}")
     labels = Segmentation(np.array(intervals))  # which sorts them: two CirCor files are out of order
     if len(labels.sounds) == len(labels.intervals):
-        return Segmentation.from_sounds(*labels.sounds.T, duration=labels.sounds[:, 1].max())
+        return _filled(path, labels.sounds)
     return labels
+
+
+def _filled(path: Path, sounds: Floats) -> Segmentation:
+    """Fill in systole and diastole, but for gaps in which beats were left unmarked.
+
+    Such a beat adds a whole cycle, and so more than doubles the time from one sound's centre to the next.
+    The usual time is a lower quartile, since many gaps may be long. If all are, only the systoles can tell.
+    """
+    from scipy.ndimage import percentile_filter
+
+    rows = Segmentation.from_sounds(*sounds.T, duration=sounds[:, 1].max()).intervals.copy()
+    centres, longest = rows[:, :2].mean(axis=1), np.inf
+    skips: list[int] = []
+    for phase in (SYSTOLE, DIASTOLE):
+        if (gaps := np.flatnonzero(rows[:, 2] == phase)).size:
+            times = centres[gaps + 1] - centres[gaps - 1]
+            usual = percentile_filter(np.pad(times, _NEIGHBOURS, "symmetric"), 25, _NEIGHBOURS)
+            skips += list(gaps[times > np.minimum(2 * usual[_NEIGHBOURS:-_NEIGHBOURS], longest)])
+            longest = _LONGEST_DIASTOLE * np.median(times)
+    if skips:
+        rows[skips, 2] = UNLABELLED
+        start, end, _ = rows[min(skips)]
+        warn(
+            path,
+            f"seems to leave beats unmarked, so {len(skips)} of its gaps are not scored; "
+            f"the first is from {start:.2f} to {end:.2f} s",
+        )
+    return Segmentation(rows)
 
 
 def _challenge_states(path: Path, recording: Recording) -> Segmentation:

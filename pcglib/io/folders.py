@@ -1,16 +1,24 @@
 """Find the recordings in a folder, and the labels that go with them."""
 
 import os
+import sqlite3
 import unicodedata
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from pcglib._files import sha256
 from pcglib.io import _formats
 from pcglib.io._common import SHORTEST, Channel, noting_warnings
 from pcglib.io.recordings import read_lightly
 from pcglib.types import PcgError, Recording
+
+LEDGER = ".pcglib-outputs.sqlite"  # in which `pcglib segment` lists what it wrote to a folder
+OWN_OUTPUT = (
+    "the labels of these are a segmenter's own output, uncorrected, so nothing is scored against them"
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class Contents:
     orphans: list[str]
     skipped: dict[Path, str] = field(default_factory=dict)
     unused_labels: dict[Path, Path] = field(default_factory=dict)  # a recording's second file of labels
+    uncorrected: set[Path] = field(default_factory=set)  # recordings whose labels are as `segment` wrote them
 
 
 def scan(
@@ -69,7 +78,8 @@ def scan(
     labels: dict[Path, Path] = {}
     unused: dict[Path, Path] = {}
     orphans = []
-    for stem, path in sorted(marks, key=lambda mark: _precedence(mark[1])):
+    ours = _as_written({path for _, path in marks})
+    for stem, path in sorted(marks, key=lambda mark: (mark[1] in ours, _precedence(mark[1]))):
         alike = by_stem.get(unicodedata.normalize("NFC", stem), [])  # a Mac stores an accent apart
         owners = [each for each in alike if each.parent == path.parent] or (alike if len(alike) == 1 else [])
         unused |= {owner: path for owner in owners if owner in labels and labels[owner].parent == path.parent}
@@ -78,7 +88,21 @@ def scan(
             orphans.append(str(path) if path.name.startswith(stem) else f"{stem} in {path}")
             if path.name.startswith(stem):
                 skipped[path] = f"{path} holds labels, for no recording here"
-    return Contents(sorted(recordings), labels, orphans, skipped, unused)
+    uncorrected = {owner for owner, path in labels.items() if path in ours}
+    return Contents(sorted(recordings), labels, orphans, skipped, unused, uncorrected)
+
+
+def _as_written(labels: set[Path]) -> set[Path]:
+    """Return the files that `pcglib segment` wrote, and that nobody has changed."""
+    written = set()
+    for path in {each.absolute().with_name(LEDGER) for each in labels}:
+        with (
+            suppress(sqlite3.Error),
+            closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as ledger,
+        ):
+            # A file without a result is older than the ledger, and may have been corrected before it was listed.
+            written |= {row[0] for row in ledger.execute("SELECT sha256 FROM written WHERE result != ''")}
+    return {path for path in labels if written and sha256(path) in written}
 
 
 def _precedence(labels: Path) -> tuple[bool, ...]:

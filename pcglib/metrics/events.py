@@ -60,6 +60,23 @@ def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = Tru
     return right, wrong, len(reference.sounds) - right
 
 
+def is_copy(predicted: Segmentation, reference: Segmentation) -> bool:
+    """Return whether labels are a method's own output: the same sounds, with every edge within a millisecond.
+
+    Parameters
+    ----------
+    predicted, reference
+        A method's answer, and the labels that would count as true.
+
+    Examples
+    --------
+    >>> is_copy(Segmentation([(0.1, 0.2, S1)]), Segmentation([(0.1, 0.21, S1)]))
+    False
+    """
+    found, truth = predicted.sounds, reference.sounds
+    return 0 < len(truth) == len(found) and np.allclose(found, truth, rtol=0, atol=1e-3)
+
+
 def outcomes_of(predicted: Segmentation, reference: Segmentation) -> Floats:
     """Return for each predicted sound 1 if it is right, 0 if it is wrong, and NaN where nothing is annotated.
 
