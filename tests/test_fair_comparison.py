@@ -55,7 +55,7 @@ def test_other_headings_are_read(mine, header):
 
 
 def test_case_spaces_and_the_coding_of_an_accent_make_no_new_subject(mine):
-    rows = "file,subject\na,Zo\u00eb Li\nb,zo\u00eb  li\nc, ZOE\u0308 LI \nd,Zo\u00eb\u00a0Li.\n"
+    rows = "file,subject\na,Zo\u00eb Li\nb,zo\u00eb  li\u200e\nc, ZOE\u0308 LI \nd,Zo\u00eb\u00a0Li.\n"
     (mine / "subjects.csv").write_text(rows, "utf-8")
     result = pcglib.compare(mine, "ari2008", draws=10)
     assert result.leaderboard.subjects.tolist() == [1]

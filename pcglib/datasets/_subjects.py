@@ -104,5 +104,6 @@ def _place(path: Path, header: list[str], column: str) -> int | None:
 
 
 def _folded(text: str) -> str:
-    """Return text without its case, its spare spaces and a last full stop."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
+    """Return text without its case, its spare spaces, its invisible characters and a last full stop."""
+    words = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return "".join(filter(str.isprintable, words)).rstrip(". ")
