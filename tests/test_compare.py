@@ -31,20 +31,25 @@ from conftest import skip_unless_ci
 pytestmark = [pytest.mark.usefixtures("own_core"), pytest.mark.filterwarnings("ignore::pcglib.PcgWarning")]
 GROUPS = ["=1+1 50% & $x_{", "[é心]\\input ~#"]
 YOURS = """
-from pathlib import Path
+from functools import lru_cache
+import numpy as np
 import pcglib
 from neighbour import FACTOR
 
+RANDOM = np.random.default_rng()
+
 def ari(recording):
-    with open(Path(__file__).with_suffix(""), "a") as calls:
-        calls.write(recording.name + "\\n")
     return pcglib.segment(recording, "ari2008")
 
 def fussy(recording):
     return 1 / 0 if recording.name == "p1.wav" else pcglib.segment(recording, "ari2008")
 
 def louder(recording):
-    return recording.with_samples(FACTOR * recording.samples)
+    return recording.with_samples(_factor() * recording.samples + 0 * RANDOM.random())
+
+@lru_cache
+def _factor():
+    return FACTOR
 """
 
 
@@ -132,14 +137,6 @@ def test_the_papers_denoisers_keep_the_scale_and_remove_white_noise(folder):
     result = pcglib.compare(folder, "ari2008", denoisers="all", noise="white", snrs=5, trials=20, draws=10)
     assert result.denoising.denoiser.tolist() == ["ewt", "ssa", "ceemd"]
     assert (result.denoising.gain_db > [-6, 3, 3]).all() and not result.denoising.failed.any()
-
-
-def test_a_rerun_computes_only_what_changed(folder, yours, tmp_path):
-    copy, calls = shutil.copytree(folder, tmp_path / "copy"), yours.with_suffix("")
-    first = pcglib.compare(copy, f"{yours}:ari", draws=10)
-    pcglib.write(copy / "p3.wav", simulate.heart(4, fs=2000, seed=30).recording)
-    pcglib.compare(copy, [f"{yours}:ari", "jamal2020"], draws=10)
-    assert calls.read_text().split()[10:] == ["p3.wav"] and first.leaderboard.method[0] == "ari"
 
 
 @pytest.mark.parametrize(
@@ -321,7 +318,7 @@ def test_a_cluster_that_lacks_your_files_gives_the_same_tables(folder, yours, tm
         alone = tables("alone")
         monkeypatch.setenv(parallel.SCHEDULER, cluster.scheduler_address)
         assert tables("here").equals(alone)
-    assert list(tmp_path.glob("workers/**/*.pkl")) and not list(tmp_path.glob("here/**/*.pkl"))
+        assert cluster.get_client().run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) == 20
 
 
 @pytest.mark.slow

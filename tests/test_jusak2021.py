@@ -511,7 +511,8 @@ def test_the_notebook_runs_on_a_user_s_untidy_folder(tmp_path, capsys):
     (folder := tmp_path / "mine").mkdir()
     made = simulate.heart(6, fs=44100, background_snr=30)
     sound = 0.5 * made.recording.samples / np.abs(made.recording.samples).max()
-    for name, samples in {"peaks": sound, "bare": sound, "silent": 0 * sound, "short": sound[:44100]}.items():
+    sounds = {"peaks": sound, "bare": sound[4410:], "silent": 0 * sound, "short": sound[:44100]}
+    for name, samples in sounds.items():
         soundfile.write(folder / f"{name}.wav", samples, 44100)
     peaks = [((start + end) / 2,) * 2 + (state,) for start, end, state in made.segmentation.sounds]
     np.savetxt(folder / "peaks.tsv", peaks, "%g", "\t")

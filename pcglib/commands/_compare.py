@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import signal
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -42,6 +43,7 @@ def compare(folder: str, out: Path, methods: Sequence[str], scheduler: str | Non
     if not is_writable(out):
         raise PcgError(f"{out} cannot be written")
     os.environ |= {parallel.SCHEDULER: scheduler} if scheduler else {}
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as Ctrl-C does, which stops the workers
     result = pcglib.compare(folder, *[methods] * bool(methods), **options)
     files = {
         name: text.encode(errors="backslashreplace") for name, text in _texts(result).items()

@@ -14,6 +14,7 @@ from pathlib import Path
 from pcglib._files import as_utf8, replacing, sha256
 from pcglib.commands._each import say
 from pcglib.io import export
+from pcglib.io.folders import LEDGER
 from pcglib.types import PcgError
 
 Row = dict[str, str]
@@ -29,7 +30,7 @@ _MURMUR_COLUMNS = (
     *("murmur_pitch_hz", "murmur_level_db"),
 )
 _HEADERS = {FORMAT_VERSION: COLUMNS, _MURMUR_VERSION: COLUMNS + _MURMUR_COLUMNS}
-_LEDGER, _LEDGER_VERSION = ".pcglib-outputs.sqlite", 1
+_LEDGER_VERSION = 1
 _PARTIAL = ".pcglib-partial"
 _PATIENCE = 600  # s for another run to finish writing one recording's files
 
@@ -141,7 +142,7 @@ class OutFolder:
     @contextmanager
     def _locked(self) -> Iterator[sqlite3.Connection]:
         """Keep other runs out, and take up what they have written."""
-        path = self.folder / _LEDGER
+        path = self.folder / LEDGER
         try:
             with closing(sqlite3.connect(path, _PATIENCE)) as ledger:
                 ledger.executescript(

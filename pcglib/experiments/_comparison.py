@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -24,7 +24,6 @@ NOISES = {"white": "white noise", "lung": "lung sounds", "speech": "speech"}
 NOISE_SETS = {"lung": "hls-cmds", "speech": "fsdd"}
 SNRS = (-10.0, -5.0, 0.0, 5.0, 10.0)  # dB
 SPLIT_SETS = ("challenge-2016", "circor")
-_BATCH_SAMPLES = 2_000_000  # held at once for each worker, so that memory does not grow with the folder
 
 
 @dataclass(frozen=True, repr=False)
@@ -132,13 +131,15 @@ def compare(
                 yield segmenters, cleaners, clean, heard, case.truth
 
     total = (len(source.names) - len(unlabelled)) * len(conditions)
-    answers = parallel.in_batches(_trials.trial, _batches(jobs()), "compare", total)
+    built_in = [key for key, each in (segmenters | cleaners).items() if each is (ours[0] | ours[1]).get(key)]
+    # A user's function runs in a worker even on one core, so that a crash can be reported.
+    use_workers = True if len(built_in) < len(segmenters | cleaners) else None
+    answers = parallel.starmap(_trials.trial, jobs(), "compare", total=total, use_workers=use_workers)
     cache.trim()
     columns = ["recording", "subject", "group", "noise", "snr", "trained_on", "data", *_trials.Row._fields]
     counts = pd.DataFrame(
         [(*fact, *row) for fact, rows in zip(facts, answers) for row in rows], columns=columns
     )
-    built_in = [key for key, each in (segmenters | cleaners).items() if each is (ours[0] | ours[1]).get(key)]
     # A function of the user's may return the labels on purpose, as an oracle.
     own = counts.recording[counts.pop("is_copy") & counts.method.isin(built_in)].unique()
     notes.some(folders.OWN_OUTPUT, list(own))
@@ -236,14 +237,3 @@ def _conditions(
     if "all" in kinds or (not kinds and (levels.size or is_needed)):
         kinds = list(NOISES)
     return list(dict.fromkeys(kinds)), levels.tolist() or list(SNRS)
-
-
-def _batches(jobs: Iterable[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
-    """Each has enough jobs to keep every worker busy."""
-    batch, held, most = [], 0, _BATCH_SAMPLES * parallel.width()
-    for job in jobs:
-        batch.append(job)
-        if (held := held + job[3].samples.size) > most:
-            yield batch
-            batch, held = [], 0
-    yield batch

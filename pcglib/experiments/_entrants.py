@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-
-import cloudpickle
+from typing import Any
 
 from pcglib import dsp
+from pcglib.experiments._code import owner
+from pcglib.experiments._payloads import Packer
 from pcglib.experiments._trials import NONE, Function
 from pcglib.methods import babu2020, jusak2016, jusak2021
 from pcglib.types import PcgError, Recording
@@ -64,23 +65,43 @@ def _from_file(text: str, modules: dict[Path, ModuleType]) -> dict[str, Function
             key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
         ]
         raise PcgError(f"{file} has no function {name!r}; it has {', '.join(own) or 'none'}")
+    try:
+        Packer().pack(function, ())
+    except PcgError:  # it holds something that cannot travel, such as a network that is loaded
+        return {name: partial(_call_in_file, path, name)}
     return {name: function}
 
 
+def _call_in_file(path: Path, name: str, recording: Recording) -> Any:
+    """In a worker, run the user's file once, and call one of its functions."""
+    return getattr(sys.modules.get(_module_name(path)) or _load(path), name)(recording)
+
+
+def _module_name(path: Path) -> str:
+    return f"_yours_{zlib.crc32(bytes(path)):x}"
+
+
 def _load(path: Path) -> ModuleType:
-    """Run a file as a module. It and its neighbours travel with each job, since a cluster's workers lack them."""
-    module = ModuleType(f"_yours_{zlib.crc32(bytes(path)):x}")
+    """Run a file as a module, which can import those beside it."""
+    # What it imported for the last comparison may have changed since.
+    for name in getattr(sys.modules.get(_module_name(path)), "__imported__", ()):
+        sys.modules.pop(name, None)
+    module = ModuleType(_module_name(path))
     module.__file__, sys.modules[module.__name__] = str(path), module
-    sys.path += [str(path.parent)] * (str(path.parent) not in sys.path)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    known = set(sys.modules)
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise PcgError(f"{path} cannot be imported: {type(error).__name__}: {error}") from error
-    for each in list(sys.modules.values()):
-        file = Path(getattr(each, "__dict__", {}).get("__file__") or "")
-        if file.parent == path.parent and each.__name__ != "__main__":
-            cloudpickle.register_pickle_by_value(each)
+    imported = set(sys.modules) - known
+    vars(module)["__imported__"] = [name for name in imported if _is_beside(sys.modules[name], path)]
     return module
+
+
+def _is_beside(module: ModuleType, path: Path) -> bool:
+    return owner(module) == "user" and Path(module.__file__ or "").is_relative_to(path.parent)
 
 
 def _at_rate(denoise: Function, fs: float, recording: Recording) -> Recording:

@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property
 from traceback import walk_tb
 from typing import Any, NamedTuple
 
@@ -12,7 +11,8 @@ import numpy as np
 
 from pcglib import dsp
 from pcglib.datasets import Case
-from pcglib.experiments.cache import cached, uncached
+from pcglib.experiments._workers import announce
+from pcglib.experiments.cache import on_disk, uncached
 from pcglib.io._common import noting_warnings
 from pcglib.methods import registry
 from pcglib.metrics import _phase, events
@@ -53,9 +53,12 @@ def segmentation_of(result: Any, recording: Recording) -> Segmentation:
     return found
 
 
-@cached  # to a comparison a method is one step, since it cannot know which parts are slow
 def scored(function: Function, recording: Recording, truth: Segmentation) -> dict[str, Any]:
-    """Count a segmenter's right, wrong and missed sounds, and time it."""
+    """Count a segmenter's right, wrong and missed sounds, and time it. Only the library's methods are cached."""
+    return on_disk(_score, function, recording, truth)
+
+
+def _score(function: Function, recording: Recording, truth: Segmentation) -> dict[str, Any]:
     started = time.perf_counter()
     with uncached():  # or the speed would be that of the cache
         found = registry.refusal(recording) or segmentation_of(function(recording), recording)
@@ -88,14 +91,18 @@ def trial(
     for denoiser, function in {NONE: None, **denoisers}.items():
         source, gains, fault = function and _Denoised(function, heard, clean), {}, {}
         try:
-            gains = _gains(source) if source else {}
+            announce(f"{denoiser} on {clean.name}")
+            gains = on_disk(_gains, source) if source else {}
         except (Exception, SystemExit) as error:
             fault = {"culprit": denoiser, "error": _in_words(error)}
         for name, method in methods.items():
             found: dict[str, Any] = {"right": 0, "wrong": 0, "missed": len(truth.sounds)} | fault
             try:
-                if not fault:
-                    found = _scored_after(method, source, truth) if source else scored(method, heard, truth)
+                announce(f"{name} on {clean.name}")
+                if not source:
+                    found = scored(method, heard, truth)
+                elif not fault:
+                    found = on_disk(_score_after, method, source, truth)
             except (Exception, SystemExit) as error:
                 found |= {"culprit": name, "error": _in_words(error)}
             rows.append(Row(denoiser, name, **found, **gains))
@@ -106,14 +113,19 @@ class _Denoised:
     """A denoiser's output, made only when a result is not in the cache. Sound itself would soon fill that."""
 
     def __init__(self, function: Function, heard: Recording, clean: Recording) -> None:
-        self.function, self.heard, self.clean = function, heard, clean
+        self.func, self.heard, self.clean = function, heard, clean
+        self._result: tuple[Recording, float] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Denoised, (self.function, self.heard, self.clean)
+        return _Denoised, (self.func, self.heard, self.clean)
 
-    @cached_property
-    def aligned(self) -> tuple[Recording, float]:
-        """The output in step with the labels and in the input's polarity, and the seconds by which it was late."""
+    def __call__(self) -> tuple[Recording, float]:
+        """Return the output in step with the labels and in the input's polarity, and the seconds by which it was late."""
+        with uncached():  # one entry is enough
+            self._result = self._result or self._aligned()
+        return self._result
+
+    def _aligned(self) -> tuple[Recording, float]:
         output = self._output()
         delay, polarity = _phase.delay(self.heard, output)
         moved = _phase.advanced(output, delay, polarity)
@@ -122,7 +134,7 @@ class _Denoised:
         return output.with_samples(polarity * output.samples), 0.0
 
     def _output(self) -> Recording:
-        heard, result = self.heard, self.function(self.heard)
+        heard, result = self.heard, self.func(self.heard)
         if not isinstance(heart := getattr(result, "heart", result), Recording):
             raise PcgError(
                 f"it returned {type(heart).__name__}, and not a Recording: return recording.with_samples(...)"
@@ -135,19 +147,16 @@ class _Denoised:
         return heard.with_samples(np.pad(samples, (0, heard.samples.size - samples.size)))
 
 
-@cached
-def _scored_after(function: Function, source: _Denoised, truth: Segmentation) -> dict[str, Any]:
-    with uncached():  # one entry is enough
-        return scored(function, source.aligned[0], truth)
+def _score_after(function: Function, source: _Denoised, truth: Segmentation) -> dict[str, Any]:
+    return _score(function, source()[0], truth)
 
 
-@cached
 def _gains(source: _Denoised) -> dict[str, Any]:
     """Return the rise in scale-invariant SNR, and in the plain one, which any turning down raises in loud noise.
 
     The phase loss is how much more the first would be if the denoiser kept the phase of each frequency.
     """
-    output, delay = source.aligned
+    output, delay = source()
     if np.array_equal(source.clean.samples, source.heard.samples):  # nothing was added, so there is no SNR
         return {"delay_s": delay}
     clean, before, after = (  # without the end that the delay cut off

@@ -1,6 +1,7 @@
 """Worker processes on this machine. Each takes one job at a time, so a crash or a wait has a known cause."""
 
 import os
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -29,7 +30,7 @@ def announce(activity: str) -> None:
 @contextmanager
 def pool(size: int) -> Iterator["_Pool"]:
     """Give workers that have this process's environment and folder, and none of the user's modules loaded."""
-    state = size, dict(os.environ), Path.cwd()
+    state = size, dict(os.environ), Path.cwd(), list(sys.path)
     workers = _spare.pop() if _spare else _Pool(state)
     if workers.state != state:
         workers.close()
@@ -46,7 +47,7 @@ def pool(size: int) -> Iterator["_Pool"]:
 
 
 class _Pool:
-    def __init__(self, state: tuple[int, dict[str, str], Path]) -> None:
+    def __init__(self, state: tuple[int, dict[str, str], Path, list[str]]) -> None:
         self.state, self.size, self.has_users_code = state, state[0], False
         self._folder = tempfile.TemporaryDirectory(prefix="pcglib-workers-")
         self._lifeline = loky.backend.get_context().Pipe(duplex=False)

@@ -16,7 +16,7 @@ from pcglib.datasets import Case
 from pcglib.datasets.interference import Interference
 from pcglib.experiments._trials import scored
 from pcglib.experiments._trials import segmentation_of as segmentation_of
-from pcglib.experiments.cache import cached, uncached
+from pcglib.experiments.cache import uncached
 from pcglib.experiments.parallel import starmap
 from pcglib.methods import jusak2016, jusak2021, registry
 from pcglib.metrics import events
@@ -201,7 +201,6 @@ def _options(name: str, trials: int) -> dict[str, int]:
     return {"trials": trials, "n_jobs": 1} if name in ENSEMBLES else {}
 
 
-@cached
 def _separate(murmur: simulate.Murmur, trials: int, seed: int) -> pd.DataFrame:
     """Each method is judged against the truth as it stands after that method's own resampling and filter."""
     made = simulate.heart(1.1, fs=8000, murmur=murmur, background_snr=None, seed=seed)

@@ -83,7 +83,7 @@ def _spread(function: Callable[..., Any], jobs: Iterable[Job], pool: Any, progre
         started = time.monotonic()
         while not (finished := wait(running, 1, FIRST_COMPLETED).done):
             pool.check()
-            if time.monotonic() - started > _PATIENCE and not progress.postfix:
+            if time.monotonic() - started > _PATIENCE:
                 progress.set_postfix_str(f"waiting for {', '.join(pool.activities()) or 'the workers'}")
         for future in finished:
             finish(*running.pop(future), pool.result(future))

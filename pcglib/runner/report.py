@@ -9,6 +9,7 @@ import textwrap
 import time
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,7 +24,9 @@ from pcglib import papers, plots
 from pcglib._files import bundled, replacing, write_text
 from pcglib.datasets import HOW_TO_GET_DATA, Case, Corpus, _folder
 from pcglib.experiments import claims, edits, readings
+from pcglib.experiments._trials import is_default_output
 from pcglib.io.export import as_text_cell
+from pcglib.io.folders import OWN_OUTPUT
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.plots._readings import at_a_glance, under_readings
 from pcglib.plots._render import as_pdf
@@ -116,6 +119,9 @@ class Report:
             cases = _folder.cases(self._recordings, fs or None)
         for each in caught:
             self.leaves_out(as_parameter(each.message).replace(f"{self._recordings}{os.sep}", ""))
+        if own := [case.name for case in cases if case.reference and is_default_output(case)]:
+            self.leaves_out(f"{OWN_OUTPUT.capitalize()}: {_folder.some_of(own)}.")
+            cases = [replace(case, reference=None) if case.name in own else case for case in cases]
         root = Path(self._recordings).expanduser()
         if seen := [case.name for case in cases if _folder.is_trained_on(case.name, root / case.name)]:
             self.leaves_out(
