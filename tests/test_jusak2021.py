@@ -530,3 +530,14 @@ def test_the_notebook_runs_on_a_user_s_untidy_folder(tmp_path, capsys):
     cycles = pd.read_csv(reports / "measurements.csv")["T11 (s)"].tolist()
     assert cycles == pytest.approx([made.segmentation.timings()["cycle"]] * 2, abs=0.05)
     assert not (reports / "claims.csv").exists()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("silence", [1.0, 5.05, 6.0])  # s; the longer ones get a threshold of their own
+def test_no_sound_is_found_in_digital_silence(seed, silence):
+    heart = simulate.heart(5, fs=2000, seed=seed).recording
+    padded = heart.with_samples(np.r_[heart.samples, np.zeros(round(silence * heart.fs))])
+    as_one_mode = method.analyse(padded, xr.DataArray([padded.samples, 0 * padded.samples]), ["heart"])
+    for analysis in (as_one_mode, method.run(padded, trials=4)):
+        ends = analysis.segmentation.sounds[:, 1]
+        assert len(ends) >= 10 and ends.max() < heart.duration + 0.05

@@ -31,6 +31,8 @@ JOIN = 0.08  # s: Appendix A's pFS, whose value is not given; chosen on the trai
 SHORTEST = 0.015  # s: for the reading in which a sound also has a least length
 LOWEST_MURMUR = 25.0  # Hz: a slower mode lies an octave under the pass band
 _EXCERPT = 5.0  # s: the paper works on a few beats, so a longer recording gets a threshold for each stretch
+_SILENT = 1e-5  # of the signal's peak: less than a 16-bit file can hold
+_LONG_SILENCE = 3.3  # s: it can fill nearly all of the shortest piece that gets a threshold of its own
 
 
 class Choice(NamedTuple):
@@ -184,6 +186,8 @@ def assign(
 def separate(signal: Recording, modes: xr.DataArray, roles: Sequence[str]) -> dict[str, Recording]:
     """Sum the modes of each role; the residue is discarded. The three sums add up to the signal (eq. 7).
 
+    In a long digital silence the modes hold only the noise that CEEMDAN added, so there the sums are zero.
+
     Parameters
     ----------
     signal, modes, roles
@@ -198,7 +202,12 @@ def separate(signal: Recording, modes: xr.DataArray, roles: Sequence[str]) -> di
     if len(roles) != len(modes) - 1 or not set(roles) <= set(ROLES):
         raise PcgError(f"each of the {len(modes) - 1} modes needs one of the roles {', '.join(ROLES)}")
     each = np.array([*roles, DISCARD])
-    return {role: signal.with_samples(modes.values[each == role].sum(axis=0)) for role in ROLES}
+    sums = np.array([modes.values[each == role].sum(axis=0) for role in ROLES])
+    rectified = np.abs(signal.samples)
+    silences = dsp.runs(rectified < _SILENT * rectified.max())
+    for start, end in silences[silences[:, 1] - silences[:, 0] > _LONG_SILENCE * signal.fs]:
+        sums[:, start:end] = 0
+    return {role: signal.with_samples(samples) for role, samples in zip(ROLES, sums)}
 
 
 def spline_envelope(part: Recording, *, apart: float = 0.0) -> Floats:
@@ -216,8 +225,10 @@ def spline_envelope(part: Recording, *, apart: float = 0.0) -> Floats:
     """
     rectified = np.abs(part.samples)
     peaks = find_peaks(rectified, distance=max(apart * part.fs, 1))[0]
-    knots = np.unique(np.r_[0, peaks, rectified.size - 1])
-    if knots.size < 3:
+    # Digital silence has no peaks, and a spline with no knots there can swing higher than any sound.
+    silent = np.flatnonzero(rectified[:-1] + rectified[1:] == 0)
+    knots = np.unique(np.r_[0, peaks, silent, silent + 1, rectified.size - 1])
+    if knots.size < 3 or not rectified.any():
         return rectified
     return CubicSpline(knots, rectified[knots], bc_type="natural")(np.arange(rectified.size)).clip(0)
 
@@ -239,9 +250,10 @@ def level(envelope: Floats, fs: float, depth: float) -> Floats:
     """
     if not 0 < depth < 1:
         raise PcgError(f"a threshold is a share between 0 and 1, not {depth:g}")
-    if (count := round(envelope.size / fs / _EXCERPT)) > 1:  # more than a few beats get several thresholds
-        return np.concatenate([level(piece, fs, depth) for piece in np.array_split(envelope, count)])
-    return np.full(envelope.size, (1 - depth) * envelope.max())
+    pieces = np.array_split(envelope, max(round(envelope.size / fs / _EXCERPT), 1))
+    # A piece that is nearly all digital silence may hold no sound to set a threshold by.
+    peaks = [envelope.max() if np.mean(piece == 0) > 0.9 else piece.max() for piece in pieces]
+    return np.repeat((1 - depth) * np.array(peaks), [piece.size for piece in pieces])
 
 
 def crossings(
