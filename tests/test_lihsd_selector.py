@@ -66,7 +66,7 @@ def test_noise_in_a_narrow_band_is_no_hum():
 @pytest.mark.parametrize(("timing", "phase"), [("holosystolic", "systole"), ("early-diastolic", "diastole")])
 def test_suggest_sorts_known_parts_and_says_why(timing, phase):
     bench = parted(timing, s2_level=0.4)
-    bench.reset()
+    bench.roles = ["heart"] * 5
     reasons = bench.suggest()
     assert bench.roles == RIGHT and bench.analysis().murmur_phases == [phase] and bench.cautions() == []
     assert reasons[0].startswith(f"{phase} is") and "hum" in reasons[3] and "noise" in reasons[4]
@@ -294,10 +294,9 @@ def test_a_selection_replays_under_a_function_unless_that_makes_other_modes(tmp_
     bench.selection().save(tmp_path / "s.json")
     again = Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED, function=lihsd)
     assert again.table().equals(bench.table())
-    with pytest.raises(PcgError, match=r"made with beta = 0\.1, not 0\.5"):
-        Workbench.replay(
-            "jusak2021", tmp_path / "s.json", SIMULATED, function=changed(lihsd, decompose={"beta": 0.5})
-        )
+    reversed_modes = changed(lihsd, decompose=lambda step, signal, **options: step(signal, **options)[::-1])
+    with pytest.raises(PcgError, match="made on other modes"):
+        Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED, function=reversed_modes)
 
 
 def practised(level, number=1):

@@ -1,16 +1,24 @@
-"""Put other choices of modes and thresholds to a method like the `lihsd` of Jusak 2021's notebook.
+"""Put other settings, modes and thresholds to a method like the `lihsd` of Jusak 2021's notebook.
 
 Such a function takes a recording and, if a person has made one, a `Choice`. It returns an `Analysis`.
+`choose` also gets a `Choice` from a method like the `extract_murmur` of Jusak 2016's notebook.
 """
 
+import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 
-from pcglib.experiments.steps import Change, changed
-from pcglib.methods.jusak2021 import JOIN, Analysis, Choice
-from pcglib.types import PcgWarning, Recording
+import xarray as xr
+
+from pcglib.experiments.cache import cached
+from pcglib.experiments.steps import Change, Steps, changed, on_disk
+from pcglib.methods import jusak2016, jusak2021
+from pcglib.methods.jusak2021 import HEART, JOIN, MURMUR, Analysis, Choice
+from pcglib.methods.selection import decompose_with, settings_of
+from pcglib.types import PcgError, PcgWarning, Recording
 
 Method = Callable[..., Any]
 Measure = Callable[[Sequence[str], float, float], Any]  # of the roles, a and b
@@ -22,6 +30,74 @@ _OPTIONS = {  # those of `jusak2021.analyse`: the step that takes each, and its 
     "alternate": ("name_sounds", False),
     "furthest": ("locate_murmur", False),
 }
+_RECORDED: dict[str, dict[str, tuple[str, ...]]] = {  # the arguments of each step that a selection saves
+    "jusak2016": {"prepare": ("fs",), "cut": ("threshold",)},
+    "jusak2021": {
+        "preprocess": ("fs", "low", "high"),
+        "assign": ("threshold",),
+        "crossings": ("join", "shortest"),
+        "locate_murmur": ("furthest",),
+    },
+}
+_ENSEMBLE = ("trials", "beta", "sifts", "seed")
+_STEPS_2016, _STEPS_2021 = Steps(jusak2016, decompose=on_disk), Steps(jusak2021, decompose=on_disk)
+_modes_of = cached(decompose_with)
+
+
+def choose(paper: str, function: Method | None, excerpt: Recording) -> Choice:
+    """Return the choice that a notebook's method makes by itself; without a method, the library's."""
+    if paper == "jusak2016":
+        signal = _STEPS_2016.prepare(excerpt, duration=excerpt.duration)
+        if function:
+            found = function(signal)
+            modes, k_mur = xr.DataArray(found.modes), found.k_mur
+        else:
+            modes = _STEPS_2016.decompose(signal, beta=0.5, trials=100, seed=0)
+            k_mur, _ = _STEPS_2016.cut(jusak2016.mode_distances(signal, modes))
+        return Choice(signal, modes, [MURMUR if k < k_mur else HEART for k in range(len(modes) - 1)])
+    if not function:
+        signal = _STEPS_2021.preprocess(excerpt)
+        modes = _STEPS_2021.decompose(signal)
+        return Choice(signal, modes, _STEPS_2021.assign(signal, modes))
+    if not (choice := getattr(function(excerpt), "choice", None)):
+        raise PcgError(
+            "the selector needs a method that returns its choice of modes, as jusak2021.collect does"
+        )
+    return choice
+
+
+def with_settings(paper: str, function: Method, settings: Mapping[str, Any]) -> Method:
+    """Return a method whose steps take the settings that a selection records."""
+
+    def decompose(step: Method, signal: Recording, *args: Any, **options: Any) -> xr.DataArray:
+        modes = step(signal, *args, **options)
+        made = settings_of(xr.DataArray(modes))
+        wanted = {name: settings.get(name, value) for name, value in made.items()}
+        # The steps name the variant and the most modes in other ways than a selection does.
+        return modes if wanted == made else _modes_of(signal, **wanted)
+
+    changes = {
+        step: {name: settings[name] for name in names if name in settings}
+        for step, names in (_RECORDED[paper] | {"decompose": _ENSEMBLE}).items()
+    }
+    return changed(changed(function, **changes), decompose=decompose)
+
+
+def recorded(paper: str, function: Method, excerpt: Recording) -> tuple[Choice, dict[str, Any]]:
+    """Return a method's result, and the settings that its steps received, whoever gave them."""
+    used: dict[str, Any] = {}
+
+    def record(names: Sequence[str], step: Method, *args: Any, **options: Any) -> Any:
+        call = inspect.signature(step).bind(*args, **options)
+        call.apply_defaults()
+        used.update({name: call.arguments[name] for name in names if name in call.arguments})
+        return step(*args, **options)
+
+    recording = changed(
+        function, **{step: partial(record, names) for step, names in _RECORDED[paper].items()}
+    )
+    with warnings.catch_warnings(action="ignore", category=PcgWarning):  # an edit may leave a step out
+        return recording(excerpt), used
 
 
 def with_options(function: Method, **options: Any) -> Method:

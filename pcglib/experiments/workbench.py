@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
@@ -16,32 +16,26 @@ from pcglib.datasets import Corpus, records
 from pcglib.experiments import _choices
 from pcglib.experiments._choices import Method
 from pcglib.experiments._practice_hearts import Marker, exercise
-from pcglib.experiments.cache import cached
-from pcglib.experiments.steps import changed
+from pcglib.experiments.edits import is_edited
 from pcglib.methods import _cautions, _suggest, jusak2016, jusak2021
 from pcglib.methods._mode_evidence import Evidence, beats_in, gather
-from pcglib.methods.jusak2021 import HEART, MURMUR, Analysis, Choice
-from pcglib.methods.selection import Selection, decompose_with, mode_levels, settings_of, signature
+from pcglib.methods.jusak2021 import HEART, Analysis, Choice
+from pcglib.methods.selection import Selection, mode_levels, settings_of, signature
 from pcglib.types import Floats, PcgError, Recording
 
 LONGEST_EXCERPT = 30.0  # s
-_COMMON = {"variant": "ceemdan-torres2011", "trials": 100, "seed": 0}
-_DECOMPOSITIONS: dict[str, dict[str, Any]] = {
-    "jusak2016": _COMMON | {"beta": 0.5, "sifts": "adaptive", "max_imfs": "all"},
-    "jusak2021": _COMMON | {"beta": 0.1, "sifts": 10, "max_imfs": 10},
-}
 _INTERVALS = {"join": jusak2021.JOIN, "shortest": 0.0, "furthest": False}
 _FIRST_EXCERPT = {"jusak2016": 2.0, "jusak2021": 5.0}  # s
-THRESHOLDS = {"jusak2016": jusak2016.THRESHOLD, "jusak2021": jusak2021.THRESHOLD}
-_modes_of = cached(decompose_with)
+_THRESHOLDS = {"jusak2016": jusak2016.THRESHOLD, "jusak2021": jusak2021.THRESHOLD}
 
 
 @dataclass(eq=False)
 class Workbench:
     """Change `roles`, `a` or `b`, and ask again for the `analysis` or the `table`.
 
-    A `function` like the `lihsd` of Jusak 2021's notebook does all the work, where one is given. `automatic` is
-    then the choice that it made by itself.
+    `function` is the method of the paper's notebook, and `automatic` the choice that it made by itself. `forced`
+    holds the settings that were imposed on it, and `used` those that its steps received. `edited` says whether
+    it was edited then, and `saved_edited` whether the selection that is replayed was made under an edit.
     """
 
     paper: str
@@ -55,11 +49,13 @@ class Workbench:
     b: float = jusak2021.B
     note: str = ""
     intervals: dict[str, Any] = field(default_factory=_INTERVALS.copy)
-    rule: Callable[[Recording, xr.DataArray], list[str]] | None = (
-        None  # a notebook's own way to sort the modes
-    )
+    rule: Callable[[Recording, xr.DataArray], list[str]] | None = None  # overrules the automatic roles
     function: Method | None = None
     automatic: Choice | None = field(default=None, repr=False)
+    forced: dict[str, Any] = field(default_factory=dict)
+    used: dict[str, Any] = field(default_factory=dict)
+    edited: bool = False
+    saved_edited: bool = False
 
     @classmethod
     def open(
@@ -74,17 +70,23 @@ class Workbench:
     ) -> "Workbench":
         """Decompose an excerpt as the paper does, or as `function` does, and sort the modes by its rule.
 
-        `settings` override the decomposition's variant, trials, beta, sifts, max_imfs or seed.
+        `settings` override the decomposition's variant, trials, beta, sifts, max_imfs or seed, and the arguments
+        of other steps that a selection records, such as fs.
         """
-        signal, automatic = _prepare(paper, whole, start, duration), None
-        if function:
-            automatic = _choice_of(function, whole.excerpt(start, duration), _DECOMPOSITIONS[paper], settings)
-            signal, modes = automatic.signal, automatic.modes
-        else:
-            modes = _modes_of(signal, **_DECOMPOSITIONS[paper] | settings)
-        if len(modes) == 1:
+        if paper not in _THRESHOLDS:
+            raise PcgError(f"modes are selected for {' or '.join(_THRESHOLDS)}, not {paper!r}")
+        excerpt = whole.excerpt(start, duration)
+        if not 0.5 <= excerpt.duration <= LONGEST_EXCERPT:
+            raise PcgError(
+                f"an excerpt of {whole.name} must last 0.5 to {LONGEST_EXCERPT:g} s, not {excerpt.duration:.3g} s"
+            )
+        if not np.ptp(excerpt.samples):
             raise PcgError(f"{whole.name} is silent from {start:g} s on, so it has no modes")
-        bench = cls(paper, whole, start, duration, signal, modes, [], function=function, automatic=automatic)
+        choose = _choices.with_settings(paper, partial(_choices.choose, paper, function), settings)
+        choice, used = _choices.recorded(paper, choose, excerpt)
+        bench = cls(paper, whole, start, duration, choice.signal, choice.modes, [], function=function)
+        bench.automatic, bench.forced, bench.used = choice, settings, used
+        bench.edited = function is not None and is_edited(function)
         bench.reset()
         return bench
 
@@ -99,22 +101,58 @@ class Workbench:
         *,
         function: Method | None = None,
     ) -> "Workbench":
-        """Restore a saved selection, on the recording that it names or on `recording` (a name or a file)."""
+        """Restore a saved selection, on the recording that it names or on `recording` (a name or a file).
+
+        The settings in the file override those of `function`.
+        """
         saved = Selection.load(path)
         try:
             if saved.paper != paper:
                 raise PcgError(f"the selection was made for {saved.paper}, not {paper}")
             whole = _find(corpus, recording or saved.recording.removeprefix("simulated "), fs)
-            if not function:  # before the slow step, where the signal is known by then
-                saved.check_signal(_prepare(paper, whole, saved.start, saved.duration))
+            # A file without `settings` states the default intervals whatever it was made with.
+            settings = saved.settings | saved.intervals if saved.settings else {"fs": saved.fs}
             bench = cls.open(
-                paper, whole, saved.start, saved.duration, function=function, **saved.decomposition
+                paper, whole, saved.start, saved.duration, function=function, **settings | saved.decomposition
             )
-            bench.roles = saved.roles_for(bench.signal, bench.modes, decompose=_modes_of)
+            bench.restore(saved)
         except PcgError as error:
             raise PcgError(f"{path} does not apply: {error}") from error
-        bench.a, bench.b, bench.note, bench.intervals = saved.a, saved.b, saved.note, saved.intervals
         return bench
+
+    def reopen(self, whole: Recording, start: float, duration: float, **settings: Any) -> "Workbench":
+        """Open another excerpt under the same method and settings."""
+        return self.open(self.paper, whole, start, duration, function=self.function, **self.forced | settings)
+
+    def restore(self, saved: Selection) -> None:
+        """Take a saved choice, or refuse it if it was made on other modes."""
+
+        def decompose(_signal: Recording, **settings: Any) -> xr.DataArray:
+            return self.reopen(self.whole, self.start, self.duration, **settings).modes
+
+        self.roles = saved.roles_for(self.signal, self.modes, decompose=decompose)
+        self.a, self.b, self.note, self.saved_edited = saved.a, saved.b, saved.note, saved.edited
+        if saved.intervals != _INTERVALS:
+            self.intervals = saved.intervals
+
+    @property
+    def rule_name(self) -> str:
+        """What to call the rule to which `reset` returns."""
+        return "the edited rule" if self.edited else "the paper's rule"
+
+    @property
+    def threshold(self) -> float:
+        """The Pearson distance by which the rule sorts the modes."""
+        return self.used.get("threshold", _THRESHOLDS[self.paper])
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader of the results must know about the selection that is replayed."""
+        remark = (
+            "This selection was made under an edited method. The file does not hold the edit, "
+            "so the measurements may differ from those that its author saw."
+        )
+        return [remark] if self.saved_edited else []
 
     @property
     def is_listed(self) -> bool:
@@ -156,23 +194,14 @@ class Workbench:
 
     def cautions(self, analysis: Analysis | None = None) -> list[str]:
         """Return where the current choice loses a sound, keeps hum, or contradicts the default segmenter."""
-        return _cautions.cautions(self.evidence, self.roles, analysis or self.analysis())
+        return self.remarks + _cautions.cautions(self.evidence, self.roles, analysis or self.analysis())
 
     def reset(self) -> None:
-        """Return to the paper's rule and thresholds."""
-        if self.rule:
-            self.roles = list(self.rule(self.signal, self.modes))
-        elif self.automatic:
-            self.roles = list(self.automatic.roles)
-        elif self.paper == "jusak2016":
-            k_mur = jusak2016.separate(self.signal, self.modes).k_mur
-            self.roles = [MURMUR if k < k_mur else HEART for k in range(len(self.modes) - 1)]
-        else:
-            self.roles = jusak2021.assign(self.signal, self.modes)
-        self.a, self.b = (
-            (self.automatic.a, self.automatic.b) if self.automatic else (jusak2021.A, jusak2021.B)
-        )
-        self.note, self.intervals = "", _INTERVALS.copy()
+        """Return to the method's own roles, thresholds and intervals."""
+        automatic = self.automatic or self.choice
+        self.roles = list(self.rule(self.signal, self.modes) if self.rule else automatic.roles)
+        self.a, self.b, self.note, self.saved_edited = automatic.a, automatic.b, "", False
+        self.intervals = {name: self.used.get(name, usual) for name, usual in _INTERVALS.items()}
 
     def analysis(self) -> Analysis:
         """Return the separated signals, envelopes and intervals of the current choice."""
@@ -203,11 +232,14 @@ class Workbench:
             b=self.b,
             note=self.note,
             intervals=dict(self.intervals),
+            settings={name: value for name, value in self.used.items() if name not in _INTERVALS},
+            edited=self.edited or self.saved_edited or bool(self.function and is_edited(self.function)),
         )
 
     def _measure(self) -> _choices.Measure:
-        if self.function:
-            function = _choices.with_options(self.function, **self.intervals)
+        if self.function and self.paper == "jusak2021":  # Jusak 2016 measures nothing itself
+            moved = {name: value for name, value in self.intervals.items() if value != self.used.get(name)}
+            function = _choices.with_settings(self.paper, self.function, self.forced | moved)
             return _choices.on_modes(function, self.excerpt, self.choice)
         return lambda roles, a, b: jusak2021.analyse(
             self.signal, self.modes, roles, a=a, b=b, **self.intervals
@@ -215,29 +247,27 @@ class Workbench:
 
     def _prepared(self, whole: Recording) -> Recording:
         """Return what another sound becomes before the decomposition."""
-        if not self.function:
-            return _prepare(self.paper, whole, self.start, self.duration)
-        found = _choices.until("decompose", self.function)(whole.excerpt(self.start, self.duration))
-        return found[0] if isinstance(found, list) else found.choice.signal
+        choose = partial(_choices.choose, self.paper, self.function)
+        prepare = _choices.until("decompose", _choices.with_settings(self.paper, choose, self.forced))
+        found = prepare(whole.excerpt(self.start, self.duration))
+        return found[0] if isinstance(found, list) else found.signal
 
 
-def shipped(name: str, corpus: Corpus, *, function: Method | None = None) -> Workbench:
-    """Restore a selection of `data/selections/`, or else take the paper's rule and say why in the `note`.
+def shipped(name: str, corpus: Corpus, *, function: Method | None = None, **settings: Any) -> Workbench:
+    """Restore a selection of `data/selections/`, or else take the method's rule and say why in the `note`.
 
-    It cannot fit a simulated twin, and may not fit another copy of its recording, or an edited `function`.
+    It cannot fit a simulated twin, and may not fit another copy of its recording, other `settings`, or an edited
+    `function`.
     """
-    path = bundled("data") / "selections" / f"{name}.json"
-    saved = Selection.load(path)
-    cause = "the simulator stands in for its recording"
-    if saved.recording.partition("/")[0] not in corpus.missing:
-        try:
-            return Workbench.replay(saved.paper, path, corpus, function=function)
-        except PcgError as error:
-            cause = str(error.__cause__)
-    bench = Workbench.open(
-        saved.paper, corpus.find(saved.recording), saved.start, saved.duration, function=function
-    )
-    bench.note = f"Sorted by the paper's rule, since the shipped selection does not fit: {cause}."
+    saved = Selection.load(bundled("data") / "selections" / f"{name}.json")
+    whole = corpus.find(saved.recording)
+    bench = Workbench.open(saved.paper, whole, saved.start, saved.duration, function=function, **settings)
+    try:
+        if saved.recording.partition("/")[0] in corpus.missing:
+            raise PcgError("the simulator stands in for its recording")
+        bench.restore(saved)
+    except PcgError as error:
+        bench.note = f"Sorted by {bench.rule_name}, since the shipped selection does not fit: {error}."
     return bench
 
 
@@ -246,51 +276,21 @@ def resume(
     corpus: Corpus,
     selection: str,
     recording: str,
-    fs: float | None,
+    recording_fs: float | None,
     *,
     otherwise: str,
     function: Method | None = None,
+    **settings: Any,
 ) -> Workbench:
     """Open what a notebook's parameters ask for: a saved selection, a recording, or else a shipped selection."""
     if selection:
-        return Workbench.replay(paper, selection, corpus, recording, fs, function=function)
+        return Workbench.replay(paper, selection, corpus, recording, recording_fs, function=function)
     if recording:
-        return Workbench.open(
-            paper, _find(corpus, recording, fs), 0.0, _FIRST_EXCERPT[paper], function=function
-        )
-    return shipped(otherwise, corpus, function=function)
+        whole = _find(corpus, recording, recording_fs)
+        return Workbench.open(paper, whole, 0.0, _FIRST_EXCERPT[paper], function=function, **settings)
+    return shipped(otherwise, corpus, function=function, **settings)
 
 
 def _find(corpus: Corpus, name: str, fs: float | None) -> Recording:
     task = exercise(name)
     return task.recording if task else corpus.find(name, fs)
-
-
-def _prepare(paper: str, whole: Recording, start: float, duration: float) -> Recording:
-    if paper not in _DECOMPOSITIONS:
-        raise PcgError(f"modes are selected for {' or '.join(_DECOMPOSITIONS)}, not {paper!r}")
-    excerpt = whole.excerpt(start, duration)
-    if not 0.5 <= excerpt.duration <= LONGEST_EXCERPT:
-        raise PcgError(
-            f"an excerpt of {whole.name} must last 0.5 to {LONGEST_EXCERPT:g} s, not {excerpt.duration:.3g} s"
-        )
-    if paper == "jusak2016":
-        return jusak2016.prepare(excerpt, duration=excerpt.duration)
-    return jusak2021.preprocess(excerpt)
-
-
-def _choice_of(
-    function: Method, excerpt: Recording, usual: dict[str, Any], settings: dict[str, Any]
-) -> Choice:
-    """Run a method. Only the unusual settings are forced on it, so that an edit of the others holds."""
-    change: Any = {name: value for name, value in settings.items() if value != usual.get(name)}
-    if change.keys() & {"variant", "max_imfs"}:  # a selection names these in its own way
-
-        def change(_step: object, signal: Recording, **_options: Any) -> xr.DataArray:
-            return _modes_of(signal, **usual | settings)
-
-    if not (choice := getattr(changed(function, decompose=change)(excerpt), "choice", None)):
-        raise PcgError(
-            "the selector needs a method that returns its choice of modes, as jusak2021.collect does"
-        )
-    return choice

@@ -21,6 +21,7 @@ from pcglib.types import Floats, PcgError, Recording
 
 FORMAT, FORMAT_VERSION = "pcglib-imf-selection", 1
 _SETTINGS = ("variant", "trials", "beta", "sifts", "max_imfs", "seed")
+_STEP_SETTINGS = {"fs", "low", "high", "threshold"}
 # A hash would change with the last bit, and sifting is chaotic: a change of 1e-7 can move the modes as far as
 # other noise would. So signal and modes may differ by what the ensemble itself leaves open.
 _SPREADS = 4.0  # standard deviations
@@ -62,7 +63,9 @@ def decompose_with(signal: Recording, *, variant: str, max_imfs: int | str, **op
 class Selection:
     """A role for each mode, the two thresholds, and what they were chosen on.
 
-    `intervals` holds the options of `jusak2021.analyse` that turn crossings into intervals.
+    `intervals` holds the options of `jusak2021.analyse` that turn crossings into intervals. `settings` holds the
+    rate `fs`, the pass band `low` and `high`, and the `threshold` on the Pearson distance, where the method has
+    them. `edited` is true if the choice was made under an edited method.
     """
 
     paper: str
@@ -79,6 +82,8 @@ class Selection:
     b: float
     note: str = ""
     intervals: dict[str, Any] = field(default_factory=_UNSTATED_INTERVALS.copy)
+    settings: dict[str, Any] = field(default_factory=dict)
+    edited: bool = False
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write JSON, one field to a line."""
@@ -99,8 +104,8 @@ class Selection:
             raise PcgError(f"{path} is not a selection of modes")
         if (version := content.pop("format_version", None)) != FORMAT_VERSION:
             raise PcgError(f"{path} has format version {version}, and this pcglib reads {FORMAT_VERSION}")
-        content.setdefault("note", "")
-        content.setdefault("intervals", _UNSTATED_INTERVALS.copy())
+        optional = {"note": "", "intervals": _UNSTATED_INTERVALS.copy(), "settings": {}, "edited": False}
+        content = {**optional, **content}
         for each in fields(cls):
             if not _fits(content.get(each.name), each.type):
                 raise PcgError(f"{path} has no valid {each.name!r}")
@@ -108,6 +113,8 @@ class Selection:
         options = selection.intervals
         if set(options) != set(_UNSTATED_INTERVALS) or not _fits(list(options.values()), list[float]):
             raise PcgError(f"{path} has no valid 'intervals'")
+        if set(selection.settings) - _STEP_SETTINGS or not _fits([*selection.settings.values()], list[float]):
+            raise PcgError(f"{path} has no valid 'settings'")
         if not set(selection.roles) <= set(ROLES) or len(selection.roles) != len(selection.mode_levels):
             raise PcgError(f"{path} must give each of its modes one of the roles {', '.join(ROLES)}")
         trials, beta = selection.decomposition.get("trials", 1), selection.decomposition.get("beta", 0)

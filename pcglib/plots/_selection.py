@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pcglib.experiments.workbench import THRESHOLDS, Workbench
+from pcglib.experiments.workbench import Workbench
 from pcglib.methods._mode_evidence import Evidence
 from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR, Analysis, Choice
 from pcglib.plots import svg
@@ -107,7 +107,7 @@ def separation(
     analysis = bench.analysis()
     figure, axes = panels(2 + len(roles), height=1.55)
     waveform(axes[0], bench.signal, f"{bench.signal.name}, from {bench.start:g} s")
-    pearson(axes[1], bench.distances, THRESHOLDS[bench.paper], [ROLE_COLOURS[role] for role in bench.roles])
+    pearson(axes[1], bench.distances, bench.threshold, [ROLE_COLOURS[role] for role in bench.roles])
     for ax, role in zip(axes[2:], roles):
         part(ax, bench, analysis, role, intervals=intervals)
     return figure

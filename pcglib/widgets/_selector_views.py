@@ -4,7 +4,7 @@ from html import escape
 
 import numpy as np
 
-from pcglib.experiments.workbench import THRESHOLDS, Workbench
+from pcglib.experiments.workbench import Workbench
 from pcglib.methods.jusak2021 import HEART, MURMUR, Analysis
 from pcglib.plots import _selection as draw
 from pcglib.plots import svg
@@ -93,7 +93,7 @@ def mode(bench: Workbench, k: int, distance: float, reason: str) -> str:
         f"{draw.percent(facts.share)}{svg.bar(facts.share, colour)}",
         _curve(np.sqrt(evidence.spectra[k]), colour, []),
         beat,
-        f"{distance:.2f}{svg.bar(distance, 'rest', mark=THRESHOLDS[bench.paper])}",
+        f"{distance:.2f}{svg.bar(distance, 'rest', mark=bench.threshold)}",
         after=f'<div class="pcg-reason">{escape(reason)}</div>' if reason else "",
     )
 

@@ -15,7 +15,7 @@ from pcglib.experiments import _practice_hearts as practice
 from pcglib.experiments.workbench import Workbench
 from pcglib.io._writing import write
 from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES, Analysis
-from pcglib.methods.selection import Selection, settings_of
+from pcglib.methods.selection import Selection
 from pcglib.plots import _selection as draw
 from pcglib.plots.sound import RAISED_OCTAVES, player
 from pcglib.types import PcgError, Recording
@@ -53,7 +53,7 @@ class Selector(w.VBox):
         self._practised: Counter[str] = Counter()
         self._reasons: dict[int, str] = {}
         self._left: dict[
-            int, tuple[list[str], float, float, str]
+            int, tuple[list[str], float, float, str, bool]
         ] = {}  # the choice on each excerpt that was open
         self.source = SourcePicker(corpus, bench.whole, bench.start, bench.duration)
         self._opened = self._fields()
@@ -122,7 +122,7 @@ class Selector(w.VBox):
                         "primary",
                         "our own rule, from the default segmenter's beats",
                     ),
-                    button("Reset to the paper's rule", self._reset),
+                    button(f"Reset to {bench.rule_name}", self._reset),
                     self._level,
                     button(
                         "New practice heart", self._practise, tip="a simulated heart, whose murmur is known"
@@ -204,14 +204,15 @@ class Selector(w.VBox):
                 self._say()
                 return
             for old in (self.bench, *others):
-                self._left[hash(old.signal.samples.tobytes())] = list(old.roles), old.a, old.b, old.note
+                choice = list(old.roles), old.a, old.b, old.note, old.saved_edited
+                self._left[hash(old.signal.samples.tobytes())] = choice
             earlier = self._left.get(hash(opened.signal.samples.tobytes()))
             if (
                 earlier
                 and earlier[:3] != (opened.roles, opened.a, opened.b)
                 and len(earlier[0]) == len(opened.roles)
             ):
-                opened.roles, opened.a, opened.b, opened.note = earlier
+                opened.roles, opened.a, opened.b, opened.note, opened.saved_edited = earlier
                 remark += " Your earlier choice on this excerpt is kept."
             vars(self.bench).clear()  # with what was measured on the old modes
             vars(self.bench).update(vars(opened))
@@ -228,11 +229,8 @@ class Selector(w.VBox):
         else:
             source = self.source.value
             whole, remark = source.whole, source.note
-        old = self.bench
-        opened = Workbench.open(
-            old.paper, whole, start, duration, function=old.function, **settings_of(old.modes)
-        )
-        opened.rule = old.rule
+        opened = self.bench.reopen(whole, start, duration)
+        opened.rule = self.bench.rule
         opened.reset()
         opened.cautions()  # which takes the evidence and the analysis
         return opened, remark
@@ -275,7 +273,9 @@ class Selector(w.VBox):
         if not (bench.is_listed or bench.marker):
             words += f", and recording to the path of {bench.whole.name}"
             words += f", and recording_fs to {self._opened[-1]:g}" * bool(self._opened[-1])
-        self._say(escape(f"{words}. It is your choice on {views.subject(bench)}."))
+        edit = ", made under an edited method. The file says so, but does not hold the edit"
+        words += f". It is your choice on {views.subject(bench)}{edit if selection.edited else ''}."
+        self._say(escape(words))
 
     def _save_sounds(self) -> None:
         """Write beside the selection's file, under names that are still free."""

@@ -43,6 +43,8 @@ _SETTINGS = {  # the notebook's parameters: the step that takes each, and its na
     "low_cut": ("preprocess", "low"),
     "high_cut": ("preprocess", "high"),
     "beta": ("decompose", "beta"),
+    "trials": ("decompose", "trials"),
+    "seed": ("decompose", "seed"),
     "distance": ("assign", "threshold"),
     "a": ("Choice", "a"),
     "b": ("Choice", "b"),
