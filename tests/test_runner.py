@@ -1,7 +1,9 @@
 import json
 import os
+import shutil
 import signal
 import sys
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -9,6 +11,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import pcglib
+from pcglib._files import bundled
 from pcglib.cli import main
 from pcglib.datasets import corpus
 from pcglib.runner import reproduce
@@ -99,6 +102,88 @@ def test_a_new_run_replaces_its_own_files_and_leaves_the_users(run, tmp_path):
         "run.json",
     ]
     assert pd.read_csv("o/reports/toy/07.csv").value.tolist() == [5]
+
+
+def save(name, text="mine"):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("reports/README.md", "reports/article.md", "reports/toy.md", "reports/claims.csv"),
+        *(
+            "reports/toy/first.csv",
+            "figures/toy/first.png",
+            "executed/toy.ipynb",
+            "executed/toy.unfinished.ipynb",
+        ),
+        *("site", "site/index.html", "site/toy.html", "site/book.css", "site/book.js", "site/words.js"),
+    ],
+)
+def test_a_user_s_file_in_the_way_is_refused_before_anything_runs(run, monkeypatch, capsys, name):
+    monkeypatch.setattr(reproduce.notebook, "execute", lambda *_: pytest.fail("the run began"))
+    save(path := Path("o", name))
+    assert run("--out", "o") == 2
+    assert str(path) in capsys.readouterr().err and contents(Path("o")) == {path: b"mine"}
+
+
+def test_every_page_that_a_run_writes_is_guarded(run):
+    assert run("--out", "o") == 0
+    for path, content in contents(Path("o")).items():
+        if path.parent.name != "files" and path.name != "first.csv":  # known by checksum, and from run.json
+            path.write_text("mine")
+            assert run("--out", "o") == 2, path
+            path.write_bytes(content)
+
+
+def test_a_clash_that_only_the_run_reveals_replaces_nothing(run, capsys):
+    assert run("--out", "o") == 0
+    save("o/reports/toy/second.csv")
+    before = contents(Path("o/reports"))
+    assert run("--out", "o", "-p", "name", "second") == 1
+    assert "second.csv" in capsys.readouterr().err and contents(Path("o/reports")) == before
+
+
+def test_a_failed_run_writes_no_page_and_the_next_run_spares_the_user_s_files(run):
+    assert run("--out", "o") == 0
+    Path("o/site/index.html").unlink()
+    mine = ["o/site/files/0123456789abcdef-notes.txt", "o/reports/mine/claims.csv"]
+    for name in mine:
+        save(name)
+    assert run("--out", "o", "-p", "ending", "error") == 1 and not Path("o/site/index.html").exists()
+    assert run("--out", "o") == 0 and [Path(name).read_text() for name in mine] == ["mine", "mine"]
+
+
+def test_a_run_that_was_stopped_while_it_moved_its_results_in_can_be_repeated(run, monkeypatch):
+    def replace(path, target, move=Path.replace):
+        if path.name == "run.json":
+            raise KeyboardInterrupt
+        return move(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", replace)
+        assert run("--out", "o") == 130 and Path("o/reports/toy/first.csv").exists()
+    assert run("--out", "o") == 0
+    assert sorted(path.name for path in Path("o/reports/toy").iterdir()) == ["first.csv", "run.json"]
+
+
+def test_the_committed_results_may_be_replaced_but_not_a_user_s_pdf_among_them(tmp_path, monkeypatch, capsys):
+    for folder in ("reports", "figures"):
+        shutil.copytree(bundled(folder), tmp_path / folder)
+    monkeypatch.setattr(reproduce.store, "protect_real_results", lambda *_: None)  # so no data is needed
+    monkeypatch.setattr(reproduce, "_run", lambda *_: False)
+    save(tmp_path / "figures/babu2020/fig06_ewt_lung_sounds.pdf")
+    arguments = ["reproduce", "--profile", "full", "--data", "simulated", "--out", str(tmp_path)]
+    assert main(arguments) == 1
+    assert main([*arguments, "--pdf"]) == 2 and "fig06_ewt_lung_sounds.pdf. Move" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("out", ["{a}/b{", "{profile}", "-o"])
+def test_the_output_path_is_taken_literally(run, out):
+    assert run(f"--out={out}") == 0
+    assert Path(out, "executed/toy.ipynb").is_file() and Path(out, "site/toy.html").is_file()
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import sys
 import threading
 import time
@@ -37,6 +38,12 @@ def parameters(path: Path) -> dict[str, Any]:
         for line in ast.parse(cell.source).body
         if isinstance(line, ast.Assign)
     }
+
+
+def quoted_words(path: Path) -> list[str]:
+    """Return each string of one word in a notebook's code."""
+    code = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
+    return re.findall(r'"(\w+)"', code)
 
 
 def needs_torch(path: Path) -> bool:
@@ -76,8 +83,8 @@ def execute(path: Path, executed: Path, values: dict[str, Any], environment: dic
 
         try:
             papermill.execute_notebook(
-                path,
-                executed,
+                _literal(path),
+                _literal(executed),
                 parameters=values,
                 kernel_name="python3",
                 language="python",
@@ -98,6 +105,11 @@ def execute(path: Path, executed: Path, values: dict[str, Any], environment: dic
                 f"{label if ' ' in label else path.name} failed in code cell {len(started)} ({first_line}): {cause}"
             ) from error
         bar.update(len(code) - bar.n)
+
+
+def _literal(path: Path) -> str:
+    """papermill reads a path as a format string, and one that starts with a hyphen as a standard stream."""
+    return str(path.absolute()).replace("{", "{{").replace("}", "}}")
 
 
 def side_by_side(jobs: Sequence[Callable[[], bool]], lanes: int) -> list[bool]:

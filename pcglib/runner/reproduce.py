@@ -81,6 +81,9 @@ def reproduce(
     )
     for name in chosen:
         store.protect_real_results(out, name, corpus.missing, bool(recordings))
+    pages = _pages([name for name in available if store.read_manifest(out, name) or name in chosen])
+    results = [file for name, paths in chosen.items() for file in _likely_results(name, paths, pdf=pdf)]
+    store.protect_other_files(out, [*pages, *results])
     if corpus.simulated:
         what = "all that is not from your recordings" if recordings else "every output"
         print(f"Running on the SIMULATOR: {what} is stamped so. {HOW_TO_GET_DATA}", flush=True)
@@ -112,13 +115,35 @@ def reproduce(
     ]
     failures = notebook.side_by_side(jobs, lanes).count(False)
     cache.trim()
-    if runs := {name: run for name in available if (run := store.read_manifest(out, name))}:
+    if failures < len(chosen):
+        runs = {name: run for name in available if (run := store.read_manifest(out, name))}
+        store.protect_other_files(out, _pages(list(runs)))  # the user may have saved one meanwhile
         summary.write(out, runs)
         for name in (name for name in chosen if name in runs):
             print(*(f"{name}: {sentence}\n" for sentence in runs[name].get("left_out", [])), sep="", end="")
         print(f"Figures: {out / 'figures'}\nTables and claims: {out / 'reports'}")
         print(f"The book: {site.write(out, runs).resolve()}")
     return failures
+
+
+def _pages(names: Sequence[str]) -> list[str]:
+    """Return what runs of these notebooks write beside their figures and tables."""
+    stems = [*names, *(store.appendix_page(name) for name in names if store.appendix_of(name))]
+    executed = [f"executed/{stem}{ending}" for stem in stems for ending in (".ipynb", ".unfinished.ipynb")]
+    return ["reports/claims.csv", *summary.files(names), *site.files(stems), *executed]
+
+
+def _likely_results(name: str, books: Sequence[Path], *, pdf: bool) -> list[str]:
+    """Return the files of the committed run, and any that a string in the notebooks' code could name.
+
+    Only the run itself can tell for certain, so `store.publish` checks again.
+    """
+    files = list((store.read_manifest(_committed.folder(), name) or {}).get("files", []))
+    for stem in {stem for path in books for stem in notebook.quoted_words(path)}:
+        files += [store.file_path(Path(), name, stem + end).as_posix() for end in (".png", ".csv", ".nc")]
+    if pdf:
+        files += [file.removesuffix("png") + "pdf" for file in files if file.endswith(".png")]
+    return files
 
 
 def _able_to_take(recordings: Path, chosen: dict[str, list[Path]], *, asked: bool) -> dict[str, list[Path]]:
@@ -144,7 +169,7 @@ def _run(name: str, books: Mapping[Path, dict[str, Any]], out: Path, environment
     """Run a notebook and any appendix into a temporary folder, publish if all ends well, and say whether it did."""
     executed = out / "executed"  # these hold audio, so they stay apart from what is committed
     executed.mkdir(parents=True, exist_ok=True)
-    stems, done = (name, store.appendix_page(name)), {}
+    stems, done = [name, store.appendix_page(name)] if store.appendix_of(name) else [name], {}
     with tempfile.TemporaryDirectory(dir=executed, prefix=".running-") as folder:
         staging = Path(folder).resolve()
         try:
@@ -155,6 +180,7 @@ def _run(name: str, books: Mapping[Path, dict[str, Any]], out: Path, environment
                     print(f"\nThe method of {name} is edited: its results say so, and get no verdicts.")
                     break
             with _publishing:
+                store.protect_other_files(out, [f"executed/{stem}.ipynb" for stem in stems])
                 store.publish(staging, out, name)
         except PcgError as error:
             print(

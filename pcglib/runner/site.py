@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
 import nbformat
 from pygments.formatters import HtmlFormatter
 
-from pcglib._files import bundled, replacing, write_text
+from pcglib._files import bundled, replacing, sha256, write_text
 from pcglib.runner import _markup, _reference, store, summary
 from pcglib.runner._markup import prose
 from pcglib.runner._pages import Pages
@@ -18,6 +19,12 @@ _SEARCH = (
     '<h1>Search</h1><form class="search"><input type="search" aria-label="words" autofocus></form><ol id="found"></ol>'
     '<script src="words.js"></script>'
 )
+
+
+def files(chapters: Iterable[str]) -> list[str]:
+    """Return the files that `write` may replace, beside those named by their checksum."""
+    pages = ("index", "ledger", "glossary", "library", "colophon", "search", *chapters)
+    return ["site/book.css", "site/book.js", "site/words.js", *(f"site/{name}.html" for name in pages)]
 
 
 def write(out: Path, runs: summary.Runs) -> Path:
@@ -61,7 +68,8 @@ def write(out: Path, runs: summary.Runs) -> Path:
         HtmlFormatter().get_style_defs(".highlight") + (here / "book.css").read_text("utf-8"),
     )
     for stale in set(folder.glob("files/" + "[0-9a-f]" * 16 + "-*")) - kept:
-        stale.unlink()
+        if stale.is_file() and sha256(stale)[:16] == stale.name[:16]:
+            stale.unlink()
     return folder / "index.html"
 
 

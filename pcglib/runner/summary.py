@@ -1,7 +1,7 @@
 """`reports/README.md` and a page for each notebook, for a git host to show."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,11 @@ from pcglib.runner.opening import Opening, openings
 
 Runs = Mapping[str, dict[str, Any]]
 _NOTICE = "Written by `pcglib reproduce`. pcglib is not a medical device."
+
+
+def files(notebooks: Iterable[str]) -> list[str]:
+    """Return the pages that `write` may replace or remove, for runs of these notebooks."""
+    return [f"reports/{name}.md" for name in ("README", "article", *notebooks)]
 
 
 def write(out: Path, runs: Runs) -> None:
@@ -29,8 +34,8 @@ def write(out: Path, runs: Runs) -> None:
     if _judges_every_paper(runs, papers):
         write_text(article, _write_up(out))
         front.insert(2, "[The article](article.md) tells the whole study in a few pages.")
-    elif article.is_file() and b"data/article.md" in article.read_bytes():
-        article.unlink()  # it would speak of results that are gone
+    else:
+        article.unlink(missing_ok=True)  # it would speak of results that are gone
     write_text(out / "reports" / "README.md", "\n\n".join([*front, *_verdicts(out)]) + "\n")
 
 
