@@ -122,3 +122,65 @@ def test_what_moved_is_listed(copy, capsys):
             "4 differences",
         )
     )
+
+
+def verified(copy, capsys, *options):
+    status = main(["verify", str(copy), "--against", str(ROOT), "--only", "babu2020", *options])
+    return status, capsys.readouterr().out
+
+
+def set_verdicts(copy, verdicts, ledgers=("reports/babu2020/claims.csv", "reports/claims.csv")):
+    for ledger in ledgers:
+        table = pd.read_csv(copy / ledger, dtype=str)
+        table["verdict"] = table.id.map(verdicts).fillna(table.verdict)
+        table.to_csv(copy / ledger, index=False)
+
+
+def test_it_says_what_it_compared(copy, capsys):
+    status, printed = verified(copy, capsys)
+    tables, figures = (len(list(copy.glob(f"*/babu2020/*.{end}"))) for end in ("csv", "png"))
+    assert status == 0 and f"Compared {tables} tables, 3 netCDF results, {figures} figures" in printed
+    assert "Not compared: timings" in printed and "No differences" in printed
+
+
+@pytest.mark.parametrize("claim", ["unet_best", "delineation_helps"])
+def test_a_verdict_that_turns_to_agrees_is_a_difference(copy, capsys, claim):
+    set_verdicts(copy, {claim: "agrees"})
+    status, printed = verified(copy, capsys)
+    assert status == 1 and printed.count(f"{claim} (verdict): from unclear to agrees\n") == 1
+
+
+def test_a_verdict_that_moves_only_in_the_table_of_all_claims_is_listed(copy, capsys):
+    set_verdicts(copy, {"unet_best": "agrees"}, ["reports/claims.csv"])
+    status, printed = verified(copy, capsys)
+    assert status == 1 and "reports/claims.csv, unet_best (verdict)" in printed
+
+
+def test_what_another_processor_moves_is_listed_and_is_no_failure(copy, capsys):
+    set_verdicts(copy, {"delineation_helps": "disagrees"})
+    scale(copy / "reports/babu2020/ablation.csv", "states_mean", 1.01)
+    shutil.copy(copy / "figures/babu2020/glance.png", copy / "figures/babu2020/ablation.png")
+    status, printed = verified(copy, capsys)
+    assert status == 0 and "No differences" not in printed
+    assert (
+        "from unclear to disagrees (expected" in printed
+        and "ablation.png: another picture (expected" in printed
+    )
+    status, printed = verified(copy, capsys, "--exact")
+    assert status == 1 and "expected" not in printed
+
+
+def test_every_figure_that_shows_something_else_is_listed(copy, capsys):
+    paths = sorted(copy.glob("figures/*/*.png"))
+    for path, other in zip(paths, paths[1:] + paths[:1]):
+        shutil.copy(ROOT / other.relative_to(copy), path)
+    assert main(["verify", str(copy), "--against", str(ROOT)]) == 1
+    assert capsys.readouterr().out.count(".png: another picture\n") == len(paths)
+
+
+def test_a_figure_that_falls_differently_on_the_pixels_is_no_difference(copy, capsys):
+    for path in copy.glob("figures/babu2020/*.png"):
+        with Image.open(path) as image:
+            wider = image.resize((image.width + 1, image.height + 1))
+        wider.save(path)
+    assert verified(copy, capsys)[0] == 0

@@ -1,10 +1,12 @@
 """Compare a new run with the committed results, exactly or within the tolerances of `data/tolerances.csv`."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,16 @@ from pcglib.runner import store
 from pcglib.runner.reproduce import reproduce
 from pcglib.types import PcgError, PcgWarning
 
+_KINDS = {".csv": "tables", ".nc": "netCDF results", ".png": "figures"}
+_THUMBNAIL = (32, 32)  # coarse enough to hide how text and lines fall on the pixels
+
+
+class Difference(NamedTuple):
+    """Something that moved. One that another processor is known to cause is listed, but is no failure."""
+
+    sentence: str
+    is_expected: bool = False
+
 
 def verify(
     run: Path | None,
@@ -26,7 +38,7 @@ def verify(
     scheduler: str | None = None,
     exact: bool = False,
 ) -> int:
-    """Print what moved, and return how many things did."""
+    """Print what moved and what was compared, and return the number of unexpected differences."""
     papers = list(only) or sorted(path.parent.name for path in against.glob("reports/*/run.json"))
     if not papers or not all(store.read_manifest(against, paper) for paper in papers):
         raise PcgError(f"{against.resolve()} holds no such results; run this in a clone, or give --against")
@@ -40,9 +52,32 @@ def verify(
             raise PcgError("the new run failed, so there is nothing to compare")
     if run.resolve() == against.resolve():
         raise PcgError("the new run and the results to compare it with are the same folder")
-    moved = [line for paper in papers for line in differences(run, against, paper, exact=exact)]
-    print("\n".join([*moved, f"{len(moved) or 'No'} differences in {', '.join(papers)}."]))
-    return len(moved)
+    moved = [each for paper in papers for each in differences(run, against, paper, exact=exact)]
+    for sentence, is_expected in moved:
+        print(f"{sentence} (expected on another processor)" if is_expected else sentence)
+    print(_scope(run, against, papers, exact))
+    expected = sum(each.is_expected for each in moved)
+    remark = f", of which {expected} expected on another processor" if expected else ""
+    print(f"{len(moved) or 'No'} differences in {', '.join(papers)}{remark}.")
+    return len(moved) - expected
+
+
+def _scope(new: Path, old: Path, papers: Sequence[str], exact: bool) -> str:
+    """Say what was compared, and how closely."""
+    counts = Counter(
+        Path(name).suffix
+        for paper in papers
+        if not _obstacle(new, old, paper)
+        for name in store.results(new, paper) & store.results(old, paper)
+    )
+    files = ", ".join(f"{counts[suffix]} {kind}" for suffix, kind in _KINDS.items())
+    how = (
+        "every value, verdict, word and pixel"
+        if exact
+        else "every verdict, values within data/tolerances.csv, and figures as thumbnails"
+    )
+    left_out = "timings, PDFs and pages" if exact else "timings, PDFs, pages and the wording of claims"
+    return f"Compared {files}: {how}.\nNot compared: {left_out}."
 
 
 def _check_data(against: Path, papers: Sequence[str], data: str | None) -> None:
@@ -66,50 +101,76 @@ def _check_data(against: Path, papers: Sequence[str], data: str | None) -> None:
         )
 
 
-def differences(new: Path, old: Path, paper: str, *, exact: bool = False) -> Iterator[str]:
-    """Yield a sentence for each file, column or variable that differs.
+def differences(new: Path, old: Path, paper: str, *, exact: bool = False) -> Iterator[Difference]:
+    """Yield each file, column, variable or verdict that differs.
 
-    Without `exact`, a figure only has to open, and a claim's words may change.
+    Without `exact`, figures are compared as thumbnails, and a claim's words may change.
     """
+    if obstacle := _obstacle(new, old, paper):
+        yield Difference(f"{paper}: {obstacle}")
+        return
+    if (store.read_manifest(new, paper) or {}).get("edited"):
+        yield Difference(f"{paper}: its method was edited")
+    names = sorted(store.results(new, paper) | store.results(old, paper))
+    own_ledger, in_own_ledger = f"reports/{paper}/claims.csv", []
+    for name in names:
+        changes = list(_changes(new, old, name, paper, exact))
+        yield from (Difference(name + sentence, is_expected) for sentence, is_expected in changes)
+        if name == own_ledger:
+            in_own_ledger = changes
+    if own_ledger in names:
+        for change in _changes(new, old, "reports/claims.csv", paper, exact):
+            if change not in in_own_ledger:  # which this file repeats
+                yield Difference("reports/claims.csv" + change.sentence, change.is_expected)
+
+
+def _obstacle(new: Path, old: Path, paper: str) -> str:
+    """Return why two runs of a paper cannot be compared, if they cannot."""
     after, before = store.read_manifest(new, paper), store.read_manifest(old, paper)
     if after is None or before is None:
-        yield f"{paper}: not in the new run"
-        return
-    if unlike := [key for key in ("profile", "simulated_sets", "settings") if after[key] != before[key]]:
-        yield f"{paper}: cannot be compared, since {unlike[0]} was {before[unlike[0]]} and is {after[unlike[0]]}"
-        return
-    if after.get("edited"):
-        yield f"{paper}: its method was edited"
-    names = sorted({*after["files"], *before["files"]})
-    own_ledger = f"reports/{paper}/claims.csv"
-    said: set[str] = set()
-    for name in names + ["reports/claims.csv"] * (exact and own_ledger in names):
-        rules = (own_ledger if name.endswith("/claims.csv") else name).partition("/")[2]
-        for change in _changes(new / name, old / name, paper, rules, exact):
-            if name != "reports/claims.csv" or own_ledger + change not in said:  # which repeats that one
-                said.add(name + change)
-                yield name + change
+        return "not in the new run"
+    for key in ("profile", "simulated_sets", "settings"):
+        if after[key] != before[key]:
+            return f"cannot be compared, since {key} was {before[key]} and is {after[key]}"
+    return ""
 
 
-def _changes(new: Path, old: Path, paper: str, rules: str, exact: bool) -> Iterator[str]:
-    if not (new.exists() and old.exists()):
-        yield ": new" if new.exists() else ": gone"
+def _changes(new: Path, old: Path, name: str, paper: str, exact: bool) -> Iterator[Difference]:
+    if not ((new / name).exists() and (old / name).exists()):
+        yield Difference(": new" if (new / name).exists() else ": gone")
         return
     try:
-        now, then = (_values(path, paper, exact) for path in (new, old))
+        now, then = (_values(folder / name, paper, exact) for folder in (new, old))
     except (OSError, ValueError, KeyError, SyntaxError):  # Pillow raises the last for a broken picture
-        yield ": cannot be read"
+        yield Difference(": cannot be read")
         return
+    file = f"{paper}/{Path(name).name}"
     for key in sorted({*now, *then}):
-        if change := _change(now.get(key), then.get(key), _tolerance(rules, key, exact)):
-            yield f", {key}: {change}"
+        if key.endswith(" (verdict)") and key in now and key in then:
+            if now[key][0] != then[key][0]:
+                move = f"{key}: from {then[key][0]} to {now[key][0]}"
+                yield Difference(f", {move}", _is_expected(file, move, exact))
+        elif change := _change(now.get(key), then.get(key), _tolerance(file, key, exact)):
+            if key == "thumbnail":
+                is_expected = _is_expected(file, "another picture", exact) and _has_new_table(new, old, file)
+                yield Difference(": another picture", is_expected)
+            else:
+                yield Difference(f", {key}: {change}")
+
+
+def _has_new_table(new: Path, old: Path, figure: str) -> bool:
+    """Return whether the table of a figure's name has changed at all, and so accounts for another picture."""
+    now, then = ((folder / "reports" / figure).with_suffix(".csv") for folder in (new, old))
+    return now.exists() and then.exists() and now.read_text("utf-8") != then.read_text("utf-8")
 
 
 def _values(path: Path, paper: str = "", exact: bool = False) -> dict[str, np.ndarray]:
     if path.suffix == ".png":
         with Image.open(path) as image:
-            pixels = np.asarray(image.convert("RGBA")).view(np.uint32)
-        return {"pixels": pixels} if exact else {}
+            if exact:
+                return {"pixels": np.asarray(image.convert("RGBA")).view(np.uint32)}
+            thumbnail = image.convert("RGB").resize(_THUMBNAIL, Image.Resampling.BILINEAR)
+        return {"thumbnail": np.asarray(thumbnail, float)}
     if path.suffix == ".pdf":  # its PNG is compared
         return {}
     if path.suffix == ".nc":
@@ -141,6 +202,11 @@ def _tolerance(file: str, key: str, exact: bool) -> tuple[float, float] | None:
         if fnmatchcase(file, rule.files) and fnmatchcase(key, rule.values) and (is_timing or not exact):
             return rule.absolute, rule.relative
     return None
+
+
+def _is_expected(file: str, change: str, exact: bool) -> bool:
+    """Return whether a row of the tolerances admits this change of a verdict or a figure."""
+    return _tolerance(file, change, exact) == (np.inf, 0)
 
 
 def _change(now: np.ndarray | None, then: np.ndarray | None, tolerance: tuple[float, float] | None) -> str:
