@@ -13,7 +13,6 @@ from typing import Any
 
 import xarray as xr
 
-from pcglib.experiments.cache import cached
 from pcglib.experiments.steps import Change, Steps, changed, on_disk
 from pcglib.methods import jusak2016, jusak2021
 from pcglib.methods.jusak2021 import HEART, JOIN, MURMUR, Analysis, Choice
@@ -41,7 +40,7 @@ _RECORDED: dict[str, dict[str, tuple[str, ...]]] = {  # the arguments of each st
 }
 _ENSEMBLE = ("trials", "beta", "sifts", "seed")
 _STEPS_2016, _STEPS_2021 = Steps(jusak2016, decompose=on_disk), Steps(jusak2021, decompose=on_disk)
-_modes_of = cached(decompose_with)
+_modes_of = partial(on_disk, decompose_with)
 
 
 def choose(paper: str, function: Method | None, excerpt: Recording) -> Choice:
