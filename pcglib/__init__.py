@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pcglib import _home, _released
+from pcglib import _home
 from pcglib.types import PcgError, PcgWarning, Recording, Segmentation
 
 if TYPE_CHECKING:
@@ -36,7 +36,6 @@ __all__ = [
 # ONNX Runtime reports home and stores a device id unless this is set before it loads.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 _home.redirect_caches()
-_released.install()
 
 # Loaded on first use: Numba and xarray would add a second to every command.
 _HOMES = {

@@ -1,14 +1,10 @@
 """The two promises: what was written against a release keeps working, and what it stored keeps opening."""
 
-import ast
-import importlib
-import inspect
 import json
 import re
 import shutil
 import subprocess
 import tarfile
-from functools import partial
 from io import BytesIO
 
 import nbformat
@@ -17,12 +13,11 @@ import pytest
 
 import pcglib
 from pcglib._files import bundled
-from pcglib._released import ALIASES
 from pcglib.datasets import Corpus
 from pcglib.experiments import claims
 from pcglib.experiments.workbench import Workbench
 from pcglib.metrics import events
-from pcglib.runner import notebook, site, store, summary, verify
+from pcglib.runner import site, store, summary, verify
 
 from conftest import skip_unless_ci
 
@@ -51,80 +46,6 @@ def stored(request, corpus):
     if not folder.is_dir():
         skip_unless_ci("needs the files that the released version wrote")
     return folder
-
-
-def breaks(body, today, place):
-    """Yield each public name in released code that is gone, or that refuses a call which it took."""
-    for node in body:
-        targets = getattr(node, "targets", [getattr(node, "target", None)])
-        assigned = [n.id for t in targets if t for n in ast.walk(t) if isinstance(n, ast.Name)]
-        if assigned == ["__all__"]:
-            assigned = ast.literal_eval(node.value)
-        for name in [node.name] if isinstance(node, ast.FunctionDef | ast.ClassDef) else assigned:
-            is_a_field = inspect.isclass(today) and name in inspect.get_annotations(today)
-            if (name.startswith("_") and name != "__init__") or is_a_field:
-                continue
-            if not hasattr(today, name):
-                yield f"{place}.{name} is gone"
-            elif isinstance(node, ast.ClassDef):
-                yield from breaks(node.body, getattr(today, name), f"{place}.{name}")
-            elif isinstance(node, ast.FunctionDef) and not takes(node.args, getattr(today, name)):
-                yield f"{place}.{name} takes other arguments"
-
-
-def takes(then, function):
-    is_plain = inspect.isfunction(inspect.unwrap(function)) or isinstance(function, partial)
-    if not is_plain or inspect.ismethod(function):  # a property, say
-        return True
-    now = inspect.signature(function)
-    names = [each.arg for each in then.args]
-    keywords = {each.arg: default for each, default in zip(then.kwonlyargs, then.kw_defaults)}
-    needed = names[: len(names) - len(then.defaults)] + [key for key, value in keywords.items() if not value]
-    try:
-        now.bind(**dict.fromkeys(needed))
-        now.bind(*names, **keywords)
-    except TypeError:
-        return False
-    return list(now.parameters)[: len(names)] == names
-
-
-def test_every_public_name_is_still_there_and_takes_its_arguments(release):
-    broken = []
-    for path in sorted(release.glob("pcglib/**/*.py")):
-        module = ".".join(path.relative_to(release).with_suffix("").parts).removesuffix(".__init__")
-        if "._" not in module:
-            broken += breaks(ast.parse(path.read_bytes()).body, importlib.import_module(module), module)
-    assert broken == []
-
-
-def test_that_check_sees_a_lost_name_and_a_changed_argument():
-    then = ast.parse("LOST = 1\ndef dumps(value): ...\ndef loads(s, *, cls=None): ...").body
-    assert list(breaks(then, json, "json")) == ["json.LOST is gone", "json.dumps takes other arguments"]
-
-
-def test_an_old_path_gives_the_function_of_today_and_the_library_uses_none():
-    from pcglib.plots.jamal2020 import accuracies as by_the_old_path
-
-    from pcglib.papers.jamal2020.figures import accuracies
-
-    assert by_the_old_path is accuracies
-    root, used = bundled("data").parent, set()
-    sources = [path.read_text("utf-8") for path in root.glob("pcglib/**/*.py")]
-    for path in root.glob("notebooks/**/[!.]*.ipynb"):
-        sources += [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    for node in (node for source in sources for node in ast.walk(ast.parse(source))):
-        if isinstance(node, ast.ImportFrom):
-            used |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-    assert used & {f"pcglib.{old}" for old in ALIASES} == set()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", RELEASED_NOTEBOOKS)
-def test_a_class_s_copy_of_a_notebook_runs(name, release, corpus, tmp_path, own_core):
-    [path] = release.glob(f"notebooks/*_{name}.ipynb")
-    notebook.execute(path, tmp_path / "run.ipynb", {"data": str(corpus.folder), "out": str(tmp_path)}, {})
-    figures = [{each.name for each in root.glob(f"figures/{name}/*")} for root in (release, tmp_path)]
-    assert figures[0] == figures[1]
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ from pcglib.metrics.uncertainty import Estimate
 from pcglib.types import PcgError
 
 AGREES, DISAGREES, UNCLEAR, NOT_TESTED = "agrees", "disagrees", "unclear", "not tested"
-REPRODUCED, NOT_REPRODUCED, NOT_TESTABLE = AGREES, DISAGREES, NOT_TESTED  # their released names
+
 VERDICTS = {
     AGREES: "our whole interval meets the rule",
     DISAGREES: "our whole interval misses the rule",

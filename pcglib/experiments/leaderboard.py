@@ -11,16 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pcglib import dsp, simulate
 from pcglib.datasets import Case
 from pcglib.datasets.interference import Interference
 from pcglib.experiments._trials import scored
 from pcglib.experiments._trials import segmentation_of as segmentation_of
-from pcglib.experiments.cache import uncached
 from pcglib.experiments.parallel import starmap
-from pcglib.methods import jusak2016, jusak2021, registry
+from pcglib.methods import registry
 from pcglib.metrics import events
-from pcglib.metrics.reconstruction import audible_snr
 from pcglib.metrics.uncertainty import bootstrap
 from pcglib.types import PcgError, Recording, Segmentation
 
@@ -81,6 +78,7 @@ def score(
 
     Examples
     --------
+    >>> from pcglib import simulate
     >>> made = simulate.heart(5, fs=2000, heart_rate=60)
     >>> case = Case("anna", made.recording, made.segmentation, "anna", "healthy", simulated=True)
     >>> score([case], ["naseri2013"]).right.item()  # two sounds in each of five beats
@@ -89,13 +87,6 @@ def score(
     methods = segmenters(names, trials)
     jobs = [(function, case.recording, case.truth) for case, function in product(cases, methods.values())]
     return _dataset(cases, list(methods), starmap(scored, jobs, "leaderboard")).assign_attrs(trials=trials)
-
-
-def score_functions(cases: Sequence[Case], functions: Mapping[str, Segmenter]) -> xr.Dataset:
-    """Do as `score` does, here and uncached."""
-    with uncached():
-        rows = [scored(each, case.recording, case.truth) for case, each in product(cases, functions.values())]
-    return _dataset(cases, list(functions), rows)
 
 
 def under_noise(
@@ -166,19 +157,6 @@ def f1_table(result: xr.Dataset, by: Sequence[str], draws: int = 1000) -> pd.Dat
     return table.set_axis(["f1", "low95", "high95"], axis=1)
 
 
-def separations(levels: Sequence[float], hearts: int, *, trials: int = 100, seed: int = 0) -> xr.Dataset:
-    """Separate simulated murmurs by both of Jusak's methods, and by a fixed filter: level, heart, separation."""
-    cells = list(product(levels, range(hearts)))
-    timings = list(simulate.TIMINGS)
-    jobs = [
-        (simulate.Murmur(timings[3 * heart % len(timings)], level=level), trials, seed + heart)
-        for level, heart in cells
-    ]
-    return pd.concat(
-        dict(zip(cells, starmap(_separate, jobs, "separations"))), names=["level", "heart"]
-    ).to_xarray()
-
-
 def _dataset(cases: Sequence[Case], names: Sequence[str], rows: Sequence[dict[str, float]]) -> xr.Dataset:
     shape = (len(cases), len(names))
     values = {
@@ -199,29 +177,3 @@ def _dataset(cases: Sequence[Case], names: Sequence[str], rows: Sequence[dict[st
 
 def _options(name: str, trials: int) -> dict[str, int]:
     return {"trials": trials, "n_jobs": 1} if name in ENSEMBLES else {}
-
-
-def _separate(murmur: simulate.Murmur, trials: int, seed: int) -> pd.DataFrame:
-    """Each method is judged against the truth as it stands after that method's own resampling and filter."""
-    made = simulate.heart(1.1, fs=8000, murmur=murmur, background_snr=None, seed=seed)
-    wide = (made.recording, made.only("s1", "s2"), made.only("murmur"))
-    narrow = tuple(dsp.butterworth(dsp.resample(part, jusak2021.RATE), low=50, high=400) for part in wide)
-    options: dict[str, Any] = {"trials": trials, "seed": seed, "n_jobs": 1}
-    first = jusak2016.separate(wide[0], jusak2016.decompose(wide[0], beta=0.5, **options))
-    modes = jusak2021.decompose(narrow[0], **options)
-    second = jusak2021.separate(narrow[0], modes, jusak2021.assign(narrow[0], modes, rule="closest"))
-    found = {
-        "jusak2016": (wide, first.heart, first.murmur),
-        "jusak2021": (narrow, second[jusak2021.HEART], second[jusak2021.MURMUR]),
-        "a filter at 120 Hz": (wide, dsp.butterworth(wide[0], high=120), dsp.butterworth(wide[0], low=120)),
-    }
-    rows = {
-        name: (
-            audible_snr(sounds, heart) - audible_snr(sounds, both),
-            audible_snr(true, rest),
-        )
-        for name, ((both, sounds, true), heart, rest) in found.items()
-    }
-    return pd.DataFrame.from_dict(rows, "index", columns=["heart_gain", "murmur_snr"]).rename_axis(
-        "separation"
-    )
