@@ -8,10 +8,11 @@ from pcglib.datasets import Corpus
 from tests import driver
 
 CELL = """
-from pcglib import datasets, widgets
-from pcglib.experiments.workbench import Workbench
+from pcglib import datasets
+from pcglib.selector.widget import select_modes
+from pcglib.selector.workbench import Workbench
 corpus = datasets.Corpus({folder!r})
-widgets.select_modes(Workbench.open("jusak2021", corpus.find("challenge-2016/a0288"), 0, 5), corpus)
+select_modes(Workbench.open("jusak2021", corpus.find("challenge-2016/a0288"), 0, 5), corpus)
 """
 CLICK = """role => new Promise(done => {
     const started = performance.now();

@@ -4,15 +4,15 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pcglib import _home
+from pcglib import files
 from pcglib.types import PcgError, PcgWarning, Recording, Segmentation
 
 if TYPE_CHECKING:
-    from pcglib.experiments._comparison import compare
+    from pcglib.analysis.measures import beat_table
+    from pcglib.analysis.murmur import analyse_murmur
+    from pcglib.comparison.run import compare
     from pcglib.io import read
-    from pcglib.io._writing import write
-    from pcglib.methods.measures import beat_table
-    from pcglib.methods.murmur import analyse_murmur
+    from pcglib.io.export import write
     from pcglib.methods.registry import segment
     from pcglib.transforms.emd import ceemdan, eemd, emd
 
@@ -35,16 +35,16 @@ __all__ = [
 
 # ONNX Runtime reports home and stores a device id unless this is set before it loads.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-_home.redirect_caches()
+files.redirect_caches()
 
 # Loaded on first use: Numba and xarray would add a second to every command.
 _HOMES = {
     "read": "pcglib.io",
-    "write": "pcglib.io._writing",
-    "compare": "pcglib.experiments._comparison",
+    "write": "pcglib.io.export",
+    "compare": "pcglib.comparison.run",
     "segment": "pcglib.methods.registry",
-    "analyse_murmur": "pcglib.methods.murmur",
-    "beat_table": "pcglib.methods.measures",
+    "analyse_murmur": "pcglib.analysis.murmur",
+    "beat_table": "pcglib.analysis.measures",
     "emd": "pcglib.transforms.emd",
     "eemd": "pcglib.transforms.emd",
     "ceemdan": "pcglib.transforms.emd",

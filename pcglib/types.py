@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pcglib import _rhythm
+from pcglib import rhythm
 
 Floats = NDArray[np.float64]
 
@@ -281,7 +281,7 @@ class Segmentation:
         systoles, cycles = starts_of(S1, SYSTOLE, S2), starts_of(S1, SYSTOLE, S2, DIASTOLE, S1)
         diastoles = starts_of(S2, DIASTOLE, S1)
         if not gaps:
-            odd = cycles[_rhythm.odd(centres[cycles + 4] - centres[cycles])]
+            odd = cycles[rhythm.odd(centres[cycles + 4] - centres[cycles])]
             cycles, systoles = np.setdiff1d(cycles, odd), np.setdiff1d(systoles, odd)
             diastoles = np.setdiff1d(diastoles, odd + 2)
         values = {

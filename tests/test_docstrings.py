@@ -9,7 +9,7 @@ import pytest
 
 import pcglib
 from pcglib.methods import jamal2020, registry
-from pcglib.plots import _source
+from pcglib.plots import source
 
 ROOT = Path(__file__).parents[1]
 PAPERS = [path.parent.name for path in (ROOT / "pcglib/papers").glob("*/original.py")]
@@ -86,7 +86,7 @@ def test_it_lists_exactly_its_parameters_and_has_an_example(name):
 
 def test_a_notebook_shows_a_step_s_explanation_and_code_without_its_reference(monkeypatch):
     shown = []
-    monkeypatch.setattr(_source, "display", lambda bundle, **_: shown.append(bundle["text/plain"]))
-    _source.show_source(jamal2020.envelope, jamal2020.classify)
+    monkeypatch.setattr(source, "display", lambda bundle, **_: shown.append(bundle["text/plain"]))
+    source.show_source(jamal2020.envelope, jamal2020.classify)
     assert "With `outline`" in shown[0] and "return np.select(" in shown[0]
     assert "Parameters" not in shown[0] and ">>>" not in shown[0]

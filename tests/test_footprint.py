@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pcglib
-from pcglib import _home
+from pcglib import files
 
 PACKAGE = Path(pcglib.__file__).parent
 posix = pytest.mark.skipif(os.name != "posix", reason="about POSIX folders")
@@ -68,8 +68,8 @@ print(pcglib.__file__, matplotlib.get_cachedir())
 @posix
 def test_a_spare_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    usual = _home.spare_folder.__wrapped__()
-    assert usual == _home.spare_folder.__wrapped__()
+    usual = files.spare_folder.__wrapped__()
+    assert usual == files.spare_folder.__wrapped__()
     usual.chmod(0o777)
-    other = _home.spare_folder.__wrapped__()
+    other = files.spare_folder.__wrapped__()
     assert other != usual and other.stat().st_mode & 0o077 == 0

@@ -13,8 +13,8 @@ import pytest
 
 import pcglib
 from pcglib import PcgError, PcgWarning, Recording, simulate
-from pcglib._files import write_text
 from pcglib.cli import main
+from pcglib.files import write_text
 
 HEART = simulate.heart(12, fs=2000, heart_rate=60, variability=0).recording
 SEGMENT = ["segment", "a.wav", "--out", "out"]

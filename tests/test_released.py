@@ -12,12 +12,13 @@ import pandas as pd
 import pytest
 
 import pcglib
-from pcglib._files import bundled
+from pcglib.book import site, summary
 from pcglib.datasets import Corpus
 from pcglib.experiments import claims
-from pcglib.experiments.workbench import Workbench
+from pcglib.files import bundled
 from pcglib.metrics import events
-from pcglib.runner import site, store, summary, verify
+from pcglib.runner import store, verify
+from pcglib.selector.workbench import Workbench
 
 from conftest import skip_unless_ci
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pcglib import Recording, dsp, simulate
-from pcglib._waveforms import resembles
 from pcglib.datasets import records
+from pcglib.waveforms import resembles
 
 pytestmark = pytest.mark.filterwarnings("error")
 FS = 2000

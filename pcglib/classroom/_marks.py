@@ -11,10 +11,9 @@ from io import StringIO
 from itertools import zip_longest
 from pathlib import Path
 
-from pcglib._files import write_text
-from pcglib.commands._each import say
-from pcglib.io._table import decode, decode_exactly
+from pcglib.files import say, write_text
 from pcglib.io.export import as_text_cell
+from pcglib.io.tables import decode, decode_exactly
 from pcglib.types import PcgError
 
 _VERSION = 2

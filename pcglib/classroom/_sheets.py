@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import nbformat
 
-from pcglib._files import bundled
-from pcglib.classroom._nbgrader import CHECK
-from pcglib.classroom.handout import BLANK_ANSWER, for_students
+from pcglib.classroom.handout import BLANK_ANSWER, CHECK, for_students
+from pcglib.files import bundled
 
 _BLANKS = re.compile(f"{re.escape(BLANK_ANSWER)}|YOUR (ANSWER|CODE) HERE")  # ours, and nbgrader's
 _COMMENT = re.compile(r"(?:^|\s)#+ *(.*)", re.MULTILINE)

@@ -12,8 +12,8 @@ from typing import Any
 from IPython.core.interactiveshell import InteractiveShell
 from IPython.core.shellapp import InteractiveShellApp
 
-from pcglib._files import write_text
-from pcglib.classroom._verdicts import has_passed
+from pcglib.classroom.checks import has_passed
+from pcglib.files import write_text
 
 
 class _Shell(InteractiveShell):

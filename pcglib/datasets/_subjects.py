@@ -4,8 +4,8 @@ import re
 import unicodedata
 from pathlib import Path, PurePosixPath
 
-from pcglib.io import _table
-from pcglib.io._common import warn
+from pcglib.io import tables
+from pcglib.io.stream import warn
 from pcglib.types import PcgError
 
 _HEADINGS = {
@@ -60,8 +60,8 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, tuple[str, str]], list
 
 def _rows(path: Path) -> dict[int, dict[str, str]]:
     """Return the file, the subject and the group on each line under the header."""
-    lines = ["" if line.lower().startswith("sep=") else line for line in _table.read_lines(path)]
-    rows = _table.split(path, lines, _table.find_delimiter(lines))
+    lines = ["" if line.lower().startswith("sep=") else line for line in tables.read_lines(path)]
+    rows = tables.split(path, lines, tables.find_delimiter(lines))
     for first, (_, header) in enumerate(rows):
         places = {column: _place(path, header, column) for column in _HEADINGS}
         if places["file"] is not None and len({*places.values()} - {None}) > 1:

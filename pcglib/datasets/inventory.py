@@ -13,9 +13,9 @@ from typing import IO
 
 import pandas as pd
 
-from pcglib._files import replacing, sha256
 from pcglib.datasets.corpus import listed_rows, locate
 from pcglib.datasets.sources import PASCAL_TIMINGS, SOURCES
+from pcglib.files import replacing, sha256
 from pcglib.types import PcgError
 
 _LARGEST_FILE = 50_000_000  # bytes: no listed file comes near

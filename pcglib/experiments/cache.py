@@ -14,10 +14,9 @@ from typing import Any, ParamSpec, TypeVar
 
 import platformdirs
 
-from pcglib._files import replacing
-from pcglib._home import is_writable, spare_folder
-from pcglib.experiments._code import digest, owner
-from pcglib.transforms._draft import is_draft
+from pcglib.experiments.code import digest, owner
+from pcglib.files import is_writable, replacing, spare_folder
+from pcglib.transforms.draft import is_draft
 from pcglib.types import PcgWarning
 
 P = ParamSpec("P")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pcglib._files import bundled
 from pcglib.experiments.readings import allowed
+from pcglib.files import bundled
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.types import PcgError
 

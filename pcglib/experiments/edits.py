@@ -14,7 +14,7 @@ from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
-from pcglib.experiments._code import digest, globals_read, instructions, owner
+from pcglib.experiments.code import digest, globals_read, instructions, owner
 from pcglib.experiments.steps import Steps, is_tampered_with
 from pcglib.types import PcgError
 

@@ -13,9 +13,9 @@ import xarray as xr
 
 from pcglib.datasets import Case
 from pcglib.datasets.interference import Interference
-from pcglib.experiments._trials import scored
-from pcglib.experiments._trials import segmentation_of as segmentation_of
 from pcglib.experiments.parallel import starmap
+from pcglib.experiments.scoring import scored
+from pcglib.experiments.scoring import segmentation_of as segmentation_of
 from pcglib.methods import registry
 from pcglib.metrics import events
 from pcglib.metrics.uncertainty import bootstrap

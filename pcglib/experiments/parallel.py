@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from joblib import effective_n_jobs
 from tqdm import tqdm
 
-from pcglib.experiments import _workers
-from pcglib.experiments._payloads import Done, Job, Packer, run_job, run_payload
+from pcglib.experiments import workers
+from pcglib.experiments.payloads import Done, Job, Packer, run_job, run_payload
 from pcglib.types import PcgError, PcgWarning
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ def starmap(
     address, done = os.environ.get(SCHEDULER), {}
     with tqdm(desc=label, total=total, leave=False, delay=2, mininterval=1, miniters=0) as progress:
         if address or use_workers:
-            with _cluster(address) if address else _workers.pool(effective_n_jobs(-1)) as pool:
+            with _cluster(address) if address else workers.pool(effective_n_jobs(-1)) as pool:
                 done = _spread(function, jobs, pool, progress)
         else:
             for index, job in enumerate(jobs):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pcglib._files import bundled
+from pcglib.files import bundled
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.types import PcgError
 

@@ -11,7 +11,7 @@ from typing import Any
 from pcglib.experiments.cache import on_disk
 from pcglib.types import PcgError, PcgWarning
 
-__all__ = ["Change", "Steps", "changed", "giving", "is_tampered_with", "on_disk"]
+__all__ = ["Change", "Steps", "changed", "configured", "giving", "is_tampered_with", "on_disk"]
 
 # Options that the step must take, or a function that is called in its place, with the step as its first argument.
 Change = Mapping[str, Any] | Callable[..., Any]
@@ -87,6 +87,22 @@ def changed(function: Callable[..., Any], **changes: Change) -> Callable[..., An
     """
     changes = {name: change for name, change in changes.items() if change}
     return partial(_call, function, changes) if changes else function
+
+
+def configured(
+    function: Callable[..., Any], module: ModuleType, table: Mapping[str, tuple[str, str]], **settings: Any
+) -> Callable[..., Any]:
+    """Return a method whose steps receive some settings, such as a notebook's parameters.
+
+    `table` gives, for each setting, the step of `module` that takes it and the name of that argument. A setting
+    at the step's default is not imposed, so that an edit of the method stands.
+    """
+    changes: dict[str, dict[str, Any]] = {}
+    for setting, value in settings.items():
+        step, name = table[setting]
+        if value != inspect.signature(getattr(module, step)).parameters[name].default:
+            changes.setdefault(step, {})[name] = value
+    return changed(function, **changes)
 
 
 def giving(result: Any) -> Change:

@@ -9,10 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from pcglib.io import _clock
-from pcglib.io._common import MAX_CHANNELS, check_size, has_word, reading, start_of
-from pcglib.io._preamble import PERIOD_NAME, RATE_NAME
-from pcglib.io._stream import Parts, Stream, held
+from pcglib.io import _timestamps
+from pcglib.io._timestamps import PERIOD_NAME, RATE_NAME
+from pcglib.io.stream import MAX_CHANNELS, Parts, Stream, check_size, has_word, held, reading, start_of
 from pcglib.types import Floats, PcgError
 
 Variables = dict[str, np.ndarray]
@@ -151,16 +150,16 @@ def _without_clock(
     path: Path, samples: Floats, names: tuple[str, ...], fs: float | None, stated: float | None
 ) -> Stream:
     """Drop a first column that keeps rising: it is time, and gives the rate."""
-    if samples.ndim == 1 or not _clock.rises(samples[:, 0]):
+    if samples.ndim == 1 or not _timestamps.rises(samples[:, 0]):
         return held(path, samples, stated, names)
     rate = _rate(path, samples[:, 0], "".join(names[:1]), fs, stated)
     return held(path, samples[:, 1:], stated or rate, names[1:])
 
 
 def _rate(path: Path, times: Floats, name: str, fs: float | None, stated: float | None) -> float | None:
-    if _clock.counts_samples(times, name):
+    if _timestamps.counts_samples(times, name):
         return None
-    return _clock.rate(path, times, name, lambda row: f"in its times after row {row + 1}", fs, stated)
+    return _timestamps.rate(path, times, name, lambda row: f"in its times after row {row + 1}", fs, stated)
 
 
 def _leaf(name: str) -> str:
@@ -180,8 +179,8 @@ def _nearest_first(variables: Variables, to: str) -> list[str]:
 def _is_clock(name: str, array: np.ndarray) -> bool:
     if _leaf(name).lower() in ("t", "time", "times", "tm"):
         return True
-    timed = has_word(_leaf(name), _clock.NAMES) or np.unique(array[:200]).size > 10
-    return array.squeeze().ndim == 1 and timed and _clock.rises(array.ravel().astype(float))
+    timed = has_word(_leaf(name), _timestamps.NAMES) or np.unique(array[:200]).size > 10
+    return array.squeeze().ndim == 1 and timed and _timestamps.rises(array.ravel().astype(float))
 
 
 def _labels(variables: Variables, of: str, count: int) -> tuple[str, ...]:
@@ -205,7 +204,7 @@ def _stated_rate(variables: Variables, of: str) -> float | None:
             return value
     for name, word, value in numbers:
         if re.fullmatch(rf"{PERIOD_NAME}|ts|isi", word):
-            step = value * (_clock.unit_of(str(variables.get(f"{name}_units", ""))) or 1)
+            step = value * (_timestamps.unit_of(str(variables.get(f"{name}_units", ""))) or 1)
             return round(1 / step, 6) if step < 0.05 else None
     return None
 

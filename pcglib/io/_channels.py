@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from pcglib._waveforms import resembles
-from pcglib.io import _clock
-from pcglib.io._common import MAX_CHANNELS, Channel, has_word, warn
-from pcglib.io._stream import Parts, Stream, check_level, held
+from pcglib.io import _timestamps
+from pcglib.io.stream import MAX_CHANNELS, Channel, Parts, Stream, check_level, has_word, held, warn
 from pcglib.types import Floats, PcgError
+from pcglib.waveforms import resembles
 
 _SOUND_LABELS = (  # the surest first
     r"(?i)^\W*pcg\W*([(\[].*)?$",
@@ -154,7 +153,7 @@ def _kind(name: str, x: Floats, fs: float) -> str:
         return _UNCLEAR
     steps = np.diff(x)
     usual = np.median(steps)
-    if _clock.rises(x) or (usual > 0 and np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.7):
+    if _timestamps.rises(x) or (usual > 0 and np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.7):
         return "a counter"
     if np.mean((x == x.min()) | (x == x.max())) > 0.99:
         return "a switch"

@@ -1,6 +1,7 @@
 """Read samples from text or a spreadsheet: one column, time and values, or the log of a serial monitor."""
 
 import datetime
+import json
 import re
 from collections import Counter
 from itertools import pairwise
@@ -9,21 +10,45 @@ from pathlib import Path
 
 import numpy as np
 
-from pcglib.io import _clock, _preamble, _serial, _table
-from pcglib.io._columns import from_columns, unless_overridden
-from pcglib.io._common import MAX_CHANNELS, check_size, warn
-from pcglib.io._stream import Parts, Stream, held
-from pcglib.io._table import NUMBER, Row
+from pcglib.io import _timestamps, tables
+from pcglib.io._timestamps import PERIOD_NAME, RATE_NAME, STAMP, from_columns, unless_overridden
+from pcglib.io.stream import MAX_CHANNELS, Parts, Stream, check_size, held, warn
+from pcglib.io.tables import NUMBER, Row
 from pcglib.types import Floats, PcgError
 
 _MISSING = re.compile(r"[+-]?(nan|inf)|#?n/?a|#[a-z/0]+[!?]|null|none|-?", re.IGNORECASE)
 _REMARK = re.compile(r'^("?[-+.\d][^#]*\d"?)[\s,;]+"?#[*\d]* .*')  # after a row, as LabChart's "#* cough"
 _MOST_COUNTS = (1023, 4095)  # of converters of 10 and 12 bits
+_LINES = 200
+_LOWEST_RATE = 20  # hertz: a number below it is something else, such as LabVIEW's step of 1 for "unknown"
+_VALUE = r"(?P<value>\d{1,3}(?:[ ']\d{3})+(?![\d.,])|\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
+_JOIN = r"[ _]?(?:[(\[](?P<before>[^)\]]*)[)\]]|(?:in )?(?P<bare>k?hz|[muµ]?s)\b)?(?P<join>(?:[\s:=,;\"']|is|of)+)"
+_HERTZ = r"[ \t,;]*(?P<after>k?hz|k?sa?/s|k?sps)"
+_TIME = r" ?(?P<after>[muµμ]?s(?:ec)?|(?:milli|micro)?seconds?)"
+_RATES = (
+    rf"(?<![^\W_])(?:{RATE_NAME}|sampled at|^\W*rate){_JOIN}{_VALUE}(?:{_HERTZ})?",
+    rf"^[#%/; ]*{_VALUE}{_HERTZ}\W*$",
+)
+_PERIODS = (
+    rf"(?:^\W*|\b(?=d|samp))(?:{PERIOD_NAME}){_JOIN}{_VALUE}(?:{_TIME}\b)?",
+    rf"{_VALUE}{_TIME}/sample",
+)
+_LABELS = re.compile(
+    r"\W*(?:labels?|columns?|channels|channel ?(?:title|name)s?) *[:=]+\s*(.*\S)", re.IGNORECASE
+)
+# What Arduino's monitor and terminal programs put first. It is when a line arrived, not when it was sampled.
+_ARRIVAL = re.compile(r"^\s*(\[[\d\-/ T]*\d+:\d+:\d+([.,]\d+)?\]|[\d:.]*\s*->|[\d:.]{8,} >(?= ))\s*")
+_PRINTED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|[\[(]([\d\s.,eE+-]+)[\])],?")  # Python's bytes and lists
+_FIELD = re.compile(
+    r"(?:(?P<label>[^\W\d][\w ()\[\]./-]{0,40}?)[\"']? *(?!(?<=\d):\d\d:\d\d)[:=]\s*[\"']?)?(?<![\w.])"
+    rf"(?P<value>{STAMP.pattern}|[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)(?: ?(?P<unit>[mµu]?[sv])\b(?! *[:=]))?(?!\w)",
+    re.IGNORECASE,
+)
 
 
 def open_text(path: Path, fs: float | None) -> Stream | Parts:
     """Read the columns of values, and the rate if a comment or a column of times gives it."""
-    lines = _table.read_lines(path)
+    lines = tables.read_lines(path)
     # LabChart writes its header again wherever the recording was stopped and started.
     later = [index for index, line in enumerate(lines) if line.lstrip('"').startswith("Interval=")][1:]
     if not later:
@@ -60,18 +85,18 @@ def _as_text(cell: object) -> str:
 
 
 def _from_lines(path: Path, lines: list[str], fs: float | None, lines_before: int = 0) -> Stream:
-    lines = [_serial.bare(_REMARK.sub(r"\1", line) if "#" in line else line) for line in lines]
-    stated, names = _preamble.take(lines)
-    comments = [Row(n, [line]) for n, line in enumerate(lines[:200], 1) if _table.COMMENT.match(line)]
+    lines = [bare(_REMARK.sub(r"\1", line) if "#" in line else line) for line in lines]
+    stated, names = take(lines)
+    comments = [Row(n, [line]) for n, line in enumerate(lines[:200], 1) if tables.COMMENT.match(line)]
     for comment in comments:
         lines[comment.line - 1] = ""
-    if labelled := _serial.is_labelled(lines):
-        names, lines = _serial.as_table(path, lines)
-    delimiter = _table.find_delimiter(lines)
+    if labelled := is_labelled(lines):
+        names, lines = as_table(path, lines)
+    delimiter = tables.find_delimiter(lines)
     if delimiter == "," and _has_decimal_commas(lines):
         delimiter = None
     lines = [""] * lines_before + lines  # so that messages have the file's line numbers
-    rows, unfinished = _table.split(path, lines, delimiter), bool(lines[-1].strip())
+    rows, unfinished = tables.split(path, lines, delimiter), bool(lines[-1].strip())
     if delimiter == "\t" and not labelled:
         rows = _without_padding(rows)
     shapes = Counter((len(row.cells), _numeric_columns(row)) for row in rows[:5000] if _numeric_columns(row))
@@ -82,7 +107,7 @@ def _from_lines(path: Path, lines: list[str], fs: float | None, lines_before: in
         (line, long), *more = (row for row in rows if len(row.cells) > MAX_CHANNELS)
         if more:
             raise PcgError(f"{path} is a table of {len(long)} columns, so it is not a recording")
-        samples = _table.column(path, [Row(line, [cell]) for cell in long], 0)
+        samples = tables.column(path, [Row(line, [cell]) for cell in long], 0)
         return held(path, samples, unless_overridden(path, stated, fs))
     first = 1 if _is_numbered_header(rows) else _first_data_row(rows, cells, columns, named=bool(names))
     above, rows = rows[:first], rows[first:]
@@ -103,7 +128,7 @@ def _from_lines(path: Path, lines: list[str], fs: float | None, lines_before: in
     if wide := next((row for row in rows if any(row.cells[widest:])), None):
         raise PcgError(f"{path} has {len(wide.cells)} cells on line {wide.line}, and {cells} on most lines")
     if cells == 1:
-        values, steps = _table.column(path, rows, 0), np.diff([row.line for row in rows])
+        values, steps = tables.column(path, rows, 0), np.diff([row.line for row in rows])
         if not labelled and steps.size and (odd := np.flatnonzero(steps != steps.min())).size:
             blank = f"has {odd.size} blank or comment lines among its values, the first after line"
             warn(path, f"{blank} {rows[odd[0]].line}; if samples are missing there, later times are early")
@@ -114,7 +139,7 @@ def _from_lines(path: Path, lines: list[str], fs: float | None, lines_before: in
 
 def _starts_with_times(rows: list[Row]) -> bool:
     cells = [row.cells[0].replace(",", ".") for row in rows[:1000] if NUMBER.fullmatch(row.cells[0])]
-    return not cells or _clock.rises(np.array(cells, float))
+    return not cells or _timestamps.rises(np.array(cells, float))
 
 
 def _leading_blanks(cells: list[str]) -> int:
@@ -163,7 +188,7 @@ def _first_data_row(rows: list[Row], cells: int, columns: tuple[int, ...], *, na
     first = indexOf(whole, True)
     while first:
         row, above = rows[first - 1], rows[first - 2] if first > 1 else None
-        stamped = cells > 1 and all(_clock.STAMP.fullmatch(each.cells[0]) for each in (row, rows[first]))
+        stamped = cells > 1 and all(_timestamps.STAMP.fullmatch(each.cells[0]) for each in (row, rows[first]))
         has_number = stamped or bool(set(columns) & set(_numeric_columns(row)))
         lacks_one = any(_MISSING.fullmatch(row.cells[c]) for c in columns if c < len(row.cells))
         under_header = named if above is None else len(above.cells) == cells and not _numeric_columns(above)
@@ -202,7 +227,8 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     # Among many decimals some are like 0,05, which no second column of whole numbers would print.
     counts = len(cells) > 100 and wholes.min() > 0 and not any(re.search(r",0\d", cell) for cell in cells)
     return not (
-        _clock.rises(wholes) or (counts and len({len(cell.partition(",")[2]) for cell in cells} - {0, 1}) > 0)
+        _timestamps.rises(wholes)
+        or (counts and len({len(cell.partition(",")[2]) for cell in cells} - {0, 1}) > 0)
     )
 
 
@@ -222,3 +248,125 @@ def _without_torn_ends(path: Path, values: Floats, rows: list[Row], *, unfinishe
         return bool(found)
 
     return values[int(torn(0, 1)) : values.size - (unfinished and torn(-1, -2))]
+
+
+def take(lines: list[str]) -> tuple[float | None, list[str]]:
+    """Return the rate and the names that the first lines state, and blank them there, lest they pass for rows.
+
+    The names may leave out a first column of times. Those of OpenSignals' digital ports are empty.
+    """
+    fs, names = None, []
+    for index, line in enumerate(lines[:_LINES]):
+        if not re.search(r"[^\W\d_]{2}", line) or len(line) > 20_000:
+            continue
+        if '"column"' in line and (ports := _opensignals(line)):
+            names = ports
+        elif (listed := _LABELS.match(line)) and not listed[1][0].isdigit():
+            cells = re.split(
+                r"\s*[\t,;]\s*" if re.search(r"[\t,;]", listed[1]) else " +", listed[1].strip("\t,;")
+            )
+            names, lines[index] = [cell.strip("'\"[] ") for cell in cells], ""
+        for pattern in (*_RATES, *_PERIODS):
+            if (found := re.search(pattern, line, re.IGNORECASE)) and (
+                rate := _hertz(found, pattern in _PERIODS)
+            ):
+                fs, lines[index] = fs or rate, line.replace(found[0], "")
+                break
+        if "***End_of_Header***" in line:  # LabVIEW
+            lines[: index + 1] = [""] * (index + 1)
+    return fs, _biopac(lines) or names
+
+
+def _hertz(found: re.Match[str], is_period: bool) -> float | None:
+    parts = found.groupdict("")
+    unit = " ".join(parts.get(name, "") for name in ("before", "bare", "after")).strip().lower()
+    digits = re.sub(r"[ ']", "", parts["value"])
+    if "," in parts.get("join", "") and '"' not in parts["join"]:  # then a second comma starts another cell
+        digits = digits.partition(",")[0]
+    value = float(digits.replace(",", "."))
+    if is_period:
+        value = value and round(1 / (value * (_timestamps.unit_of(unit) or 1)), 6)
+    elif unit.startswith("k") or (value < 100 and re.fullmatch(r"\d+[.,]\d{3}", digits)):  # as in 44,100
+        value = round(1000 * value, 6)
+    return value if _LOWEST_RATE <= value < 1e9 else None
+
+
+def _opensignals(line: str) -> list[str]:
+    """Name each analogue column by its port and its sensor, as in "A1 ECG"."""
+    try:
+        names = []
+        for device in json.loads(line.lstrip("# ")).values():
+            ports = device["column"][-len(device["label"]) :]
+            sensors = zip(ports, device["label"], device.get("sensor", ports))
+            names += ["nSeq" * (name == "nSeq") for name in device["column"][: -len(ports)]]
+            names += [" ".join(dict.fromkeys(words)) for words in sensors]
+        return names
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return []
+
+
+def _biopac(lines: list[str]) -> list[str]:
+    """Read "2 channels", a name and a unit for each, a row of CH1 and CH2, and a row of their lengths."""
+    for index, line in enumerate(lines[:_LINES]):
+        if counted := re.fullmatch(r"([1-9]\d?) channels?\W*", line.strip()):
+            end = index + 1 + 2 * int(counted[1])
+            if len(lines) > end + 1 and re.search(r"\bCH\d", lines[end]):
+                ports = re.findall(r"\w+", lines[end])
+                titles = [each.strip("\t,; ") for each in lines[index + 1 : end : 2]]
+                timed = len(ports) - len(titles)
+                end += 1 + bool(re.fullmatch(r"[\s,;]*(?:[1-9]\d+(?: samples)?\b[\s,;]*)+", lines[end + 1]))
+                lines[:end] = [""] * end
+                return ports[:timed] + [f"{title} ({port})" for title, port in zip(titles, ports[timed:])]
+    return []
+
+
+def bare(line: str) -> str:
+    """Return a line without its time of arrival, and without the quotes or brackets that Python prints."""
+    line = _ARRIVAL.sub("", line)
+    return (found[1] or found[2] or "") if (found := _PRINTED.fullmatch(line.strip())) else line
+
+
+def is_labelled(lines: list[str]) -> bool:
+    """Return whether most lines are like `Mic:524` or `t=12, pcg=0.3`, with the same few labels."""
+    sample = [line for line in lines[:400] if line.strip() and len(line) < 1000][-100:]
+    labels = [{found["label"] for found in _FIELD.finditer(line)} - {None} for line in sample]
+    return sum(map(bool, labels)) > 0.8 * len(sample) and len(set().union(*labels)) < len(sample) / 3
+
+
+def as_table(path: Path, lines: list[str]) -> tuple[list[str], list[str]]:
+    """Return the labels, and lines of their values between tabs, each under the number of its first line.
+
+    A row ends where a label comes again, so the values of one instant may share a line or have one each.
+    """
+    fields: list[dict[str, str]] = []
+    units: dict[str, str] = {}
+    for line in lines:
+        found = list(_FIELD.finditer(line))
+        keys = [(each["label"] or "").strip() or str(place) for place, each in enumerate(found)]
+        fields.append({key: each["value"] for key, each in zip(keys, found)})
+        units |= {key: each["unit"] for key, each in zip(keys, found) if each["unit"]}
+    counts = Counter(key for each in fields for key in each)
+    most = max(counts.values())
+    whole = [i for i, each in enumerate(fields) if each and all(counts[key] > most / 2 for key in each)]
+    if not whole:
+        raise PcgError(f"{path} has no label that comes with every sample")
+    if (outside := sum(map(bool, fields[: whole[0]] + fields[whole[-1] + 1 :]))) > 20:
+        warn(
+            path,
+            f"has {outside} lines with other labels, which were left out; read lines {whole[0] + 1} to {whole[-1] + 1}",
+        )
+    keys = list(dict.fromkeys(key for i in whole for key in fields[i]))
+    rows: dict[int, dict[str, str]] = {}
+    row: dict[str, str] = {}
+    for index, each in enumerate(fields[whole[0] : whole[-1] + 1], whole[0]):
+        values = {key: each[key] for key in keys if key in each}
+        # A reading that comes now and then, such as BPM:72, is passed over. A garbled line is a lost sample.
+        if not values and lines[index].strip() and not (each and all(counts[key] > 2 for key in each)):
+            raise PcgError(f"{path} has {lines[index][:30]!r} where a value should be on line {index + 1}")
+        if values and (not row or values.keys() & row.keys()):
+            row = rows[index] = {}
+        row |= values
+    if len(row) < len(keys):  # the log was stopped part-way
+        rows.popitem()
+    table = ["\t".join(rows[i].get(key, "") for key in keys) if i in rows else "" for i in range(len(lines))]
+    return [f"{key} ({units[key]})" if key in units else key for key in keys], [*table, ""]

@@ -1,16 +1,26 @@
-"""A segmentation as text for other programs, and cells that spreadsheets leave as text."""
+"""Recordings as sound files, segmentations as text for other programs, and cells that spreadsheets leave as text."""
 
 import csv
 from collections.abc import Iterable, Sequence
-from io import StringIO
+from io import BytesIO, StringIO
 from itertools import chain
+from os import PathLike
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from pcglib.types import UNLABELLED, Floats, Segmentation
+import numpy as np
+import soundfile
+
+from pcglib import dsp
+from pcglib.files import replacing
+from pcglib.io.stream import warn
+from pcglib.types import UNLABELLED, Floats, PcgError, Recording, Segmentation
 
 NAMES = ("", "S1", "systole", "S2", "diastole")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_SUBTYPES = {".wav": "FLOAT", ".flac": "PCM_24"}
+_QUIETEST = 1e-4  # a lower peak would span under 840 of the steps of 24 bits
 
 
 def as_tsv(segmentation: Segmentation, duration: float) -> str:
@@ -66,3 +76,44 @@ def as_csv(rows: Iterable[Sequence[Any]]) -> str:
     lines: list[str] = []
     csv.writer(SimpleNamespace(write=lines.append)).writerows(rows)
     return "".join(f"{line[:-2]}\n" for line in lines)
+
+
+def write(path: str | PathLike[str], recording: Recording) -> None:
+    """Save a recording, in place of any file of that name.
+
+    Parameters
+    ----------
+    path
+        A ``.wav`` file holds 32-bit floats, and so keeps the scale. A ``.flac`` file holds 24-bit integers, so a
+        recording that passes ±1 is turned down, and one that stays within ±0.0001 is turned up, with a
+        `PcgWarning`.
+    recording
+        Its rate is kept. Sound files state whole hertz, so any other is resampled to the nearest, with a warning.
+
+    Examples
+    --------
+    >>> import pcglib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(f"{folder}/tone.wav", Recording(np.sin(np.arange(4000)), fs=2000))
+    ...     pcglib.read(f"{folder}/tone.wav").duration
+    2.0
+    """
+    if not isinstance(recording, Recording):
+        raise PcgError("write takes a path and then a Recording: use pcglib.Recording(samples, fs)")
+    path = Path(path).expanduser()
+    if not (subtype := _SUBTYPES.get(path.suffix.lower())):
+        raise PcgError(f"{path} must end in {' or '.join(_SUBTYPES)}")
+    if (rate := max(round(recording.fs), 1)) != recording.fs:
+        warn(path, f"is resampled from {recording.fs:g} to {rate} Hz, since it can state only whole hertz")
+    samples = dsp.resample(recording, rate).samples
+    if subtype != "FLOAT" and (peak := np.abs(samples).max()) and not _QUIETEST <= peak <= 1:
+        change = f"down {peak:.3g}" if peak > 1 else f"up {1 / peak:.3g}"
+        warn(path, f"is turned {change} times to fit 24 bits; a .wav file would keep the scale")
+        samples = samples / peak
+    content = BytesIO()  # libsndfile would swallow the error of a full disk
+    try:
+        soundfile.write(content, samples, rate, subtype, format=path.suffix[1:])
+        with replacing(path) as temporary:
+            temporary.write_bytes(content.getbuffer())
+    except (OSError, soundfile.SoundFileError) as error:
+        raise PcgError(f"{path} cannot be written: {getattr(error, 'strerror', error)}") from error

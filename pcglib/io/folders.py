@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pcglib._files import sha256
-from pcglib.io import _formats
-from pcglib.io._common import SHORTEST, Channel, noting_warnings
-from pcglib.io.recordings import read_lightly
+from pcglib.files import sha256
+from pcglib.io import formats
+from pcglib.io.formats import read_lightly
+from pcglib.io.stream import SHORTEST, Channel, noting_warnings
 from pcglib.types import PcgError, Recording
 
 LEDGER = ".pcglib-outputs.sqlite"  # in which `pcglib segment` lists what it wrote to a folder
@@ -50,7 +50,7 @@ def scan(
         path
         for path in sorted(folder.rglob("*"))
         if (os.path.isfile(path) or path.is_symlink() or not os.access(path, os.R_OK))  # noqa: PTH113
-        and not any(map(_formats.is_hidden, path.relative_to(folder).parts))
+        and not any(map(formats.is_hidden, path.relative_to(folder).parts))
         and outputs not in Path(os.path.realpath(path)).parents
     ]
     recordings: list[Path] = []
@@ -60,11 +60,11 @@ def scan(
         try:
             if os.path.isdir(path) and path.is_symlink():  # noqa: PTH112
                 skipped[path] = f"{path} is a link to a folder, which is searched only if it is named itself"
-            elif _formats.is_recording(path, surely=True):
+            elif formats.is_recording(path, surely=True):
                 recordings.append(path)
-            elif _formats.is_companion(path):
+            elif formats.is_companion(path):
                 continue
-            elif stems := _formats.labelled_stems(path):
+            elif stems := formats.labelled_stems(path):
                 marks += [(stem, path) for stem in stems]
             else:
                 _try_reading(path, fs, channel)

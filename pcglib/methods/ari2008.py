@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import peak_widths
 
 from pcglib import dsp
-from pcglib.methods import _sounds
+from pcglib.methods import sound_finding
 from pcglib.types import Recording, Segmentation
 
 RATE = 2000.0
@@ -47,13 +47,15 @@ def segment(
     >>> len(segment(five_beats).sounds)
     10
     """
-    x = _sounds.band_limited(recording, RATE, low, high).samples
+    x = sound_finding.band_limited(recording, RATE, low, high).samples
     envelope = dsp.smooth(np.sqrt(dsp.smooth(x**2, RATE, window).clip(0)), RATE, window / 2)
 
-    def sounds_above(height: float) -> _sounds.Indices:
-        peaks = _sounds.pick_peaks(envelope, RATE, height, separation)
+    def sounds_above(height: float) -> sound_finding.Indices:
+        peaks = sound_finding.pick_peaks(envelope, RATE, height, separation)
         return peaks[peak_widths(envelope, peaks, wlen=RATE)[0] <= widest * RATE]
 
     gap = long_gap * dsp.cycle_length(envelope, RATE) * RATE
-    times = _sounds.search_long_gaps(sounds_above(level), sounds_above(lower_level), envelope, gap) / RATE
-    return _sounds.by_timing(times, times, recording.duration)
+    times = (
+        sound_finding.search_long_gaps(sounds_above(level), sounds_above(lower_level), envelope, gap) / RATE
+    )
+    return sound_finding.by_timing(times, times, recording.duration)

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pcglib import dsp
-from pcglib.methods import _hsmm
+from pcglib.methods import hsmm
 from pcglib.transforms import ewt
 from pcglib.transforms.emd import eemd
 from pcglib.transforms.envelograms import FRAME_RATE, RATE, envelograms
@@ -51,7 +51,7 @@ class Recognition(NamedTuple):
         """The states as intervals."""
         if not self.heart.samples.any():
             return Segmentation.empty("the front end leaves nothing of the recording")
-        return _hsmm.as_segmentation(self.states, FRAME_RATE, self.heart.duration)
+        return hsmm.as_segmentation(self.states, FRAME_RATE, self.heart.duration)
 
 
 def preprocess(recording: Recording) -> Recording:
@@ -344,7 +344,7 @@ def model_time(
     if decoding != "order":
         inside = sounds.at(np.arange(len(scores)) / FRAME_RATE) == S1
         scores += weight * (inside[:, None] == np.array([True, False, True, False]))
-    return _hsmm.decode(np.pad(scores, [(0, 0), (1, 0)]), np.zeros((4, round(3 * FRAME_RATE))))
+    return hsmm.decode(np.pad(scores, [(0, 0), (1, 0)]), np.zeros((4, round(3 * FRAME_RATE))))
 
 
 def segment(recording: Recording, *, weights: str | PathLike[str] | None = None) -> Segmentation:
@@ -367,4 +367,4 @@ def segment(recording: Recording, *, weights: str | PathLike[str] | None = None)
     if not heart.samples.any():
         return Segmentation.empty("the spectrum has no maximum from 10 to 70 Hz")
     probabilities = recognise(network(Path(weights)) if weights else shipped_unet(), envelograms(heart))
-    return _hsmm.as_segmentation(model_time(probabilities, delineate(heart)), FRAME_RATE, recording.duration)
+    return hsmm.as_segmentation(model_time(probabilities, delineate(heart)), FRAME_RATE, recording.duration)

@@ -10,7 +10,7 @@ import numpy as np
 import pywt
 
 from pcglib import dsp
-from pcglib.methods import _sounds
+from pcglib.methods import sound_finding
 from pcglib.types import S1, S2, Floats, Recording, Segmentation
 
 RATE = 2000.0
@@ -65,12 +65,12 @@ def segment(
     >>> len(segment(five_beats).sounds)
     10
     """
-    x = _sounds.band_limited(recording, RATE, low, 700).samples
+    x = sound_finding.band_limited(recording, RATE, low, 700).samples
     slow, fast = (
         dsp.smooth(dsp.hilbert_envelope(part), RATE, window)
         for part in bands(x, wavelet, approximation, details)
     )
-    firsts = _sounds.pick_peaks(slow, RATE, level, beat_share * dsp.cycle_length(slow, RATE))
+    firsts = sound_finding.pick_peaks(slow, RATE, level, beat_share * dsp.cycle_length(slow, RATE))
     if firsts.size < 2:
         return Segmentation.empty("found no two beats in the wavelet approximation")
     margin = round(separation * RATE)
@@ -82,7 +82,7 @@ def segment(
         if stop > start and fast[start:stop].max() > 0.5 * np.median(fast[seconds]):
             seconds = np.append(seconds, start + fast[start:stop].argmax())
     starts, ends = np.hstack(
-        [_sounds.edges_at_level(e, RATE, p, edge) for e, p in ((slow, firsts), (fast, seconds))]
+        [sound_finding.edges_at_level(e, RATE, p, edge) for e, p in ((slow, firsts), (fast, seconds))]
     )
     states = np.repeat(names, [firsts.size, seconds.size])
     return Segmentation.from_sounds(starts, ends, states, duration=recording.duration)

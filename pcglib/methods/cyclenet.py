@@ -13,10 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pcglib import dsp
-from pcglib.methods import _beats
-from pcglib.methods._alignment import aligned
-from pcglib.methods._beats import FRAME_RATE
-from pcglib.methods._beats import decode as decode
+from pcglib.methods import decoder
+from pcglib.methods.decoder import FRAME_RATE, aligned
+from pcglib.methods.decoder import decode as decode
 from pcglib.types import Floats, PcgError, Recording, Segmentation
 from pcglib.weights import FOLDER, Frames, facts, network
 
@@ -79,8 +78,8 @@ def from_probabilities(
     log_probability: NDArray[np.floating], duration: float, weights: str | PathLike[str] | None = None
 ) -> Segmentation:
     """Decode, give each sound its confidence, and unlabel the stretches that cannot be trusted."""
-    found, stretches = _beats.trusted(cast(Floats, log_probability), duration)
-    return _beats.with_confidence(found, stretches, facts(weights_path(weights)))
+    found, stretches = decoder.trusted(cast(Floats, log_probability), duration)
+    return decoder.with_confidence(found, stretches, facts(weights_path(weights)))
 
 
 def segment(recording: Recording, *, weights: str | PathLike[str] | None = None) -> Segmentation:

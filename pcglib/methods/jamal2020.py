@@ -15,7 +15,7 @@ from scipy.signal import find_peaks
 from scipy.signal.windows import hann
 
 from pcglib import dsp
-from pcglib.methods import _sounds
+from pcglib.methods import sound_finding
 from pcglib.transforms.fsst import fsst
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, Recording, Segmentation
 
@@ -96,7 +96,7 @@ def envelope(
     return np.where(smoothed >= floor, smoothed, 0.0)
 
 
-def energy_peaks(energy: Floats, separation: float = SEPARATION) -> _sounds.Indices:
+def energy_peaks(energy: Floats, separation: float = SEPARATION) -> sound_finding.Indices:
     """Find the envelope's peaks; of two within `separation` seconds, the higher.
 
     Parameters
@@ -133,7 +133,7 @@ def classify(heights: Floats, up: float, lo: float) -> Names:
     return np.select([heights > up * highest, heights > lo * highest], ["S1", "S2"], "murmur")
 
 
-def counted_threshold(energy: Floats, peaks: _sounds.Indices, per_beat: int) -> float:
+def counted_threshold(energy: Floats, peaks: sound_finding.Indices, per_beat: int) -> float:
     """Return the threshold that `per_beat` peaks a beat exceed: our stand-in for the authors' adjustment by eye.
 
     Parameters
@@ -154,12 +154,12 @@ def counted_threshold(energy: Floats, peaks: _sounds.Indices, per_beat: int) -> 
     return float(heights[count - 1 : count + 1].mean() / heights[0]) if heights.size > count else 0.0
 
 
-def lower_threshold(energy: Floats, peaks: _sounds.Indices) -> float:
+def lower_threshold(energy: Floats, peaks: sound_finding.Indices) -> float:
     """Return the `lo` that leaves two sounds a beat."""
     return counted_threshold(energy, peaks, 2)
 
 
-def rename_by_timing(peaks: _sounds.Indices, names: Names) -> Names:
+def rename_by_timing(peaks: sound_finding.Indices, names: Names) -> Names:
     """Keep the murmurs, but tell S1 from S2 by the gaps between them. This is not in the paper.
 
     Parameters
@@ -174,16 +174,18 @@ def rename_by_timing(peaks: _sounds.Indices, names: Names) -> Names:
     """
     renamed, sounds = names.copy(), names != "murmur"
     if sounds.sum() >= 3:
-        renamed[sounds] = np.where(_sounds.name_by_gaps(np.diff(peaks[sounds]) / RATE) == S1, "S1", "S2")
+        renamed[sounds] = np.where(
+            sound_finding.name_by_gaps(np.diff(peaks[sounds]) / RATE) == S1, "S1", "S2"
+        )
     return renamed
 
 
-def extents(energy: Floats, peaks: _sounds.Indices) -> Floats:
+def extents(energy: Floats, peaks: sound_finding.Indices) -> Floats:
     """Return a (start, end) row in seconds for each peak."""
-    return np.column_stack(_sounds.edges_at_level(energy, RATE, peaks, _EDGE))
+    return np.column_stack(sound_finding.edges_at_level(energy, RATE, peaks, _EDGE))
 
 
-def as_segmentation(energy: Floats, peaks: _sounds.Indices, names: Names) -> Segmentation:
+def as_segmentation(energy: Floats, peaks: sound_finding.Indices, names: Names) -> Segmentation:
     """Return the peaks named S1 and S2 as sounds, with systole and diastole between them.
 
     Parameters
@@ -211,7 +213,7 @@ class NamedPeaks(NamedTuple):
 
     signal: Recording
     energy: Floats
-    peaks: _sounds.Indices
+    peaks: sound_finding.Indices
     names: Names
 
     @property

@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import find_peaks
 
 from pcglib import dsp
-from pcglib.methods import _sounds
+from pcglib.methods import sound_finding
 from pcglib.transforms.emd import ceemdan
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, Recording, Segmentation
 
@@ -112,7 +112,7 @@ def preprocess(recording: Recording, *, fs: float = RATE, low: float = 50, high:
     >>> dsp.mean_frequency(preprocess(Recording(tones, 4000)).samples, RATE).round()
     array([100.])
     """
-    return _sounds.band_limited(recording, fs, low, high)
+    return sound_finding.band_limited(recording, fs, low, high)
 
 
 def decompose(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pcglib import dsp
-from pcglib.methods import _sounds
+from pcglib.methods import sound_finding
 from pcglib.types import Floats, Recording, Segmentation
 
 RATE = 2000.0
@@ -59,9 +59,9 @@ def segment(
     >>> len(segment(five_beats).sounds)
     10
     """
-    envelope = metric(_sounds.band_limited(recording, RATE, low, 700), window, headroom)
+    envelope = metric(sound_finding.band_limited(recording, RATE, low, 700), window, headroom)
     gap = long_gap * dsp.cycle_length(envelope, RATE)
-    peaks = _sounds.pick_sounds(envelope, RATE, level, separation, lower_level, gap)
+    peaks = sound_finding.pick_sounds(envelope, RATE, level, separation, lower_level, gap)
 
     def slope_has_died(side: Floats) -> NDArray[np.bool_]:
         fall = -np.diff(side, append=side[-1])
@@ -69,4 +69,6 @@ def segment(
         is_low = side < side[0] / 2
         return (np.arange(side.size) > fall.argmax()) & (fall < flat * fall.max()) & is_low
 
-    return _sounds.by_timing(*_sounds.edges_where(slope_has_died, envelope, RATE, peaks), recording.duration)
+    return sound_finding.by_timing(
+        *sound_finding.edges_where(slope_has_died, envelope, RATE, peaks), recording.duration
+    )

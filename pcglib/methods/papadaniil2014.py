@@ -17,7 +17,7 @@ from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
 from pcglib import dsp
-from pcglib.methods import _sounds
+from pcglib.methods import sound_finding
 from pcglib.transforms.emd import eemd
 from pcglib.transforms.kurtosis import GAUSSIAN, bootstrap_kurtosis, gaussian_interval, sliding_kurtosis
 from pcglib.types import Floats, PcgError, Recording, Segmentation
@@ -313,12 +313,12 @@ def find_starts(
     """
     score = rise(products.starts, picker)
     gap = long_gap * dsp.cycle_length(products.starts, RATE)
-    starts = _sounds.pick_sounds(score, RATE, level, separation, lower_level, gap)
+    starts = sound_finding.pick_sounds(score, RATE, level, separation, lower_level, gap)
     if look_back:
         step = np.diff(products.starts, prepend=products.starts[0])
         firsts = (starts - round(look_back * RATE)).clip(0)
         starts = np.array([first + step[first : last + 1].argmax() for first, last in zip(firsts, starts)])
-    return starts[starts + round(_sounds.SHORTEST * RATE) < score.size] / RATE
+    return starts[starts + round(sound_finding.SHORTEST * RATE) < score.size] / RATE
 
 
 def find_ends(products: Products, starts: Floats, *, picker: str = PICKER) -> Floats:
@@ -337,7 +337,8 @@ def find_ends(products: Products, starts: Floats, *, picker: str = PICKER) -> Fl
     """
     score = rise(products.ends, picker)
     spans = (
-        np.round(starts * RATE)[:, None] + np.round([_sounds.SHORTEST * RATE, _sounds.LONGEST * RATE])
+        np.round(starts * RATE)[:, None]
+        + np.round([sound_finding.SHORTEST * RATE, sound_finding.LONGEST * RATE])
     ).astype(int)
     spans[:, 0] = spans[:, 0].clip(max=score.size - 1)
     return np.array([first + score[first : last + 1].argmax() for first, last in spans]) / RATE
@@ -356,7 +357,7 @@ def name_sounds(starts: Floats, ends: Floats, duration: float) -> Segmentation:
     >>> name_sounds(np.array([0, 0.3, 1]), np.array([0.1, 0.4, 1.1]), 2).sounds[:, 2]  # S1, S2, S1
     array([1., 3., 1.])
     """
-    return _sounds.by_timing(starts, ends, duration)
+    return sound_finding.by_timing(starts, ends, duration)
 
 
 def extract(filtered: Recording, imfs: Floats, segmentation: Segmentation) -> Recording:

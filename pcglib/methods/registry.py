@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pcglib._waveforms import resembles
 from pcglib.types import PcgError, PcgWarning, Recording, Segmentation
+from pcglib.waveforms import resembles
 
 # A module that is named author-year is a method. These come first, in the order that tables have them.
 _FIRST = (

@@ -14,7 +14,7 @@ from scipy.special import log_expit
 from scipy.stats import rankdata
 
 from pcglib import dsp
-from pcglib.methods import _hsmm, _sounds
+from pcglib.methods import hsmm, sound_finding
 from pcglib.transforms.envelograms import FRAME_RATE, RATE, envelograms
 from pcglib.types import Floats, Recording, Segmentation
 from pcglib.weights import FOLDER
@@ -29,8 +29,8 @@ _LENGTHS = np.arange(1, 2 * FRAME_RATE + 1) / FRAME_RATE
 
 def features(recording: Recording) -> Floats:
     """Return the envelograms of the band from 25 to 400 Hz, with spikes cut down to three typical peaks."""
-    signal = _sounds.band_limited(recording, RATE, 25, 400)
-    limit = 3 * _sounds.typical_peak(np.abs(signal.samples), RATE) or 1.0
+    signal = sound_finding.band_limited(recording, RATE, 25, 400)
+    limit = 3 * sound_finding.typical_peak(np.abs(signal.samples), RATE) or 1.0
     return envelograms(signal.with_samples(signal.samples.clip(-limit, limit)))
 
 
@@ -89,7 +89,7 @@ def segment(recording: Recording) -> Segmentation:
     # Evening uncovers a fast beat in noise, but can lose an uneven one that the plain envelope shows.
     for cycle, interval in sorted({*rhythms(envelopes[0]), *rhythms(beats)}):
         durations, lag = log_durations(cycle, interval), round(cycle * FRAME_RATE)
-        states = _hsmm.decode(likelihood, durations)
+        states = hsmm.decode(likelihood, durations)
         # In noise the frames fit every rate alike, and the durations alone would choose the slowest.
         repeats = float(beats[lag:] @ beats[:-lag] / (beats @ beats))
         score = _fit(states, likelihood, durations) + _REPEAT_WEIGHT * recording.duration * repeats
@@ -97,7 +97,7 @@ def segment(recording: Recording) -> Segmentation:
             best, best_score = states, score
     if best is None:
         return Segmentation.empty("the envelope does not repeat, so there is no heart rate")
-    return _hsmm.as_segmentation(best, FRAME_RATE, recording.duration)
+    return hsmm.as_segmentation(best, FRAME_RATE, recording.duration)
 
 
 def _fit(states: NDArray[np.int64], likelihood: Floats, durations: Floats) -> float:

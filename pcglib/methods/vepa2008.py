@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pcglib import dsp
-from pcglib.methods import _sounds
+from pcglib.methods import sound_finding
 from pcglib.types import Floats, Recording, Segmentation
 
 RATE = 2000.0
@@ -66,9 +66,11 @@ def segment(
     >>> len(segment(five_beats).sounds)
     10
     """
-    x = _sounds.band_limited(recording, RATE, low, high).samples
+    x = sound_finding.band_limited(recording, RATE, low, high).samples
     product = simplicity(x, round(window * RATE), dimension) * dsp.smooth(x**2, RATE, window)
     envelope = dsp.smooth(np.sqrt(product.clip(0)), RATE, window / 2)
     gap = long_gap * dsp.cycle_length(envelope, RATE)
-    peaks = _sounds.pick_sounds(envelope, RATE, level, separation, lower_level, gap)
-    return _sounds.by_timing(*_sounds.edges_at_level(envelope, RATE, peaks, edge), recording.duration)
+    peaks = sound_finding.pick_sounds(envelope, RATE, level, separation, lower_level, gap)
+    return sound_finding.by_timing(
+        *sound_finding.edges_at_level(envelope, RATE, peaks, edge), recording.duration
+    )

@@ -158,3 +158,16 @@ def rates(counts: ArrayLike) -> tuple[float, float, float]:
         100 * right / max(right + wrong, 1),
         100 * right / max(right + wrong + missed, 1),
     )
+
+
+def outcomes_both_ways(predicted: Segmentation, reference: Segmentation) -> tuple[Floats, Floats]:
+    """Return `outcomes_of` as the sounds are named, and with S1 and S2 swapped."""
+    rows = predicted.sounds
+    swapped = Segmentation(np.column_stack([rows[:, :2], S1 + S2 - rows[:, 2]]))
+    return outcomes_of(predicted, reference), outcomes_of(swapped, reference)
+
+
+def is_right_way_round(as_named: Floats, swapped: Floats) -> bool | None:
+    """Judge `outcomes_both_ways`. Sounds that are mostly wrong under either name have no way round."""
+    right, opposite = np.nansum(as_named), np.nansum(swapped)
+    return None if max(right, opposite) < max(np.isfinite(as_named).sum() / 2, 2) else bool(right >= opposite)

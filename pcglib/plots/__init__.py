@@ -1,9 +1,8 @@
 """Everything that draws. No analysis happens here."""
 
-from pcglib.plots._source import show_source
-from pcglib.plots.diagrams import flow
 from pcglib.plots.signals import mark_sounds, mode_stack, overview, pearson, side_by_side, spectra, waveform
 from pcglib.plots.sound import listen
+from pcglib.plots.source import flow, show_source
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, png, show, use_style
 
 __all__ = [

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pcglib import dsp
-from pcglib.methods.murmur import CAVEAT, MurmurAnalysis
+from pcglib.analysis.murmur import CAVEAT, MurmurAnalysis
 from pcglib.plots.signals import mark_sounds, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
 from pcglib.types import Floats

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from pcglib.plots import _easel
+from pcglib.plots import redraw
 from pcglib.plots._canvas import Canvas
-from pcglib.plots._render import lay_out, render
+from pcglib.plots.render import lay_out, render
 
 CYCLE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
 COLOURS = {
@@ -56,7 +56,7 @@ def panels(rows: int = 1, columns: int = 1, *, height: float = 1.7, **options: A
         Canvas(figure)
         return figure, figure.subplots(rows, columns, **options)
 
-    easel = _easel.current.get()
+    easel = redraw.current.get()
     return easel.take((rows, columns, height, options), build) if easel else build()
 
 
@@ -79,7 +79,7 @@ def show(figure: Figure) -> None:
 
 def picture(figure: Figure) -> str:
     """Return a figure as an HTML image."""
-    easel = _easel.current.get()
+    easel = redraw.current.get()
     image = easel.png(figure) if easel else png(figure)
     return (
         f'<img alt="figure" style="max-width:100%" src="data:image/png;base64,{b64encode(image).decode()}">'

@@ -22,7 +22,7 @@ from nbclient.exceptions import DeadKernelError
 from papermill.iorw import local_file_io_cwd
 from tqdm import tqdm
 
-from pcglib._files import as_utf8
+from pcglib.files import as_utf8
 from pcglib.types import PcgError
 
 _kernels: WeakSet[Popen[bytes]] = WeakSet()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from IPython.display import HTML, Image, display
 
-from pcglib._files import bundled
-from pcglib.runner import _committed, _ledger
+from pcglib.files import bundled
+from pcglib.runner import claims_table, committed_run
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def openings() -> dict[str, Opening]:
 def headline(paper: str) -> None:
     """Show a paper's main claims and its main figure from the committed full run, before anything is computed."""
     name = openings()[paper].figure
-    if (ledger := _committed.file(paper, "claims.csv")) and (figure := _committed.file(paper, name)):
-        claims = _ledger.headlines_html(_ledger.read(ledger))
-        display(HTML(f"<p><b>The main claims</b> and the figure, from {_committed.LABEL}.</p>{claims}"))
+    if (ledger := committed_run.file(paper, "claims.csv")) and (figure := committed_run.file(paper, name)):
+        claims = claims_table.headlines_html(claims_table.read(ledger))
+        display(HTML(f"<p><b>The main claims</b> and the figure, from {committed_run.LABEL}.</p>{claims}"))
         display(Image(figure.read_bytes(), alt=f"The main figure of {paper}"), metadata={"committed": name})

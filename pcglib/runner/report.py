@@ -21,18 +21,18 @@ from matplotlib.figure import Figure
 
 import pcglib
 from pcglib import papers, plots
-from pcglib._files import bundled, replacing, write_text
-from pcglib.datasets import HOW_TO_GET_DATA, Case, Corpus, _folder
+from pcglib.datasets import HOW_TO_GET_DATA, Case, Corpus, user_folder
 from pcglib.experiments import claims, edits, readings
-from pcglib.experiments._trials import is_default_output
+from pcglib.experiments.scoring import is_default_output
+from pcglib.files import bundled, replacing, write_text
 from pcglib.io.export import as_text_cell
 from pcglib.io.folders import OWN_OUTPUT
 from pcglib.metrics.uncertainty import Estimate
-from pcglib.plots._readings import at_a_glance, under_readings
-from pcglib.plots._render import as_pdf
-from pcglib.runner import _advice, _committed, _disown, _ledger, store
+from pcglib.plots.render import as_pdf
+from pcglib.runner import _kernel, _relabel, claims_table, committed_run, store
+from pcglib.runner._claim_figures import at_a_glance, under_readings
 from pcglib.types import PcgError, PcgWarning
-from pcglib.widgets._rate import as_parameter
+from pcglib.widgets.rate import as_parameter
 
 T = TypeVar("T")
 
@@ -61,7 +61,7 @@ class Report:
     def __init__(
         self, paper: str, *, profile: str = "quick", data: str = "", out: str = "", **settings: Any
     ) -> None:
-        _advice.give_plainly()
+        _kernel.give_plainly()
         if profile not in PROFILES:
             raise PcgError(f"profile must be 'quick' or 'full', not {profile!r}")
         self.paper, self.profile, self.corpus = paper, profile, Corpus(data)
@@ -106,7 +106,7 @@ class Report:
     def watch(self, names: dict[str, Any]) -> None:
         """Mark each output that comes from an edit of the method among `names`, a notebook's ``globals()``."""
         self._watch, self._is_strict = edits.Watch(self.paper, names), True
-        _advice.follow_cells(self._watch)
+        _kernel.follow_cells(self._watch)
         if store.appendix_of(self.paper):
             self._unjudged = "verdicts are drawn after the appendix, which the full profile runs"
 
@@ -116,16 +116,16 @@ class Report:
             return []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", PcgWarning)
-            cases = _folder.cases(self._recordings, fs or None)
+            cases = user_folder.cases(self._recordings, fs or None)
         for each in caught:
             self.leaves_out(as_parameter(each.message).replace(f"{self._recordings}{os.sep}", ""))
         if own := [case.name for case in cases if case.reference and is_default_output(case)]:
-            self.leaves_out(f"{OWN_OUTPUT.capitalize()}: {_folder.some_of(own)}.")
+            self.leaves_out(f"{OWN_OUTPUT.capitalize()}: {user_folder.some_of(own)}.")
             cases = [replace(case, reference=None) if case.name in own else case for case in cases]
         root = Path(self._recordings).expanduser()
-        if seen := [case.name for case in cases if _folder.is_trained_on(case.name, root / case.name)]:
+        if seen := [case.name for case in cases if user_folder.is_trained_on(case.name, root / case.name)]:
             self.leaves_out(
-                f"These are among the recordings that we tune and train on, so they may flatter a method: {_folder.some_of(seen)}."
+                f"These are among the recordings that we tune and train on, so they may flatter a method: {user_folder.some_of(seen)}."
             )
         labelled, groups = sum(bool(case.reference) for case in cases), {case.group: 0 for case in cases}
         print(f"Your {len(cases)} recordings, {labelled} with labels, in the groups: {', '.join(groups)}.")
@@ -153,7 +153,7 @@ class Report:
     def figure(self, figure: Figure, name: str, caption: str, *, data: str) -> None:
         """Stamp a figure with its caption and its data, show it, and save it as `<name>.png`."""
         if self._is_affected(data):
-            _disown.rename_in(figure, _disown.renamer(self.corpus.missing))
+            _relabel.rename_in(figure, _relabel.renamer(self.corpus.missing))
         kinds = " and ".join(_KINDS[kind] for kind in self._kind(data).split(" + "))
         if is_edited := self._mark(f"{name}.png", data):
             caption = f"{edits.EDITED}. {caption}"
@@ -179,7 +179,7 @@ class Report:
         flat = table.reset_index() if any(table.index.names) else table.copy()
         flat["data"] = self._kind(data) if data else flat.pop("data").map(self._kind)
         if self._is_affected(data or "stand-in"):
-            rename = _disown.renamer(self.corpus.missing)
+            rename = _relabel.renamer(self.corpus.missing)
             flat = flat.rename(columns=rename).map(rename)
         if self._mark(f"{name}.csv", data):
             marks = flat.data.ne("published").map({True: "yes", False: ""})
@@ -189,25 +189,25 @@ class Report:
         )
         if show:
             self._captions[f"{name}.csv"] = caption
-            display(HTML(_ledger.captioned(flat, caption)), metadata={"file": f"{name}.csv"})
+            display(HTML(claims_table.captioned(flat, caption)), metadata={"file": f"{name}.csv"})
 
     def committed(self, name: str) -> None:
         """Show and keep the full run's figure or table of this name, where this run's would be only noise."""
-        for path in filter(None, (_committed.file(self.paper, name + end) for end in (".png", ".csv"))):
-            caption = _committed.caption(self.paper, path.name)
+        for path in filter(None, (committed_run.file(self.paper, name + end) for end in (".png", ".csv"))):
+            caption = committed_run.caption(self.paper, path.name)
             self._write(store.file_path(Path(), self.paper, path.name).as_posix(), path.read_bytes())
             if path.suffix == ".png" or caption != path.name:  # else that table is saved, and never shown
                 self._captions[path.name] = caption
                 display(
                     HTML(
-                        f"<p><b>From {_committed.LABEL}:</b> this run is too short to say anything here.</p>"
+                        f"<p><b>From {committed_run.LABEL}:</b> this run is too short to say anything here.</p>"
                     )
                 )
                 is_figure = path.suffix == ".png"
                 display(
                     Image(path.read_bytes(), alt=caption)
                     if is_figure
-                    else HTML(_ledger.captioned(_ledger.read(path), caption))
+                    else HTML(claims_table.captioned(claims_table.read(path), caption))
                 )
 
     def result(self, result: xr.Dataset, name: str, *, data: str) -> None:
@@ -341,14 +341,14 @@ class Report:
     def _show(self, ledger: pd.DataFrame) -> None:
         """Where this run's verdicts say little or nothing, the committed ones lead."""
         run = {"profile": self.profile, "simulated_sets": self._stood_in, "edited": self._was_edited}
-        committed = (self._unjudged or _committed.is_preview(run)) and _committed.file(
+        committed = (self._unjudged or committed_run.is_preview(run)) and committed_run.file(
             self.paper, "claims.csv"
         )
         if committed:
             own = ledger.assign(edited="yes") if self._was_edited else ledger
-            html = _ledger.section(_ledger.read(committed), _committed.LABEL, own)
+            html = claims_table.section(claims_table.read(committed), committed_run.LABEL, own)
         else:
-            html = _ledger.section(ledger, "this run")
+            html = claims_table.section(ledger, "this run")
         display(HTML(html), metadata={"ledger": True})
 
     def _kind(self, data: str) -> str:

@@ -13,10 +13,11 @@ from typing import Any
 
 import joblib
 
-from pcglib._files import bundled
-from pcglib.datasets import HOW_TO_GET_DATA, Corpus, _folder
+from pcglib.book import site, summary
+from pcglib.datasets import HOW_TO_GET_DATA, Corpus, user_folder
 from pcglib.experiments import cache, edits, parallel
-from pcglib.runner import _committed, notebook, site, store, summary
+from pcglib.files import bundled
+from pcglib.runner import committed_run, notebook, store
 from pcglib.types import PcgError, PcgWarning
 
 _FLAGS = ("profile", "data", "out", "recordings")
@@ -99,8 +100,8 @@ def reproduce(
     lanes = min(joblib.cpu_count(), len(chosen), _MOST_LANES.get(profile, 1))
     environment = _ONE_THREAD | _KEEP_PAGES | ({parallel.SCHEDULER: scheduler} if scheduler else {})
     environment |= {store.PDF: "yes"} if pdf else {}
-    order = sorted(chosen, key=_committed.seconds, reverse=True) if lanes > 1 else list(chosen)
-    lengths = [_committed.seconds(name) if profile == "full" else 0 for name in order]
+    order = sorted(chosen, key=committed_run.seconds, reverse=True) if lanes > 1 else list(chosen)
+    lengths = [committed_run.seconds(name) if profile == "full" else 0 for name in order]
     fixed = {"profile": profile, "data": str(corpus.folder or "simulated")}
     fixed |= {"recordings": str(recordings.resolve())} if recordings else {}
     jobs = [
@@ -138,7 +139,7 @@ def _likely_results(name: str, books: Sequence[Path], *, pdf: bool) -> list[str]
 
     Only the run itself can tell for certain, so `store.publish` checks again.
     """
-    files = list((store.read_manifest(_committed.folder(), name) or {}).get("files", []))
+    files = list((store.read_manifest(committed_run.folder(), name) or {}).get("files", []))
     for stem in {stem for path in books for stem in notebook.quoted_words(path)}:
         files += [store.file_path(Path(), name, stem + end).as_posix() for end in (".png", ".csv", ".nc")]
     if pdf:
@@ -155,7 +156,7 @@ def _able_to_take(recordings: Path, chosen: dict[str, list[Path]], *, asked: boo
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PcgWarning)  # each notebook repeats them
-        _folder.entries(recordings)
+        user_folder.entries(recordings)
     return able
 
 

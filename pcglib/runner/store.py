@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from pcglib._files import bundled, write_text
 from pcglib.experiments.claims import basis_of
+from pcglib.files import bundled, write_text
 from pcglib.types import PcgError
 
 FORMAT_VERSION = 2

@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 from PIL import Image
 
-from pcglib._files import bundled
 from pcglib.datasets import HOW_TO_GET_DATA, Corpus, inventory
+from pcglib.files import bundled
 from pcglib.runner import store
 from pcglib.runner.reproduce import reproduce
 from pcglib.types import PcgError, PcgWarning

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy import signal
 
 from pcglib import dsp
-from pcglib.simulate._noise import band, shaped
+from pcglib.simulate.interference import band, shaped
 from pcglib.types import Floats, PcgError, Recording
 
 _CODEC_RATE = 8000

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pcglib.dsp import gain_for_snr
 from pcglib.simulate import interference
-from pcglib.simulate._noise import sample_count
+from pcglib.simulate.interference import sample_count
 from pcglib.simulate.murmur import TIMINGS, Murmur
 from pcglib.types import S1, S2, SYSTOLE, Floats, PcgError, Recording, Segmentation
 

@@ -1,13 +1,16 @@
 """Sounds that are not the heart. Their spectra follow the medians of the train split."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.signal import sawtooth
 from scipy.signal.windows import tukey
 
-from pcglib.simulate._noise import band, sample_count, shaped
-from pcglib.types import Floats, PcgError, Recording
+from pcglib.types import Floats, PcgError, Recording, as_rate
 
 LUNG_KINDS = ("normal", "wheeze", "rhonchi", "rub", "fine crackles", "coarse crackles")
+LOWEST_RATE = 500.0
+MOST_SAMPLES = 100_000_000
 
 
 def background(duration: float, *, fs: float, seed: int = 0) -> Recording:
@@ -105,3 +108,37 @@ def speech(duration: float, *, fs: float, seed: int = 0) -> Recording:
         samples[at : at + size] = syllable[: samples.size - at]
         at += size + round(rng.uniform(0.03, 0.4) * fs)
     return Recording(samples / samples.std(), fs, "simulated speech")
+
+
+def breaths(duration: float, fs: float, rng: np.random.Generator) -> Recording:
+    """Return a whole number of even breaths, of any pitch and from an infant's pace to a resting adult's."""
+    count = max(round(duration / np.exp(rng.uniform(np.log(1.3), np.log(5)))), 1)
+    size, low = sample_count(duration / count, fs), 10 ** rng.uniform(1.6, 2.4)
+    one, inward = np.zeros(size), round(max(rng.uniform(0.2, 0.45) * size, 0.4 * fs))
+    outward = round(rng.uniform(0.6, 0.95) * (size - inward))
+    one[:inward] = np.sin(np.linspace(0, np.pi, inward)).clip(0) ** (power := rng.uniform(0.5, 2))
+    one[inward:][:outward] = np.sin(np.linspace(0, np.pi, outward)).clip(0) ** power * rng.uniform(-0.4, 0.8)
+    loudness = np.roll(np.tile(one.clip(0), count), rng.integers(size)) + 10 ** rng.uniform(-2.2, -0.8)
+    high = low * rng.uniform(2, 7)
+    noise = shaped(rng.standard_normal(loudness.size), fs, lambda f: band(f, low, high, 3, 3)) * loudness
+    return Recording(noise / noise.std(), fs, "simulated breaths")
+
+
+def sample_count(duration: float, fs: float) -> int:
+    if as_rate(fs, "a simulation") < LOWEST_RATE:
+        raise PcgError(f"a simulation needs at least {LOWEST_RATE:g} Hz to hold heart sounds, not {fs:g} Hz")
+    if not (duration >= 0.1 and duration * fs <= MOST_SAMPLES):
+        raise PcgError(f"a simulation lasts from 0.1 s to {MOST_SAMPLES:,} samples, not {duration:g} s")
+    return round(duration * fs)
+
+
+def band(frequency: Floats, low: float, high: float, rise: int = 2, fall: int = 2) -> Floats:
+    """Return a gain that is flat from `low` to `high`, with slopes of 6 dB an octave times each order."""
+    above = (frequency / low) ** rise
+    return above / np.sqrt((1 + above**2) * (1 + (frequency / high) ** (2 * fall)))
+
+
+def shaped(x: Floats, fs: float, gain: Callable[..., Floats]) -> Floats:
+    """Return `x` filtered by a gain over frequency in hertz, at unit variance."""
+    filtered = np.fft.irfft(np.fft.rfft(x) * gain(np.fft.rfftfreq(x.size, 1 / fs)), x.size)
+    return filtered / (filtered.std() or 1.0)

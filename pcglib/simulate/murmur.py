@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from pcglib import dsp
-from pcglib.simulate._noise import band, shaped
+from pcglib.simulate.interference import band, shaped
 from pcglib.types import DIASTOLE, S1, SYSTOLE, Floats, PcgError, Recording, Segmentation
 
 # Each timing is a phase, and the shares of that phase at which the murmur starts and ends.

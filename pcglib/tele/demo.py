@@ -13,7 +13,7 @@ import requests
 import soundfile
 import uvicorn
 
-from pcglib.tele import view
+from pcglib.tele import pages
 from pcglib.tele.message import Message
 from pcglib.tele.server import make_app
 from pcglib.tele.store import Store
@@ -40,7 +40,7 @@ def round_trip(
             answers = [doctor.get(f"{address}/api/recordings/{ids[f'{title}.wav']}") for title in recordings]
     messages = [Message.model_validate_json(answer.content) for answer in answers]
     # Drawn here, with the sound inside, since the pages outlive the server.
-    return {title: (each, view.recording(each)) for title, each in zip(recordings, messages)}
+    return {title: (each, pages.recording(each)) for title, each in zip(recordings, messages)}
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What a node sends: one recording with its analysis, as JSON."""
+"""What a node sends, as JSON: one recording with its analysis, or a notice that a file could not be analysed."""
 
 import base64
 import hashlib
@@ -13,12 +13,12 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validato
 from scipy.io import wavfile
 
 from pcglib import dsp
-from pcglib.io._common import noting_warnings
+from pcglib.analysis.murmur import analyse_murmur
+from pcglib.io.stream import noting_warnings
 from pcglib.methods import registry
-from pcglib.methods.murmur import analyse_murmur
-from pcglib.tele._text import LONGEST, fitted
 from pcglib.types import PcgError, Recording, Segmentation
 
+LONGEST = 500  # characters
 MAX_BYTES = 48_000_000  # of one upload
 MAX_SECONDS = 300.0
 ENVELOPE_RATE = 100.0
@@ -26,6 +26,15 @@ _MOST_SAMPLES, _HIGHEST_RATE = 8_800_000, 384_000  # what fits an upload, as 32-
 _REDUCED_RATE = 24_000  # at which 300 s fit
 SCORE = "murmur score"
 Text = Annotated[str, Field(max_length=LONGEST)]
+
+
+def fitted(*lines: str) -> str:
+    """Join lines as valid UTF-8. If they are too long, the longest are cut, so that none is left out."""
+    text = "\n".join(lines).encode(errors="backslashreplace").decode()
+    parts = [line[: LONGEST + 1] for line in text.split("\n") if line]
+    while len(text := "\n".join(parts)) > LONGEST and len(longest := max(parts, key=len)) > 1:
+        parts[parts.index(longest)] = longest[:-2] + "…"
+    return text[:LONGEST]
 
 
 class Results(BaseModel):
@@ -154,3 +163,18 @@ def analyse(
         results=Results.model_validate(results),
         audio=base64.b64encode(file.getvalue()).decode(),
     )
+
+
+class Notice(BaseModel):
+    """A message of version 2. Recordings still travel as version 1, which every server takes."""
+
+    model_config = ConfigDict(extra="forbid")
+    format_version: Literal[2]
+    name: Text
+    recorded_at: AwareDatetime
+    fault: Text
+
+    @property
+    def id(self) -> str:
+        """The same fault of the same file, sent twice, has the same one."""
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()

@@ -20,9 +20,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from pcglib.plots.sound import RAISED_OCTAVES, wav_uri
-from pcglib.tele import _pages, view
-from pcglib.tele._notice import Notice
-from pcglib.tele.message import MAX_BYTES, Message
+from pcglib.tele import pages
+from pcglib.tele.message import MAX_BYTES, Message, Notice
 from pcglib.tele.store import Store
 from pcglib.types import PcgError
 
@@ -93,7 +92,7 @@ def make_app(store: Store, max_bytes: int = MAX_BYTES) -> FastAPI:
 
     @app.get("/api/recordings")
     def listing(page: Page = 0, q: str = "") -> list[dict]:
-        return store.listing(view.PAGE_SIZE, page * view.PAGE_SIZE, search=q)
+        return store.listing(pages.PAGE_SIZE, page * pages.PAGE_SIZE, search=q)
 
     @app.get("/api/recordings/{key}")
     def recording(key: str) -> Message:
@@ -102,13 +101,13 @@ def make_app(store: Store, max_bytes: int = MAX_BYTES) -> FastAPI:
     @app.get("/", response_class=HTMLResponse)
     def list_page(page: Page = 0, q: str = "") -> str:
         total = store.count(search=q, faults=True)
-        page = min(page, max(total - 1, 0) // view.PAGE_SIZE)
-        rows = store.listing(view.PAGE_SIZE + 1, page * view.PAGE_SIZE, search=q, faults=True)
-        return view.listing(rows, page, search=q, total=total)
+        page = min(page, max(total - 1, 0) // pages.PAGE_SIZE)
+        rows = store.listing(pages.PAGE_SIZE + 1, page * pages.PAGE_SIZE, search=q, faults=True)
+        return pages.listing(rows, page, search=q, total=total)
 
     @app.get("/recordings/{key}", response_class=HTMLResponse)
     def recording_page(key: str) -> str:
-        return view.recording(stored(key), arrival=store.arrival(key), sounds=key)
+        return pages.recording(stored(key), arrival=store.arrival(key), sounds=key)
 
     @lru_cache(4)  # a player asks for one sound in many pieces
     def played(key: str, octaves: int) -> bytes:
@@ -149,7 +148,7 @@ def _is_for_programs(request: Request) -> bool:
 def _error(request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
     if _is_for_programs(request):
         return JSONResponse({"detail": detail}, status, headers)
-    return HTMLResponse(_pages.error(status, detail, request.url.path), status, headers)
+    return HTMLResponse(pages.error(status, detail, request.url.path), status, headers)
 
 
 def _piece_of(sound: bytes, wanted: str) -> Response:

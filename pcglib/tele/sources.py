@@ -15,10 +15,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from pcglib._files import replacing
-from pcglib.io._common import Channel, noting_warnings
-from pcglib.io._formats import is_hidden, is_recording
-from pcglib.io.recordings import read_lightly
+from pcglib.files import replacing
+from pcglib.io.formats import is_hidden, is_recording, read_lightly
+from pcglib.io.stream import Channel, noting_warnings
 from pcglib.tele.message import MAX_SECONDS
 from pcglib.types import PcgError
 

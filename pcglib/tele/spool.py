@@ -13,9 +13,8 @@ from urllib.parse import urlsplit
 
 import requests
 
-from pcglib._files import replacing
-from pcglib.tele._notice import Notice
-from pcglib.tele.message import MAX_BYTES, Message
+from pcglib.files import replacing
+from pcglib.tele.message import MAX_BYTES, Message, Notice
 from pcglib.types import PcgError
 
 _REFUSED_FOR_GOOD = (413, 422)

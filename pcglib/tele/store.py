@@ -10,9 +10,8 @@ from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pcglib._files import replacing
-from pcglib.tele._notice import Notice
-from pcglib.tele.message import Message, Results
+from pcglib.files import replacing
+from pcglib.tele.message import Message, Notice, Results
 from pcglib.types import PcgError
 
 # Entry n takes the schema from version n to n + 1. Add entries, and never change one.

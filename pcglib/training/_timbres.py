@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.signal.windows import tukey
 
 from pcglib.methods.cyclenet import RATE
-from pcglib.simulate._noise import band, shaped
+from pcglib.simulate.interference import band, shaped
 from pcglib.types import DIASTOLE, S1, S2, Floats, Recording, Segmentation
 
 _DURATION = 10.0

@@ -12,9 +12,7 @@ from pcglib.datasets import Case
 from pcglib.datasets.interference import sentence
 from pcglib.methods.cyclenet import BANDS, FRAME_RATE, HOP, RATE, STRIDE, band_powers, two_views
 from pcglib.simulate import devices
-from pcglib.simulate._breaths import breaths
-from pcglib.simulate._noise import band, shaped
-from pcglib.simulate.interference import LUNG_KINDS
+from pcglib.simulate.interference import LUNG_KINDS, band, breaths, shaped
 from pcglib.training import _timbres
 from pcglib.training.loop import IGNORED, Batch
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, Recording, Segmentation

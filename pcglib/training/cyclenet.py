@@ -1,6 +1,7 @@
 """Train the default segmenter on the splits train and extra, and calibrate its confidence."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,19 +9,26 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from pcglib.datasets import Corpus, records, samples
+from pcglib import dsp
+from pcglib.datasets import Case, Corpus, records, samples
+from pcglib.datasets.interference import KINDS, Interference
 from pcglib.experiments import cache
-from pcglib.experiments._code import digest
-from pcglib.methods import cyclenet
+from pcglib.experiments.code import digest
+from pcglib.methods import cyclenet, decoder
 from pcglib.metrics import events
-from pcglib.training import _calibration, augment, loop
+from pcglib.metrics.events import is_right_way_round, outcomes_both_ways
+from pcglib.simulate import devices
+from pcglib.training import _logistic, augment, loop
 from pcglib.training._extra import present
 from pcglib.training.networks import CycleNet
+from pcglib.types import Floats
 
 STEPS = 15_000
 _SHARES = {"circor": 0.34, "a": 0.16, "b": 0.13, "d": 0.09, "e": 0.14}
 _SIMULATED_SHARE = 0.04
 _CALIBRATION_FOLDS = 8  # the subjects of one are kept from the network
+_CLIPS = (3.0, 5.0, 8.0)  # s
+_DRAWS = 3  # of the noise, the device and the clips for each recording
 
 
 def validation_records() -> pd.DataFrame:
@@ -79,7 +87,7 @@ def train(
     )  # `path` may be the shipped file, so it is written whole or not at all
     loop.export(network, np.zeros((1, 2 * cyclenet.BANDS, augment.FRAMES), "f4"), trained)
     loop.describe(trained, trained, format_version=cyclenet.FORMAT_VERSION)
-    fitted = _calibration.fit(corpus, [corpus.load(name) for name in listing.index[calibrating]], trained)
+    fitted = fit(corpus, [corpus.load(name) for name in listing.index[calibrating]], trained)
     loop.describe(trained, path, format_version=cyclenet.FORMAT_VERSION, **fitted)
     for used in (checkpoint, trained):
         used.unlink(missing_ok=True)
@@ -87,3 +95,42 @@ def train(
         cases = map(corpus.load, rows.index)
         counts = [events.tally(cyclenet.segment(case.recording, weights=path), case.truth) for case in cases]
         print(f"validation F1, source {source}: {events.f1(counts):.2f}")
+
+
+def fit(corpus: Corpus, cases: Sequence[Case], weights: Path) -> dict[str, list[float]]:
+    """Return the coefficients of the chance that a sound is well placed, and that a stretch is well named."""
+    placing, placed, naming, named = [np.empty((0, 4))], [np.empty(0)], [], []
+    for stretch, right, opposite in _stretches(corpus, cases, weights):
+        scored, is_named = ~np.isnan(right), is_right_way_round(right, opposite)
+        placing.append(stretch.placing[scored])
+        placed.append((opposite if is_named is False else right)[scored])
+        if is_named is not None:
+            naming.append(stretch.naming)
+            named.append(is_named)
+    return {
+        "calibration": _regression(np.vstack(placing), np.concatenate(placed)),
+        "naming": _regression(np.reshape(naming, (-1, 4)), np.array(named, float)),
+    }
+
+
+def _regression(clues: Floats, right: Floats) -> list[float]:
+    return _logistic.fit(clues, right > 0, np.ones(len(right)), penalty=1).tolist()
+
+
+def _stretches(
+    corpus: Corpus, cases: Sequence[Case], weights: Path
+) -> Iterator[tuple[decoder.Stretch, Floats, Floats]]:
+    """Yield each stretch that is found, with which of its sounds are right as named, and under the other name."""
+    interference, rng = Interference(corpus, "train"), np.random.default_rng(0)
+    for case in [*cases] * _DRAWS:
+        clean = dsp.resample(case.recording, cyclenet.RATE)
+        changed = devices.through(clean, rng.choice(list(devices.PRACTISED)), strength=rng.random())
+        noisy = interference.mix(clean, rng.choice(KINDS), rng.uniform(-10, 5))
+        versions = [replace(case, recording=each) for each in (clean, changed, noisy)]
+        starts = rng.uniform(0, np.maximum(clean.duration - np.array(_CLIPS), 0))
+        for each in versions + [versions[0].excerpt(*clip) for clip in zip(starts, _CLIPS)]:
+            heard = cyclenet.log_probabilities(each.recording, weights)
+            found, stretches = decoder.trusted(heard, each.recording.duration)
+            ends = np.cumsum([len(stretch.placing) for stretch in stretches])
+            outcomes = (np.split(way, ends) for way in outcomes_both_ways(found, each.truth))
+            yield from zip(stretches, *outcomes)

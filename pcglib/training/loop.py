@@ -1,9 +1,13 @@
-"""One training loop for every network, which resumes where it was stopped, and the export to ONNX."""
+"""One training loop for every network, which resumes where it was stopped, and the export to ONNX.
+
+PyTorch's own always multiplies in 16 bits, which doubles a training step on a processor that lacks them.
+"""
 
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnx
@@ -12,13 +16,15 @@ from numpy.typing import NDArray
 from torch import nn
 from tqdm import tqdm
 
-from pcglib._files import replacing
-from pcglib.training._muon import Muon
+from pcglib.files import replacing
 from pcglib.weights import Frames
 
 IGNORED = -100  # the label of a frame whose state is not known
 Batch = tuple[Frames, NDArray[np.int64]]
 _SAVE_EVERY = 200  # steps
+_MOMENTUM = 0.95
+_QUINTIC = (3.4445, -4.7750, 2.0315)  # Newton-Schulz coefficients with a steep slope at zero
+_ITERATIONS = 5
 
 
 def fit(
@@ -108,3 +114,32 @@ def describe(exported: Path, path: Path, **facts: object) -> None:
     onnx.helper.set_model_props(model, {"pcglib": json.dumps(facts)})
     with replacing(path) as temporary:
         temporary.write_bytes(model.SerializeToString())
+
+
+class Muon(torch.optim.Optimizer):
+    """Steps are scaled to the size of AdamW's (Liu et al. 2025), so the two share a rate and a decay."""
+
+    def __init__(self, kernels: Iterable[torch.Tensor], rate: float, decay: float) -> None:
+        super().__init__(kernels, {"lr": rate, "decay": decay})
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        [group] = self.param_groups
+        for kernel in group["params"]:
+            gradient = kernel.grad.reshape(len(kernel), -1)
+            momentum = self.state[kernel].setdefault("momentum", torch.zeros_like(gradient))
+            momentum.lerp_(gradient, 1 - _MOMENTUM)
+            update = _orthogonalised(gradient.lerp(momentum, _MOMENTUM))  # Nesterov's look ahead
+            kernel.mul_(1 - group["lr"] * group["decay"])
+            kernel.sub_(update.reshape(kernel.shape), alpha=group["lr"] * 0.2 * max(update.shape) ** 0.5)
+
+
+def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalised(matrix.T).T
+    linear, cubic, quintic = _QUINTIC
+    matrix = matrix / matrix.norm().clamp(min=1e-7)
+    for _ in range(_ITERATIONS):
+        gram = matrix @ matrix.T
+        matrix = linear * matrix + (cubic * gram + quintic * gram @ gram) @ matrix
+    return matrix

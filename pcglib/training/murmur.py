@@ -1,32 +1,164 @@
-"""Fit the murmur analysis: a small network for each phase, on the splits train and extra.
+"""Fit the murmur analysis: a small network for each phase, on examples made from the splits train and extra.
 
 They hold no diastolic murmur, so simulated ones are laid over their normal hearts.
 """
 
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy.optimize import minimize
+from scipy.signal.windows import tukey
 from tqdm import tqdm
 
-from pcglib._files import write_text
-from pcglib.datasets import Corpus, samples
-from pcglib.datasets.interference import Interference
-from pcglib.methods import _murmur_score
-from pcglib.methods._murmur_description import PHASES
-from pcglib.methods._typical_beat import TypicalBeat
-from pcglib.training import _logistic, _murmur_examples
+from pcglib import dsp, simulate
+from pcglib.analysis import murmur_score
+from pcglib.analysis.murmur import has_beats
+from pcglib.analysis.typical_beat import PHASES, RATE, TypicalBeat
+from pcglib.datasets import Case, Corpus, samples
+from pcglib.datasets.interference import KINDS, Interference
+from pcglib.files import write_text
+from pcglib.methods import cyclenet
+from pcglib.simulate import devices
+from pcglib.simulate.interference import band, breaths, shaped
+from pcglib.training import _logistic
 from pcglib.training._extra import present
-from pcglib.types import Floats, Recording, Segmentation
+from pcglib.types import DIASTOLE, S1, SYSTOLE, Floats, Recording, Segmentation
 
+_LENGTHS = (3.0, 5.0, 10.0, 20.0)  # s
+_SHORTEST_MURMUR, _LONGEST_CLICK = {SYSTOLE: 0.12, DIASTOLE: 0.09}, 0.05  # s
 _FALSE_ALARMS = {"systole": 0.055, "diastole": 0.025}  # among the children who have no murmur, at any length
 _FOLDS, _UNITS, _PENALTY = 5, 12, 25.0
 _SIMULATED_HEARTS = 300
-Example = tuple[Recording, Segmentation, str, bool]  # a name of earlier releases
+
+
+@dataclass(frozen=True)
+class Example:
+    """A clip with the beats found in it, the phases that hold a murmur, and what was done to it."""
+
+    sound: Recording
+    found: Segmentation
+    phases: frozenset[int]
+    changes: tuple[str, ...]
+
+
+def versions(case: Case, count: int, interference: Interference, rng: Generator) -> Iterator[Example]:
+    """Yield a recording as it is at each length, and `count` clips that are changed at random."""
+    whole = dsp.butterworth(dsp.standardise(case.recording, RATE), low=10).excerpt(0, 30)
+    beats = case.truth if case.simulated else cyclenet.segment(whole)
+    own = frozenset([SYSTOLE] * ("systolic" in case.group))
+    for index in range(len(_LENGTHS) + count):
+        seconds = _LENGTHS[index] if index < len(_LENGTHS) else 2.2 * 6 ** rng.random()
+        start = rng.uniform(0, max(whole.duration - seconds, 0)) * (rng.random() < 0.7)
+        sound = whole.excerpt(start, seconds)
+        known, phases, changes = beats.excerpt(start, sound.duration), own, list[str]()
+        if index >= len(_LENGTHS) and has_beats(known):
+            sound, added, changes = _changed(sound, known, own, interference, rng)
+            phases |= added
+        found = cyclenet.segment(sound)
+        # Where S1 and S2 have changed places, the murmur's phase is not the one that it was laid in.
+        if has_beats(found) and (not phases or np.mean(known.at(found.of(S1).mean(axis=1)) == S1) > 0.5):
+            yield Example(sound, found, phases, tuple(changes))
+
+
+def simulated_heart(rng: Generator) -> Case:
+    """Return a heart without a murmur, as clean as a teaching recording or noisier."""
+    made = simulate.heart(
+        12,
+        fs=RATE,
+        heart_rate=rng.uniform(50, 130),
+        variability=rng.choice([0.0, 0.03, 0.15]),
+        s1_split=rng.uniform(0, 0.04),
+        s2_split=rng.uniform(0, 0.07),
+        s2_level=10 ** rng.uniform(-0.5, 0.2),
+        s3_level=rng.choice([0, 0, 0, 0.5]),
+        s4_level=rng.choice([0, 0, 0, 0.5]),
+        background_snr=(None, 45, 35, 25, 20)[rng.integers(5)],
+        seed=(seed := int(rng.integers(10**6, 2**31))),  # apart from the seeds that tests and notebooks use
+    )
+    return Case(f"simulated/{seed}", made.recording, made.segmentation, "", "", simulated=True)
+
+
+def _changed(
+    sound: Recording, beats: Segmentation, own: frozenset[int], interference: Interference, rng: Generator
+) -> tuple[Recording, frozenset[int], list[str]]:
+    """Lay murmurs and short sounds over a heart, then interference, and pass it all through a device."""
+    x, changes, phases = sound.samples, [], set[int]()
+    audible = np.abs(dsp.butterworth(sound, low=25).samples)
+    peak = np.median([audible[int(a * RATE) : int(b * RATE) + 1].max() for a, b in beats.of(S1)])
+    for phase, chance in ((SYSTOLE, 0.0 if own else 0.28), (DIASTOLE, 0.33)):
+        if rng.random() < chance:
+            x = x + _murmur(sound, beats, phase, peak, rng)
+            phases.add(phase)
+            changes.append("murmur")
+        if rng.random() < 0.2:
+            x = x + _click(x.size, beats.of(phase), phase, rng) * peak * 10 ** rng.uniform(-1, 0.1)
+            changes.append("click")
+    sound, hidden = sound.with_samples(x), bool(phases or own)
+    if rng.random() < (0.3 if hidden else 0.6):
+        # Loud noise would hide a murmur, and teach that noise is one.
+        snr, kind = rng.uniform(15 if hidden else -3, 25), rng.choice([*KINDS, *["breaths"] * 3])
+        if kind == "breaths":
+            # Breathing may lock to the heart, and then falls at the same points of every few beats.
+            period = rng.choice([15, rng.integers(3, 6) * np.median(np.diff(beats.of(S1).mean(axis=1)))])
+            breath = np.resize(breaths(period, RATE, rng).samples, x.size)
+            sound = sound.with_samples(x + breath * x.std() * 10 ** (-snr / 20))
+        else:
+            sound = interference.mix(sound, kind, snr)
+        changes.append(str(kind))
+    if rng.random() < 0.3:
+        effect = str(rng.choice(list(devices.PRACTISED)))
+        strength = rng.random() * (0.5 if hidden else 1)
+        sound = devices.through(sound, effect, strength=strength, seed=int(rng.integers(2**31)))
+        changes.append(effect)
+    return sound, frozenset(phases), changes
+
+
+def _murmur(sound: Recording, beats: Segmentation, phase: int, peak: float, rng: Generator) -> Floats:
+    """Return turbulence of any band, span and outline in one phase, loud enough to be heard in its band."""
+    low = np.exp(rng.uniform(np.log(25 if phase == DIASTOLE else 50), np.log(400)))
+    edges, slope = (low, min(low * rng.uniform(1.6, 4), 900)), int(rng.integers(2, 6))
+    noise = shaped(rng.standard_normal(sound.samples.size), RATE, lambda f: band(f, *edges, slope, slope))
+    pauses = beats.of(phase)
+    share = np.clip(rng.uniform(0.1, 1.4), _SHORTEST_MURMUR[phase] / np.median(np.diff(pauses)), 1.25)
+    begin = (1 - share) * (rng.choice([0, rng.random(), 1]) if share < 1 else 0.5)
+    share += (begin > 0.5) * rng.uniform(
+        0, 0.1
+    )  # a late one runs on into the sound, whose label starts early
+    outline = rng.uniform(0.1, 1, 4 if share > 0.8 else 3)
+    loudness, unsteadiness = np.zeros(noise.size), rng.uniform(0, 0.3)
+    for start, end in pauses:
+        first, stop = (round((start + (end - start) * at) * RATE) for at in (begin, begin + share))
+        size = loudness[max(first, 0) : stop].size
+        shape = np.interp(np.linspace(0, 1, size), np.linspace(0, 1, outline.size), outline / outline.max())
+        loudness[max(first, 0) : stop] = shape * tukey(size, 0.2) * rng.lognormal(0, unsteadiness)
+    there = dsp.butterworth(sound, low=edges[0], high=edges[1]).samples[
+        beats.mask(sound, (SYSTOLE, DIASTOLE))
+    ]
+    faintest = max(1.5 * np.median(np.abs(there)) / 0.675, peak * (0.004 if low > 100 else 0.015))
+    return noise / noise.std() * loudness * faintest * max(0.5 * peak / faintest, 1.5) ** rng.random() ** 1.5
+
+
+def _click(size: int, pauses: Floats, phase: int, rng: Generator) -> Floats:
+    """Return a short tone or burst at one point of every pause: a click, a snap, an S3 or an S4."""
+    place, x = rng.uniform(0, 0.9), np.zeros(size)
+    pitch = np.exp(
+        rng.uniform(np.log(30), np.log(80 if phase == DIASTOLE and place > 0.6 else 400))
+    )  # S4 is low
+    length = round(RATE * max(rng.uniform(0.015, _LONGEST_CLICK), 2 / pitch))
+    window, is_tone = tukey(length, rng.uniform(0.5, 1)), rng.random() < 0.6
+    for start, end in pauses:
+        wave = np.sin(2 * np.pi * pitch * np.arange(length) / RATE + rng.normal())
+        if not is_tone:
+            wave = shaped(rng.standard_normal(length), RATE, lambda f: band(f, pitch / 1.5, pitch * 2)) / 2
+        part = x[max(round((start + (end - start) * place) * RATE) - length // 2, 0) :][:length]
+        part += (wave * window)[: part.size]
+    return x
 
 
 def train(corpus: Corpus, path: Path, *, seed: int = 0) -> None:
@@ -36,18 +168,18 @@ def train(corpus: Corpus, path: Path, *, seed: int = 0) -> None:
         name: {part: values.round(4).tolist() for part, values in _fitted(examples, name).items()}
         for name in PHASES
     }
-    write_text(path, json.dumps({"format_version": _murmur_score.FORMAT_VERSION} | networks) + "\n")
+    write_text(path, json.dumps({"format_version": murmur_score.FORMAT_VERSION} | networks) + "\n")
 
 
 def _examples(corpus: Corpus, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     listing = pd.concat([samples.annotated("train"), present(corpus, samples.annotated("extra"))])
     listing = listing[listing.group.str.contains("Normal|absent|systolic")]
     hearts = [*zip(map(corpus.load, listing.index), samples.fold_of(listing, _FOLDS))]
-    hearts += [(_murmur_examples.simulated_heart(rng), each % _FOLDS) for each in range(_SIMULATED_HEARTS)]
+    hearts += [(simulated_heart(rng), each % _FOLDS) for each in range(_SIMULATED_HEARTS)]
     interference = Interference(corpus, "train")
     for case, fold in tqdm(hearts, "murmur", mininterval=2):
         count = 10 if case.simulated else 8 if "systolic" in case.group else 6
-        for each in _murmur_examples.versions(case, count, interference, rng):
+        for each in versions(case, count, interference, rng):
             beat = TypicalBeat.of(each.sound, each.found)
             yield {
                 "fold": fold,
@@ -55,11 +187,11 @@ def _examples(corpus: Corpus, rng: np.random.Generator) -> Iterator[dict[str, An
                 "seconds": each.sound.duration,
                 "changes": each.changes,
                 "phases": each.phases,
-                "fewness": _murmur_score.fewness(beat),
-            } | {name: _murmur_score.clues(beat, phase) for name, phase in PHASES.items()}
+                "fewness": murmur_score.fewness(beat),
+            } | {name: murmur_score.clues(beat, phase) for name, phase in PHASES.items()}
 
 
-def _fitted(examples: pd.DataFrame, name: str) -> _murmur_score.Network:
+def _fitted(examples: pd.DataFrame, name: str) -> murmur_score.Network:
     """Return the mean of one network for each fold. The threshold is set on the examples that each has not met."""
     clues, fewness = np.stack(examples[name]), np.stack(examples.fewness)
     has_one = np.array([PHASES[name] in each for each in examples.phases])
@@ -69,7 +201,7 @@ def _fitted(examples: pd.DataFrame, name: str) -> _murmur_score.Network:
     for fold in range(_FOLDS):
         rest = (examples.fold != fold).to_numpy()
         networks.append(_logistic.fit_layer(clues[rest], has_one[rest], weight[rest], _UNITS, _PENALTY, fold))
-        unseen[~rest] = _murmur_score.log_odds(networks[-1], clues[~rest])
+        unseen[~rest] = murmur_score.log_odds(networks[-1], clues[~rest])
     normal = as_recorded & (examples.group == "murmur-absent").to_numpy()
     threshold = _upper_quantile(fewness[normal], unseen[normal], _FALSE_ALARMS[name])
     mean = {part: np.hstack([each[part] for each in networks]) for part in networks[0]}

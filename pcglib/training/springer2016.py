@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pcglib._files import write_text
 from pcglib.datasets import Corpus, samples
+from pcglib.files import write_text
 from pcglib.methods import springer2016
 from pcglib.training import _logistic
 from pcglib.transforms.envelograms import FRAME_RATE

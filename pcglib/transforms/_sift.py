@@ -15,7 +15,6 @@ from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from pcglib.transforms._kernels import kernel
 from pcglib.transforms._vectors import (
     CAN_PERMUTE,
     LANES,
@@ -28,6 +27,7 @@ from pcglib.transforms._vectors import (
     store,
     store_pairs,
 )
+from pcglib.transforms.kernels import kernel
 from pcglib.types import Floats
 
 Ints = NDArray[np.int64]

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pcglib.transforms import _draft, _ensemble
+from pcglib.transforms import draft, ensemble
 from pcglib.transforms._sift import ADAPTIVE
-from pcglib.transforms._sifters import BACKENDS
+from pcglib.transforms.ensemble import BACKENDS
 from pcglib.types import PcgError, Recording, as_signal
 
 __all__ = ["MAX_SAMPLES", "MAX_TRIAL_SAMPLES", "ceemdan", "ceemdan_sweep", "eemd", "emd"]
@@ -56,7 +56,7 @@ def emd(
     True
     """
     request = _Request(x, 1, [0.0], sifts, max_imfs, 0, n_jobs, backend)
-    modes = request.trivial or _ensemble.plain(request.unit, request.ensemble.sifter, request.max_imfs)
+    modes = request.trivial or ensemble.plain(request.unit, request.ensemble.sifter, request.max_imfs)
     return request.label(modes, "emd", 0.0)
 
 
@@ -111,7 +111,7 @@ def eemd(
     """
     request = _Request(x, trials, [beta], sifts, max_imfs, seed, n_jobs, backend)
     return request.label(
-        request.trivial or _ensemble.averaged(request.unit, beta, request.ensemble), "eemd", beta
+        request.trivial or ensemble.averaged(request.unit, beta, request.ensemble), "eemd", beta
     )
 
 
@@ -195,7 +195,7 @@ def ceemdan_sweep(
     if request.trivial:
         results = [request.trivial] * len(betas)
     else:
-        results = _ensemble.complete(
+        results = ensemble.complete(
             request.unit, betas, request.ensemble, local_means=variant == "colominas2014"
         )
     return [request.label(modes, f"ceemdan-{variant}", beta) for modes, beta in zip(results, betas)]
@@ -237,21 +237,21 @@ class _Request:
         self.asked_imfs = "all" if max_imfs is None else _whole(max_imfs, "max_imfs", 1)
         self.max_imfs = min(max_imfs or _MOST_IMFS, _MOST_IMFS, size.bit_length() + 8)
         seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
-        trials = _draft.trials_to_run(trials, size)
+        trials = draft.trials_to_run(trials, size)
         # PyEMD holds the interpreter lock, so threads would only slow it.
         threads = min(_threads(n_jobs), 1 if backend == "pyemd" else trials)
         sifter = BACKENDS[backend](size, self.sifts)
-        self.ensemble = _ensemble.Ensemble(sifter, trials, seed, self.max_imfs, threads)
+        self.ensemble = ensemble.Ensemble(sifter, trials, seed, self.max_imfs, threads)
 
         peak = np.abs(self.signal).max() or 1.0  # first, so that the squares neither overflow nor vanish
         centred = self.signal / peak
         centred -= centred.mean()
         spread = centred.std() or 1.0
         self.unit, self.scale = centred / spread, peak * spread
-        no_modes = _ensemble.Modes(np.empty((0, size)), np.empty(0, np.int64))
-        self.trivial = None if _ensemble.oscillates(self.unit) else no_modes
+        no_modes = ensemble.Modes(np.empty((0, size)), np.empty(0, np.int64))
+        self.trivial = None if ensemble.oscillates(self.unit) else no_modes
 
-    def label(self, modes: _ensemble.Modes, variant: str, beta: float) -> xr.DataArray:
+    def label(self, modes: ensemble.Modes, variant: str, beta: float) -> xr.DataArray:
         rows = np.empty((len(modes.values) + 1, self.signal.size))
         np.multiply(modes.values, self.scale, out=rows[:-1])
         rows[-1] = self.signal - rows[:-1].sum(axis=0)

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pcglib.transforms._draft import is_draft
-from pcglib.transforms._kernels import kernel
+from pcglib.transforms.draft import is_draft
+from pcglib.transforms.kernels import kernel
 from pcglib.types import Floats, PcgError, as_signal
 
 GAUSSIAN = 3.0  # subtract it for the excess kurtosis

@@ -2,7 +2,6 @@
 
 from pcglib.widgets.explorer import explorer
 from pcglib.widgets.live import choice, in_place, is_headless, live, reading_controls, slider
-from pcglib.widgets.selector import select_modes
 
 __all__ = [
     "choice",
@@ -11,6 +10,5 @@ __all__ = [
     "is_headless",
     "live",
     "reading_controls",
-    "select_modes",
     "slider",
 ]

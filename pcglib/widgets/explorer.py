@@ -12,7 +12,7 @@ from pcglib.experiments.edits import EDITED, is_edited
 from pcglib.experiments.leaderboard import Segmenter, segmentation_of
 from pcglib.methods.registry import METHODS, refusal, segment
 from pcglib.metrics import events
-from pcglib.transforms._draft import is_draft
+from pcglib.transforms.draft import is_draft
 from pcglib.transforms.emd import eemd
 from pcglib.types import Recording, Segmentation
 from pcglib.widgets.live import View, choice, in_place, is_headless, live, slider

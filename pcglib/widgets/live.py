@@ -13,18 +13,18 @@ from IPython.display import HTML, display
 from matplotlib.figure import Figure
 
 from pcglib.experiments import edits, readings
-from pcglib.plots._easel import Easel
+from pcglib.plots.redraw import Easel
 from pcglib.plots.style import picture
-from pcglib.transforms import _draft
+from pcglib.transforms import draft
 from pcglib.types import PcgError
-from pcglib.widgets._rate import as_field
-from pcglib.widgets._waiting import wait_for_cells
+from pcglib.widgets.rate import as_field
+from pcglib.widgets.waiting import wait_for_cells
 
 View: TypeAlias = Figure | HTML | pd.DataFrame | str
 _LOOK = {"style": {"description_width": "130px"}, "layout": {"width": "430px"}}
 _EDITED = HTML(f'<p style="color: #B04A00"><b>{edits.EDITED}</b></p>')
 _FIRST_LOOK = (
-    f"<b>A first look, from only {_draft.TRIALS} noisy copies.</b> <i>Working on the full result…</i>"
+    f"<b>A first look, from only {draft.TRIALS} noisy copies.</b> <i>Working on the full result…</i>"
 )
 
 
@@ -138,14 +138,14 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
 
     def first_look() -> list[View] | None:
         """Show a draft where the full views would keep the user waiting. If they would not, return them."""
-        with _draft.drafting():
+        with draft.drafting():
             try:
                 shown = list(views())
             except PcgError:
-                if _draft.is_draft():  # the full ensemble may do better
+                if draft.is_draft():  # the full ensemble may do better
                     return None
                 raise
-            if not _draft.is_draft():
+            if not draft.is_draft():
                 return shown
         status.value = _FIRST_LOOK
         show(shown)

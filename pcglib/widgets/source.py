@@ -1,7 +1,9 @@
 """Choose a listed recording, name a file or upload one, and then an excerpt."""
 
+import os
 import tempfile
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 
 import ipywidgets as w
@@ -9,12 +11,29 @@ from traitlets import Int
 
 from pcglib import io
 from pcglib.datasets import Corpus, records
-from pcglib.io._common import noting_warnings
+from pcglib.io.stream import noting_warnings
 from pcglib.types import PcgError, Recording, Segmentation
-from pcglib.widgets._rate import as_field
-from pcglib.widgets._upload import limit_note
+from pcglib.widgets.rate import as_field
 
 LONGEST = 30.0  # s: what a figure can show, and the slowest method can follow
+_RAISED = "PCGLIB_UPLOAD_MIB"  # whoever starts a server with a higher limit says so here, as `make lab` does
+_USUAL = 10  # MiB
+_HEADERS = 4096  # bytes of the message that are not the file
+# Only the browser can refuse in time. The button keeps its file input off the page, so we meet it as it is clicked.
+_GUARD = """
+const note = this.previousSibling, usual = note.textContent, inputs = HTMLInputElement.prototype;
+const check = event => {
+    const file = event.target.files[0], refused = file?.size > note.dataset.bytes;
+    const size = refused && `${file.name} has ${(file.size / 2 ** 20).toFixed(1)} MiB, and was not sent. `;
+    [note.textContent, note.style.cssText] = refused ? [size + usual, 'color: #D55E00; font-weight: bold'] : [usual, ''];
+    if (refused) event.stopImmediatePropagation();
+};
+document.addEventListener('click', event => {
+    if (!event.target.closest('.widget-upload')?.parentNode.contains(note)) return;
+    inputs.click = function () { this.addEventListener('change', check, true); HTMLElement.prototype.click.call(this) };
+    setTimeout(() => delete inputs.click);
+}, true);
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,3 +127,12 @@ class SourcePicker(w.Box):
                 return io.read(path, self.fs.value or None)
             except PcgError as error:
                 raise PcgError(str(error).replace(str(path), name)) from error
+
+
+def limit_note() -> w.HTML:
+    """Return a line that gives the limit, and makes the upload button beside it refuse a larger file."""
+    given = os.environ.get(_RAISED, "")
+    limit = int(given) if given.isdecimal() else _USUAL
+    words = f"An upload may have {limit} MiB. For a larger file, type its path as the recording."
+    note = f'<small class="pcg-limit" data-bytes="{limit * 2**20 - _HEADERS}">{words}</small>'
+    return w.HTML(f'{note}<img hidden src="data:," onerror="{escape(_GUARD)}">')

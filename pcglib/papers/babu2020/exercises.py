@@ -6,8 +6,7 @@ from numpy.random import Generator
 from pcglib import dsp, simulate
 from pcglib.methods import babu2020
 from pcglib.metrics.reconstruction import snr
-from pcglib.papers._feedback import Function, number, require
-from pcglib.papers._trials import compare, signed, solution
+from pcglib.papers.feedback import Function, compare, number, require, signed, solution
 from pcglib.transforms import ewt
 
 

@@ -18,8 +18,8 @@ import xarray as xr
 
 from pcglib import dsp
 from pcglib.datasets import Case, Corpus, records, samples
-from pcglib.datasets._folder import some_of
 from pcglib.datasets.interference import Interference
+from pcglib.datasets.user_folder import some_of
 from pcglib.experiments.cache import uncached
 from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import changed

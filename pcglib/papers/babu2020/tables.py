@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pcglib.datasets import Case, samples
 from pcglib.experiments.claims import published
-from pcglib.methods import _hsmm
 from pcglib.methods import babu2020 as method
+from pcglib.methods import hsmm
 from pcglib.metrics import events
 from pcglib.metrics.uncertainty import Estimate, bootstrap
 from pcglib.transforms.envelograms import FRAME_RATE
@@ -166,7 +166,7 @@ def transfer(scores: pd.DataFrame) -> pd.DataFrame:
 
 def as_intervals(states: NDArray[np.int64]) -> Segmentation:
     """Join a network's frames."""
-    return _hsmm.as_segmentation(states, FRAME_RATE, states.size / FRAME_RATE)
+    return hsmm.as_segmentation(states, FRAME_RATE, states.size / FRAME_RATE)
 
 
 def true_states(truth: Segmentation, frames: int) -> NDArray[np.int64]:

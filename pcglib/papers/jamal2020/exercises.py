@@ -6,8 +6,19 @@ from numpy.random import Generator
 from pcglib import simulate
 from pcglib.methods import jamal2020
 from pcglib.metrics import events
-from pcglib.papers._feedback import Function, agrees, expect, number, require
-from pcglib.papers._trials import PER_CENT, compare, signed, solution, tenths, unequal
+from pcglib.papers.feedback import (
+    PER_CENT,
+    Function,
+    agrees,
+    compare,
+    expect,
+    number,
+    require,
+    signed,
+    solution,
+    tenths,
+    unequal,
+)
 
 
 def jamal2020_1(thresholds: tuple[float, float]) -> str:

@@ -12,8 +12,8 @@ from scipy.signal import correlate
 from scipy.sparse.csgraph import connected_components
 
 from pcglib.datasets import Case, Corpus, records, samples
-from pcglib.datasets._folder import some_of
-from pcglib.datasets._murmurs import murmur_phase, simulated_cases
+from pcglib.datasets.groups import murmur_phase, simulated_cases
+from pcglib.datasets.user_folder import some_of
 from pcglib.experiments.steps import changed
 from pcglib.methods import jamal2020 as method
 from pcglib.methods.registry import LOWEST_RATE

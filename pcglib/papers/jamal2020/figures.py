@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pcglib.datasets import Case
-from pcglib.methods._sounds import Indices
 from pcglib.methods.jamal2020 import DEPTH, RATE, NamedPeaks, Names, transform
+from pcglib.methods.sound_finding import Indices
 from pcglib.papers.jamal2020.experiments import FORMS
 from pcglib.plots.signals import mark_sounds
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels

@@ -5,8 +5,19 @@ from numpy.random import Generator
 
 from pcglib import simulate
 from pcglib.methods import jusak2016
-from pcglib.papers._feedback import Function, agrees, attempt, number, require
-from pcglib.papers._trials import compare, other_splines, signed, solution, tenths, wavy
+from pcglib.papers.feedback import (
+    Function,
+    agrees,
+    attempt,
+    compare,
+    number,
+    other_splines,
+    require,
+    signed,
+    solution,
+    tenths,
+    wavy,
+)
 from pcglib.transforms.emd import eemd
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pcglib.datasets._folder import POOLED
 from pcglib.datasets.samples import spread
+from pcglib.datasets.user_folder import POOLED
 from pcglib.methods.jusak2016 import GOOD_DELTA_SNR, Separation
 from pcglib.papers.jusak2016.tables import over_draws
 from pcglib.plots.signals import mode_stack, pearson, waveform

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pcglib.datasets._folder import POOLED
+from pcglib.datasets.user_folder import POOLED
 from pcglib.experiments import readings
 from pcglib.experiments.readings import Reading
 from pcglib.methods.jusak2016 import GOOD_DELTA_SNR

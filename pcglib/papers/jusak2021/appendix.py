@@ -9,16 +9,16 @@ import pandas as pd
 from pcglib import dsp
 from pcglib.datasets import Case
 from pcglib.experiments import readings
-from pcglib.experiments._choices import Method, with_options
 from pcglib.experiments.cache import uncached
 from pcglib.experiments.readings import Reading
 from pcglib.experiments.steps import changed, giving
-from pcglib.experiments.workbench import Workbench
 from pcglib.methods.jusak2021 import BETA, RATE, SHORTEST
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.papers.jusak2021 import claims, experiments
 from pcglib.papers.jusak2021.experiments import heart_modes
 from pcglib.papers.jusak2021.tables import GROUPS, MURMUR_ROW
+from pcglib.selector.choices import Method, with_options
+from pcglib.selector.workbench import Workbench
 from pcglib.types import Recording
 
 _PAPER = "jusak2021"

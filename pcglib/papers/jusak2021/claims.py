@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pcglib.experiments._choices import Method, on_modes
-from pcglib.experiments.workbench import Workbench
 from pcglib.metrics.uncertainty import Estimate, bootstrap, mean_interval, percentage
 from pcglib.papers.jusak2021.experiments import unseparated
 from pcglib.papers.jusak2021.tables import CHILDREN, GROUPS, MURMUR_ROW, TIMES, share
+from pcglib.selector.choices import Method, on_modes
+from pcglib.selector.workbench import Workbench
 from pcglib.types import S1, S2, Floats, Segmentation
 
 FACTS = """modes_filtered modes_unfiltered a0288_excerpts hits_peak hits_unfiltered a0002_clean a0002_best

@@ -4,8 +4,19 @@ import numpy as np
 
 from pcglib import simulate
 from pcglib.methods import jusak2021
-from pcglib.papers._feedback import Function, number, require
-from pcglib.papers._trials import PER_CENT, compare, other_splines, solution, tenths, times, unequal, wavy
+from pcglib.papers.feedback import (
+    PER_CENT,
+    Function,
+    compare,
+    number,
+    other_splines,
+    require,
+    solution,
+    tenths,
+    times,
+    unequal,
+    wavy,
+)
 
 
 def jusak2021_1(a: float) -> str:

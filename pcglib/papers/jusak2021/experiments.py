@@ -12,21 +12,20 @@ import pandas as pd
 import xarray as xr
 
 from pcglib.datasets import Case, Corpus, samples
-from pcglib.datasets._folder import some_of
-from pcglib.datasets._murmurs import murmur_phase, phase_name, simulated_cases
-from pcglib.experiments import workbench
-from pcglib.experiments._choices import Method, on_modes
+from pcglib.datasets.groups import murmur_phase, phase_name, simulated_cases
+from pcglib.datasets.user_folder import some_of
 from pcglib.experiments.leaderboard import segmentation_of
 from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import changed, giving
-from pcglib.experiments.workbench import Workbench
 from pcglib.methods import jusak2021
-from pcglib.methods._mode_evidence import beats_in, gather
-from pcglib.methods._suggest import suggest
 from pcglib.methods.jusak2021 import HEART, MURMUR, RULES, Analysis, Choice, Stretches
 from pcglib.metrics import events
 from pcglib.papers.jusak2021.search import Answers, Search
 from pcglib.papers.jusak2021.tables import CHILDREN, MURMUR_ROW
+from pcglib.selector import workbench
+from pcglib.selector.choices import Method, on_modes
+from pcglib.selector.mode_evidence import beats_in, gather, suggest
+from pcglib.selector.workbench import Workbench
 from pcglib.types import DIASTOLE, PcgError, Recording, Segmentation
 
 EXCERPT = 5.0  # s

@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pcglib.experiments.workbench import Workbench
 from pcglib.methods.jusak2021 import Stretches
-from pcglib.plots._selection import ROLE_COLOURS, evidence, part, separation  # noqa: F401
 from pcglib.plots.murmur import shade
 from pcglib.plots.signals import mark_sounds, mode_stack, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
+from pcglib.selector.figures import ROLE_COLOURS, separation
+from pcglib.selector.workbench import Workbench
 from pcglib.types import Floats, Recording, Segmentation
 
 _THRESHOLD_SHADES = ("#F0A868", COLOURS["threshold"], "#6B2F00")

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcglib import dsp
-from pcglib.experiments._choices import Method, on_modes, until
 from pcglib.experiments.steps import changed
 from pcglib.methods.jusak2021 import (
     DISCARD,
@@ -23,6 +22,7 @@ from pcglib.methods.jusak2021 import (
     name_sounds,
 )
 from pcglib.metrics.events import TOLERANCE
+from pcglib.selector.choices import Method, on_modes, until
 from pcglib.types import DIASTOLE, S1, S2, Floats, Recording, Segmentation
 
 DEPTHS = tuple(step / 40 for step in range(39, 3, -1))  # 97.5 % to 10 %: the largest intervals first

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from pcglib.experiments.claims import published
-from pcglib.experiments.workbench import Workbench
 from pcglib.methods.jusak2021 import RULES
 from pcglib.metrics.uncertainty import Estimate, bootstrap, percentage
+from pcglib.selector.workbench import Workbench
 
 MURMUR_ROW, CHILDREN = "systolic murmur", "children, "
 GROUPS = {  # the rows of Table IV, and our data for each

@@ -3,8 +3,18 @@
 import numpy as np
 from numpy.random import Generator
 
-from pcglib.papers._feedback import Function, number, require
-from pcglib.papers._trials import PER_CENT, compare, signed, solution, tenths, times, unequal
+from pcglib.papers.feedback import (
+    PER_CENT,
+    Function,
+    compare,
+    number,
+    require,
+    signed,
+    solution,
+    tenths,
+    times,
+    unequal,
+)
 from pcglib.transforms.kurtosis import gaussian_interval
 
 

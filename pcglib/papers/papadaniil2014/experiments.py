@@ -18,14 +18,14 @@ import xarray as xr
 
 from pcglib import dsp, simulate
 from pcglib.datasets import Case, Corpus, records, samples
-from pcglib.datasets._folder import some_of
+from pcglib.datasets.user_folder import some_of
 from pcglib.experiments.cache import uncached
 from pcglib.experiments.leaderboard import Segmenter
 from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import changed
 from pcglib.methods import ari2008, chebil2007, naseri2013, registry, vepa2008
 from pcglib.methods import papadaniil2014 as method
-from pcglib.methods._sounds import LONGEST, SHORTEST
+from pcglib.methods.sound_finding import LONGEST, SHORTEST
 from pcglib.metrics import peaks
 from pcglib.papers.papadaniil2014 import reuse
 from pcglib.papers.papadaniil2014._scoring import are_listed, detected

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from pcglib import dsp
 from pcglib.datasets import Case
 from pcglib.experiments.claims import published
-from pcglib.methods._sounds import LONGEST, SHORTEST, typical_peak
 from pcglib.methods.papadaniil2014 import CUTOFF, ENERGY, LEVEL, RATE, Criteria, Products, Q, Selection, rise
+from pcglib.methods.sound_finding import LONGEST, SHORTEST, typical_peak
 from pcglib.papers.papadaniil2014._scoring import are_listed
 from pcglib.papers.papadaniil2014.experiments import (
     METHODS,

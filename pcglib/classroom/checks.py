@@ -1,0 +1,100 @@
+"""Run a check, and tell a student how the checks stand."""
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from pcglib import papers
+from pcglib.papers.feedback import Blank, Function, Mistake, expect, require
+from pcglib.types import PcgError
+
+__all__ = ["Mistake", "check", "expect", "ready", "require", "summary"]
+RIGHT, WRONG, BLANK = "right", "not right yet", "not written yet"
+history: dict[str, list[str]] = {}  # by exercise, such as "jamal2020/3", oldest first
+if TYPE_CHECKING:
+    from pcglib.datasets import Case
+
+
+def check(exercise: str, answer: Any) -> bool:
+    """Mark an answer, print the verdict, and return whether it is right. A wrong answer raises nothing.
+
+    Examples
+    --------
+    >>> check("jamal2020/3", ...)
+    ✗ There is no answer yet: replace the ... with yours.
+    False
+    """
+    paper, _, part = exercise.replace("_", "/").partition("/")
+    if (examine := _checks_of(paper).get(part)) is None:
+        raise PcgError(f"there is no exercise {exercise!r}")
+    verdict = WRONG
+    try:
+        if answer is ...:
+            raise Blank("There is no answer yet: replace the ... with yours.")
+        with warnings.catch_warnings(action="ignore"):  # such as NumPy's, on an edge that the verdict names
+            print(f"✓ Right. {examine(answer)}")
+        verdict = RIGHT
+    except Mistake as mistake:
+        verdict = BLANK if isinstance(mistake, Blank) else WRONG
+        earlier = [each for each in "ab" if each < part and latest(paper, each) in (WRONG, BLANK)]
+        cause = f" If it calls part {' or '.join(earlier)}, get that right first."
+        print(f"✗ {mistake}" + cause * bool(earlier and verdict == WRONG))
+    except Exception as error:
+        print(f"✗ The check cannot use this answer ({error}). Is it of the kind that the task asks for?")
+    history.setdefault(f"{paper}/{part}", []).append(verdict)
+    return verdict == RIGHT
+
+
+def ready(paper: str, parts: str) -> bool:
+    """Tell whether a cell can use these parts of an assignment, and say which are blank or not right."""
+    verdicts = {part: latest(paper, part) for part in parts}
+    blank, wrong = ([part for part in parts if verdicts[part] == each] for each in (BLANK, WRONG))
+    if blank:
+        print(f"Still to write: part {', part '.join(blank)}. Then run this cell again.")
+    elif wrong:
+        print(f"Not right yet: part {', part '.join(wrong)}. So this result may be wrong.")
+    return not blank
+
+
+def summary(paper: str, *, assignment: bool = False) -> None:
+    """Print how the checks of a paper's warm-ups, or of its assignment, stand in this notebook."""
+    verdicts = {part: latest(paper, part) for part in _checks_of(paper) if part.isalpha() == assignment}
+    if not verdicts:
+        raise PcgError(f"there are no exercises on {paper!r}")
+    parts = "; ".join(f"{part}: {verdict}" for part, verdict in verdicts.items())
+    print(f"{[*verdicts.values()].count(RIGHT)} of {len(verdicts)} right. {parts}.")
+
+
+def _checks_of(paper: str) -> dict[str, Function]:
+    exercises = papers.part(paper, "exercises")
+    names = vars(exercises) if exercises else {}
+    return {
+        name.removeprefix(f"{paper}_"): each for name, each in names.items() if name.startswith(f"{paper}_")
+    }
+
+
+def latest(paper: str, part: str) -> str:
+    """Return the last verdict on a part."""
+    return history.get(f"{paper}/{part}", ["not run"])[-1]
+
+
+def has_passed(exercise: str) -> bool:
+    """Tell whether an exercise was ever right. A later experiment does not undo that."""
+    return RIGHT in history.get(exercise, [])
+
+
+def normal_hearts(count: int, *, seconds: float, fs: float) -> list["Case"]:
+    """Return annotated excerpts of normal hearts from the train split, over 25 Hz, and print what kind of data they are."""
+    from pcglib import dsp
+    from pcglib.datasets import Corpus, samples
+
+    train = samples.annotated("train")
+    names = samples.spread(train[train.group.isin(["Normal", "murmur-absent"])], count)
+    cases = samples.labelled_excerpts(Corpus(), names, seconds)
+    simulated = sum(case.simulated for case in cases)
+    print(
+        f"{len(cases) - simulated} real recordings, which stand in for the paper's, and {simulated} simulated ones."
+        + " Say so in your answer, or get the real ones with `pcglib data fetch`." * bool(simulated)
+    )
+    audible = (dsp.butterworth(dsp.standardise(case.recording, fs), low=25) for case in cases)
+    return [replace(case, recording=dsp.normalise(sound)) for case, sound in zip(cases, audible)]

@@ -1,0 +1,73 @@
+"""Read and segment files one by one, so that a bad one stops none of the others."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, cast
+
+from tqdm import tqdm
+
+from pcglib.files import say
+from pcglib.io.formats import read_lightly, read_whole
+from pcglib.io.stream import Channel, LongRecording, noting_warnings
+from pcglib.methods.registry import check_length, doubting_the_input, refusal, segment
+from pcglib.types import PcgError, Recording, Segmentation
+from pcglib.weights import open_session, release
+
+
+class Outcome(NamedTuple):
+    """A file's recording and segmentation, or None for both; and the error or the warnings."""
+
+    path: Path
+    result: tuple[Recording, Segmentation] | None
+    note: str
+
+
+def check_weights(method: str, weights: Path | None) -> None:
+    """Refuse weights that cannot be used, before any file is read."""
+    if weights and method != "cyclenet":
+        raise PcgError("--weights is for the method cyclenet")
+    if weights:
+        open_session(weights)
+
+
+def _segment(recording: Recording | LongRecording, method: str, weights: Path | None) -> Segmentation:
+    if isinstance(recording, Recording):
+        return segment(recording, method, **{"weights": weights} if weights else {})
+    from pcglib.methods import cyclenet, decoder
+
+    found = refusal(recording.middle)
+    if found is None or not recording.silent:  # the middle may be a pause
+        heard = cyclenet.run_network(recording.stream.blocks(), recording.fs, cyclenet.weights_path(weights))
+        release()  # the network's working memory makes room for the decoder's
+        found = cyclenet.from_probabilities(heard, recording.duration, weights)
+        found = decoder.aligned(found, recording.stream.blocks(), recording.fs)
+    return doubting_the_input(found, recording.middle)
+
+
+def segment_each(
+    paths: Sequence[Path], method: str, fs: float | None, channel: Channel, weights: Path | None = None
+) -> Iterator[Outcome]:
+    """Yield each file's outcome, with progress shown and trouble reported as it comes."""
+    for path in tqdm(paths, unit="file", disable=len(paths) < 2):
+        result = None
+        try:
+            with noting_warnings() as notes:
+                recording = (
+                    read_lightly(path, fs, channel)
+                    if method == "cyclenet"
+                    else read_whole(path, fs, channel, partial(check_length, method, str(path)))
+                )
+            with noting_warnings():  # the doubts repeat them
+                # A long one has all that the commands use: a name, a rate, a duration and excerpts.
+                result = cast(Recording, recording), _segment(recording, method, weights)
+            notes += [f"{path}: {doubt}" for doubt in result[1].doubts]
+        except PcgError as error:
+            notes = [str(error)]
+        except MemoryError:
+            notes = [f"{path} does not fit in memory; cut it into parts"]
+        except Exception as error:  # a fault of ours or of a library: the other files are still worth doing
+            notes = [f"{path} could not be segmented ({type(error).__name__}: {error})"]
+        for note in notes:
+            say(f"{'warning' if result else 'pcglib'}: {note}")
+        yield Outcome(path, result, "; ".join(notes))

@@ -1,0 +1,69 @@
+"""`pcglib score`: how well a method agrees with your own labels."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pcglib.cli.each import check_weights, segment_each
+from pcglib.files import say
+from pcglib.io import folders, read_labels
+from pcglib.io.stream import Channel
+from pcglib.methods.registry import DEFAULT
+from pcglib.metrics import events
+from pcglib.types import S2, PcgError
+
+
+def score(
+    folder: Path, method: str | Sequence[str], fs: float | None, channel: Channel, weights: Path | None = None
+) -> int:
+    """Print right, wrong and missed sounds and F1, for each labelled recording and pooled, for each method."""
+    if not folder.is_dir():
+        raise PcgError(f"{folder} is not a folder")
+    methods = [method] if isinstance(method, str) else list(dict.fromkeys(method)) or [DEFAULT]
+    for each in methods:
+        check_weights(each, weights)
+    contents = folders.scan(folder, fs=fs, channel=channel)
+    for orphan in contents.orphans:
+        say(f"warning: the labels {orphan} have no recording")
+    for path, reason in contents.skipped.items():
+        if str(path) not in contents.orphans:
+            say(f"skipped: {reason}")
+    for path in sorted(set(contents.recordings) - set(contents.labels)):
+        say(f"warning: {path} has no labels")
+    for path, unused in contents.unused_labels.items():
+        say(f"warning: {path} is scored against {contents.labels[path].name}, and not against {unused.name}")
+    if not contents.labels:
+        raise PcgError(f"{folder} holds no recording with labels; docs/formats.md lists what is read")
+    failures = sum(_print_counts(folder, contents, each, fs, channel, weights) for each in methods)
+    say("For intervals, paired tests and files, use `pcglib compare`.")
+    return failures
+
+
+def _print_counts(
+    folder: Path,
+    contents: folders.Contents,
+    method: str,
+    fs: float | None,
+    channel: Channel,
+    weights: Path | None,
+) -> int:
+    counts, own = {}, set(contents.uncorrected)
+    for path, result, _ in segment_each(sorted(contents.labels.keys() - own), method, fs, channel, weights):
+        if result:
+            try:
+                truth, found = read_labels(contents.labels[path], result[0]), result[1]
+            except PcgError as error:
+                say(f"pcglib: {error}")
+                continue
+            if events.is_copy(found, truth):
+                own.add(path)
+                continue
+            counts[str(path.relative_to(folder))] = events.tally(found, truth)
+            if truth.sounds.size and not truth.of(S2).size:
+                say(f"warning: {contents.labels[path]} has no S2, whose code is 3; 2 is systole")
+    if own:
+        say(f"warning: {folders.OWN_OUTPUT}: {', '.join(str(path) for path in sorted(own))}")
+    print(" right  wrong missed     F1")
+    total = tuple(map(sum, zip((0, 0, 0), *counts.values())))
+    for name, (right, wrong, missed) in [*counts.items(), (f"all, by {method}", total)]:
+        print(f"{right:6d} {wrong:6d} {missed:6d} {events.f1([right, wrong, missed]):6.2f}  {name}")
+    return len(contents.labels) - len(own) - len(counts)

@@ -1,1 +1,0 @@
-"""What the commands do. Each function takes the options of `pcglib.cli` and returns how many things failed."""

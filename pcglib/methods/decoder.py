@@ -1,0 +1,247 @@
+"""From the default network's probabilities to beats, with a confidence for each sound and any doubts."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from pcglib import dsp, rhythm
+from pcglib.methods import hsmm
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, Segmentation
+
+States = NDArray[np.int64]
+FRAME_RATE = 50.0
+_OPPOSITES = np.array([UNLABELLED, S2, DIASTOLE, S1, SYSTOLE])
+_PIECE, _OVERLAP = 6000, 400  # frames that share one rhythm, and added on each side
+
+# Chosen on the validation subjects.
+_DURATIONS = {S1: (0.04, 0.24), SYSTOLE: (0.02, 0.5), S2: (0.04, 0.2), DIASTOLE: (0.04, 2.4)}  # s
+_LEAVING = 20.0  # the cost, in log probability, of leaving the cycle or joining it
+_LEAST_SPREADS = {SYSTOLE: 0.06, DIASTOLE: 0.08}  # of the logarithm of a pause; an irregular heart gets more
+_RHYTHM_WEIGHT = 6.0
+_DOUBT = 0.2
+_LEAST_SOUNDS = 2
+_SURE_HEART, _SURE_STATES = 0.95, 0.6  # mean probabilities
+_STEADY = 0.2  # the usual change from one cycle's logarithm to the next
+_GAP = 1.5  # s between two stretches, in which a beat must have gone unmarked
+_SCRAP = 4.0  # s. Not tuned: about five beats
+_WEAK = 0.75  # the mean chance that a sound is rightly placed
+# The chance that S1 and S2 are the right way round, under which that is doubted. It catches nine swaps in ten.
+SURE_NAMES = 0.97
+RATE = 1000.0
+_HALF, _REACH = 60, 14  # samples: of a sound's waveform on each side, and how far it may move
+_TOGETHER = 200  # sounds that share their templates
+_LIKENESS = 0.75  # the correlation with its template that a sound needs to be moved
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Unbroken beats from `start` to `end` seconds, with the clues that their confidence is made from."""
+
+    start: float
+    end: float
+    placing: Floats  # a row for each sound
+    naming: Floats
+
+
+def decode(log_probability: Floats) -> States:
+    """Return a state for each frame. A first pass learns this heart's rhythm, and a second keeps to it.
+
+    Which sound is S1 is then decided once for each stretch, by all of its frames.
+    """
+    states = np.zeros(len(log_probability), np.int64)
+    for first in range(0, states.size, _PIECE):
+        start = max(first - _OVERLAP, 0)
+        piece = _in_rhythm(np.exp(log_probability[start : first + _PIECE + _OVERLAP], dtype=float))
+        seam = _seam(states[start : first + _OVERLAP], piece) if first else 0
+        states[start + seam : start + piece.size] = piece[seam:]
+    for first, stop in dsp.runs(states != UNLABELLED):
+        if _vote(log_probability[first:stop], states[first:stop]) < 0.5:
+            states[first:stop] = _OPPOSITES[states[first:stop]]
+    return states
+
+
+def trusted(log_probability: Floats, duration: float) -> tuple[Segmentation, list[Stretch]]:
+    """Decode, and keep the stretches that hold a heart."""
+    states, kept, any_clear = decode(log_probability), [], False
+    for first, stop in dsp.runs(states != UNLABELLED):
+        heard, stretch = log_probability[first:stop], states[first:stop]
+        placing, is_clear = _placing(heard, stretch), _is_clear(heard, stretch)
+        if len(placing) < _LEAST_SOUNDS or not (is_clear or _is_steady(stretch)):
+            stretch[:] = UNLABELLED
+            continue
+        end = min(stop / FRAME_RATE, duration)
+        kept.append(Stretch(first / FRAME_RATE, end, placing, _naming(heard, stretch)))
+        any_clear |= is_clear
+    # Somewhere in a long noise, a few knocks keep time by chance.
+    if not any_clear and np.count_nonzero(states) / FRAME_RATE < min(_SCRAP, duration / 2):
+        return Segmentation.empty("no heartbeat can be heard"), []
+    found = hsmm.as_segmentation(states, FRAME_RATE, duration)
+    gaps = [(a.end, b.start) for a, b in pairwise(kept) if b.start - a.end > _GAP]
+    ends = [(0.0, kept[0].start), (kept[-1].end, duration)] if kept else []
+    gaps += [(start, end) for start, end in ends if end - start > max(_GAP, duration / 3)]
+    missing = [
+        f"{rhythm.DOUBT}: none is marked from {start:.1f} to {end:.1f} s" + " and elsewhere" * (len(gaps) > 1)
+        for start, end in gaps[:1]
+    ]
+    return replace(found, doubts=tuple(missing) or rhythm.doubts(_cycles(states))), kept
+
+
+def with_confidence(
+    found: Segmentation, stretches: Sequence[Stretch], facts: Mapping[str, Sequence[float]]
+) -> Segmentation:
+    """Give each sound its chance of being right: that it is well placed, times that its stretch is well named.
+
+    `facts` has the coefficients of both. Weights that lack them get the network's own figures.
+    """
+    if not stretches:
+        return found
+    counts = [len(each.placing) for each in stretches]
+    placed = expit(np.vstack([each.placing for each in stretches]) @ facts.get("calibration", (1, 0, 0, 0)))
+    named = expit(np.array([each.naming for each in stretches]) @ facts.get("naming", (1, 0, 0, 0)))
+    overall = float(np.average(named, weights=counts))
+    doubts = ["there is a rhythm, but the evidence is weak: check the beats by ear"] * bool(
+        placed.mean() < _WEAK
+    )
+    if overall < SURE_NAMES:
+        doubts.append(
+            f"S1 and S2 may be swapped: the chance that they are the right way round is {np.floor(100 * overall) / 100:.2f}"
+        )
+    elif spans := [
+        f"{s.start:.1f} to {s.end:.1f} s" for s, chance in zip(stretches, named) if chance < _WEAK
+    ]:
+        doubts.append(
+            f"S1 and S2 may be swapped from {', '.join(spans[:3])}" + " and elsewhere" * (len(spans) > 3)
+        )
+    confidence = placed * np.repeat(named, counts)
+    return replace(found, confidence=confidence, doubts=(*doubts, *found.doubts), right_way_round=overall)
+
+
+def _placing(log_probability: Floats, stretch: States) -> Floats:
+    """Return a row for each sound of log odds: of it at its clearest, of all the sounds, and of the names. Then a one."""
+    chosen = np.exp(log_probability[np.arange(stretch.size), stretch], dtype=float)
+    begins = np.flatnonzero(np.diff(stretch, prepend=-1))
+    peaks = np.maximum.reduceat(chosen, begins)[np.isin(stretch[begins], (S1, S2))]
+    shared = (peaks.sum() / max(peaks.size, 1), _vote(log_probability, stretch))
+    chances = np.column_stack([peaks, np.tile(shared, (peaks.size, 1))]).clip(1e-3, 1 - 1e-3)
+    return np.pad(logit(chances), [(0, 0), (0, 1)], constant_values=1)
+
+
+def _naming(log_probability: Floats, stretch: States) -> Floats:
+    """Return the vote's log odds, the logarithms of diastole over systole and of the count of sounds, and a one."""
+    sounds = dsp.runs(np.isin(stretch, (S1, S2)))
+    gaps, after_s1 = np.diff(sounds.mean(axis=1)), stretch[sounds[:-1, 0]] == S1
+    ratio = np.median(gaps[~after_s1]) / np.median(gaps[after_s1]) if gaps.size > 1 else 1
+    vote = np.clip(_vote(log_probability, stretch), 1e-3, 1 - 1e-3)
+    return np.array([logit(vote), 10 * np.log(ratio).clip(-0.4, 0.4), np.log(min(len(sounds), 40)), 1])
+
+
+def _in_rhythm(probability: Floats) -> States:
+    lengths = np.arange(1, round(_DURATIONS[DIASTOLE][1] * FRAME_RATE) + 1) / FRAME_RATE
+    allowed = [(lengths > low - 1e-9) & (lengths < high + 1e-9) for low, high in _DURATIONS.values()]
+    scores = np.where(allowed, 0, -np.inf)
+    # Where the network trades S1 for S2, keeping to the rhythm should cost less than inventing a beat.
+    likelihood = np.log((1 - _DOUBT) * probability + _DOUBT * probability[:, _OPPOSITES] + 1e-30)
+    states = hsmm.decode(likelihood, scores, _LEAVING)
+    for state, least_spread in _LEAST_SPREADS.items():
+        # With a tenth of a second added, a pause is the interval between its sounds, which is steadier.
+        logs = np.log(np.diff(dsp.runs(states == state)) / FRAME_RATE + 0.1)
+        if logs.size >= 3:
+            spread = max(1.5 * np.median(np.abs(logs - np.median(logs))), least_spread)
+            strays = (np.log(lengths + 0.1) - np.median(logs)) / spread
+            scores[state - 1] -= _RHYTHM_WEIGHT * np.log1p(strays**2 / 4)  # heavy tails allow an early beat
+    return hsmm.decode(likelihood, scores, _LEAVING)
+
+
+def _seam(earlier: States, later: States) -> int:
+    """Return the frame nearest the middle of their overlap at which two pieces agree, or leave a gap."""
+    agreed = np.flatnonzero(earlier == later[: earlier.size])
+    if agreed.size:
+        return int(agreed[np.abs(agreed - _OVERLAP).argmin()])
+    later[_OVERLAP] = UNLABELLED
+    return _OVERLAP
+
+
+def _vote(log_probability: Floats, stretch: States) -> float:
+    """Return the share of the network's belief that goes to these names and not to the opposite ones."""
+    frames = np.arange(stretch.size)
+    named, swapped = (np.exp(log_probability[frames, each]).sum() for each in (stretch, _OPPOSITES[stretch]))
+    return float(named / (named + swapped + 1e-30))
+
+
+def _is_clear(log_probability: Floats, stretch: States) -> bool:
+    """Whether the network is sure of a heart, or of these states. An irregular heart is kept this way."""
+    heart = 1 - np.exp(log_probability[:, UNLABELLED]).mean()
+    states = np.exp(log_probability[np.arange(stretch.size), stretch]).mean()
+    return bool(heart >= _SURE_HEART or states >= _SURE_STATES)
+
+
+def _is_steady(stretch: States) -> bool:
+    """Whether three or more cycles keep time, which weak evidence must do to count as a heart."""
+    cycles = _cycles(stretch)
+    return cycles.size >= 3 and rhythm.unevenness(cycles) <= _STEADY
+
+
+def _cycles(stretch: States) -> Floats:
+    return np.diff(dsp.runs(stretch == S1).mean(axis=1))
+
+
+def aligned(found: Segmentation, blocks: Iterable[Floats], fs: float) -> Segmentation:
+    """Move each sound, whole, to where it best matches the mean waveform of the sounds of its name."""
+    rows = found.intervals.copy()
+    numbers = np.flatnonzero(np.isin(rows[:, 2], (S1, S2)))
+    centres, side = rows[numbers, :2].mean(axis=1), _HALF + _REACH
+    places = np.round(centres * RATE)
+    pieces = cuts(blocks, fs, RATE, (places[:, None] + [-side, side + 1]) / RATE)
+    shifts = np.zeros(numbers.size)
+    for group in np.array_split(np.arange(numbers.size), numbers.size // _TOGETHER + 1):
+        waves = list(islice(pieces, group.size))
+        for state in (S1, S2):
+            whole = [
+                i
+                for i, each in enumerate(group)
+                if waves[i].size > 2 * side and rows[numbers[each], 2] == state
+            ]
+            if len(whole) > 2:
+                shifts[group[whole]] = _lags(np.array([waves[i] for i in whole])) / RATE
+    # A sound keeps its length, and leaves the pauses on both sides some of theirs.
+    lengths = np.pad(rows[:, 1] - rows[:, 0], 1)
+    shifts = shifts.clip(-0.45 * lengths[numbers], 0.45 * lengths[numbers + 2])
+    moves = np.zeros(len(rows) + 1)
+    moves[numbers] = moves[numbers + 1] = shifts
+    rows[:, :2] += np.column_stack([moves[:-1], moves[1:]])
+    return replace(found, intervals=rows)
+
+
+def cuts(blocks: Iterable[Floats], fs: float, rate: float, spans: Floats) -> Iterator[Floats]:
+    """Yield the samples of each span at `rate`, holding only a piece of the signal at a time."""
+    stream, held, passed = dsp.resampled_blocks(blocks, fs, rate), np.empty(0), 0
+    for first, stop in np.round(spans * rate).clip(0).astype(int).tolist():
+        while passed + held.size < stop and (block := next(stream, None)) is not None:
+            done = min(max(first - passed - round(rate), 0), held.size)
+            held, passed = np.concatenate([held[done:], block]), passed + done
+        yield held[first - passed : stop - passed]
+
+
+def _lags(waves: Floats) -> Floats:
+    """Return by how many samples each wave lies later than the others do. One that is unlike them gets 0."""
+    # Differences leave out the rumble below hearing.
+    slopes = np.gradient(waves, axis=1)
+    taper = np.hanning(2 * _HALF + 1) ** 0.5
+    windows = sliding_window_view(slopes, taper.size, axis=1)
+    norms = np.sqrt(sliding_window_view(slopes**2, taper.size, axis=1) @ taper**2) + 1e-30
+    each = np.arange(len(waves))
+    # Start from the centres of energy: a match of waveforms alone can be a whole period off.
+    energy = slopes**2 * np.hanning(len(slopes[0])) ** 0.5 + 1e-30
+    start = energy @ np.arange(len(energy[0])) / energy.sum(axis=1)
+    best = np.round(start - np.median(start)).clip(-_REACH, _REACH).astype(int) + _REACH
+    for _ in range(3):
+        template = (windows[each, best] / norms[each, best, None]).sum(axis=0) * taper
+        likeness = windows @ (template * taper) / norms / (np.linalg.norm(template) + 1e-30)
+        best = likeness.argmax(axis=1)
+    alike = likeness[each, best] >= _LIKENESS
+    return np.where(alike, best - np.round(best[alike].mean()) if alike.any() else 0, 0)

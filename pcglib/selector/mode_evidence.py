@@ -1,0 +1,245 @@
+"""What each mode holds, measured against the beats that the default segmenter finds. Neither paper has this.
+
+It borrows the default segmenter's beats, and so knows where S1 and S2 are before LiHSD looks for them.
+Its limits were chosen on the train split and the simulator.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pcglib import dsp
+from pcglib.methods import jusak2021 as method
+from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR
+from pcglib.methods.registry import segment
+from pcglib.metrics import events
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, PcgWarning, Recording, Segmentation
+
+STATES = {"S1": S1, "systole": SYSTOLE, "S2": S2, "diastole": DIASTOLE}
+PAUSES = ("systole", "diastole")
+SLOWEST = 20.0  # Hz: the lower limit of hearing
+LEAST_KEPT = 0.25  # of a sound's power: the heart's modes have lost it with less
+MOSTLY_HUM = 0.4  # of a mode's energy
+_CONTEXT = 4.0  # s on each side of an excerpt, which the segmenter hears too
+_RINGING = 0.02  # s at each end of a pause, where a sound may still ring
+_MAINS = (50, 60, 100, 120, 150, 180)  # Hz
+_HUM_WINDOW = 0.25  # s
+_PURE, _PURE_WINDOWS = 0.85, 0.15  # the tone's share of a window's energy, and the share of such windows
+_POINTS = 90  # of a spectrum, and of a mean beat
+_LEAST_SHARE = 0.001  # of the energy
+_ONE_SIDED = 10.0  # dB between the two pauses: noise fills both alike, and a murmur only one
+_ONE_SIDED_ALONE = 5.0  # dB: enough in a mode where that pause is louder than the sounds too
+_DROWNED = 12.0  # dB: sounds that stand less far above a murmur leave the mode to it
+_STANDING_OUT = 6.0  # dB of the sounds above the quieter pause
+_DEPTHS = np.arange(30, 98, 2) / 100
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The measurements behind a choice of modes.
+
+    `table` has a row for each mode, from 1: its `share` of the modes' energy, its mean frequency in `hertz`,
+    the frequency of its `hum` or 0, its `hum_share`, and its power in each of `STATES`. `spectra` (at `frequencies`) and
+    `mean_beats` have a row for each mode too. `mean_beat_edges` bounds the states, as shares of the beat.
+    Without a whole beat, the powers are NaN and the mean beats are empty.
+    """
+
+    beats: Segmentation
+    table: pd.DataFrame
+    frequencies: Floats
+    spectra: Floats
+    mean_beats: Floats
+    mean_beat_edges: Floats
+
+    @property
+    def has_beats(self) -> bool:
+        """Whether the excerpt holds each of the four states."""
+        return self.mean_beats.size > 0
+
+    @property
+    def lack(self) -> str:
+        """Why there are no beats, when there are none."""
+        return self.beats.reason or "it finds no whole beat in this excerpt"
+
+    @property
+    def telling(self) -> int:
+        """How many modes come before the last ones, which are too slow to hear and hold under 1 % each."""
+        counts = (self.table.hertz >= SLOWEST) | (self.table.share >= 0.01)
+        return int(self.table.index[counts].max())
+
+
+def beats_in(whole: Recording, start: float, duration: float) -> Segmentation:
+    """Return the default segmenter's labels of an excerpt, with its doubts."""
+    lead = min(start, _CONTEXT)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PcgWarning)  # each is among the doubts too
+            found = segment(whole.excerpt(start - lead, lead + duration + _CONTEXT))
+    except PcgError as error:  # modes can still be sorted by ear
+        return Segmentation.empty(str(error))
+    rows = found.intervals - [lead, lead, 0]
+    rows[:, :2] = rows[:, :2].clip(0, duration)
+    return replace(found, intervals=rows[rows[:, 1] > rows[:, 0]], confidence=None)
+
+
+def gather(signal: Recording, modes: xr.DataArray, beats: Segmentation) -> Evidence:
+    """Measure every mode but the residue."""
+    imfs = modes.values[:-1]
+    parts = [signal.with_samples(row) for row in imfs]
+    energies = (imfs**2).sum(axis=1)
+    table = pd.DataFrame(
+        {
+            "share": energies / (energies.sum() or 1.0),
+            "hertz": dsp.mean_frequency(imfs, signal.fs),
+        }
+        | dict(zip(("hum", "hum_share"), zip(*map(hum, parts))))
+        | powers(imfs, signal.fs, beats),
+        index=pd.RangeIndex(1, len(imfs) + 1, name="mode"),
+    )
+    frequencies = np.geomspace(SLOWEST / 2, signal.fs / 2, _POINTS)
+    spectra = np.array([np.interp(frequencies, *dsp.spectrum(part, 4)) for part in parts])
+    if table[list(STATES)].isna().any(axis=None):
+        return Evidence(beats, table, frequencies, spectra, np.empty((len(imfs), 0)), np.empty(0))
+    return Evidence(beats, table, frequencies, spectra, *_mean_beats(parts, beats))
+
+
+def powers(rows: Floats, fs: float, beats: Segmentation) -> dict[str, Floats]:
+    """Return each row's power in each state, as the lower median over the beats: one knock does not count."""
+    found = {}
+    for name, state in STATES.items():
+        spans = whole_spans(beats, state)
+        if name in PAUSES:
+            spans = spans + np.minimum(_RINGING, np.diff(spans) / 4) * [1, -1]
+        cuts = [rows[:, first:stop] ** 2 for first, stop in np.round(spans * fs).astype(int) if first < stop]
+        # For noise this quantile is the variance, but it ignores an S3 or a click in under a third of a pause.
+        each = [np.quantile(cut, 0.68, axis=1) if name in PAUSES else cut.mean(axis=1) for cut in cuts]
+        found[name] = np.quantile(each, 0.5, axis=0, method="lower") if each else np.full(len(rows), np.nan)
+    return found
+
+
+def decibels(power: float, against: float) -> float:
+    """Return a ratio of powers in decibels, finite even for silence."""
+    return float(10 * np.log10((power + 1e-20) / (against + 1e-20)))
+
+
+def hum(part: Recording) -> tuple[int, float]:
+    """Return the frequency of the mains or a harmonic that a signal holds, and its share of the energy; or zeros.
+
+    Hum is what leaves a nearly pure tone in the windows between the sounds. Noise, even in the narrow band of
+    one mode, does not keep its phase for that long.
+    """
+    size = min(round(_HUM_WINDOW * part.fs), part.samples.size)
+    windows = sliding_window_view(part.samples, size)[:: max(size // 8, 1)]
+    tones = np.exp(2j * np.pi * np.outer(np.arange(size) / part.fs, _MAINS))
+    power = 2 * np.abs(windows @ tones / size) ** 2
+    pure = power > _PURE * (windows**2).mean(axis=1, keepdims=True)
+    k = pure.sum(axis=0).argmax()
+    if pure[:, k].mean() < _PURE_WINDOWS:
+        return 0, 0.0
+    return _MAINS[k], min(float(np.median(power[pure[:, k], k]) / (part.samples**2).mean()), 1.0)
+
+
+def whole_spans(beats: Segmentation, state: int) -> Floats:
+    """Return the spans of a state, without the first and last intervals, which the excerpt may have cut."""
+    rows = beats.intervals[1:-1]
+    return rows[rows[:, 2] == state, :2]
+
+
+def _mean_beats(parts: list[Recording], beats: Segmentation) -> tuple[Floats, Floats]:
+    """Average the envelopes over the beats, with each state stretched to its mean length."""
+    spans = [whole_spans(beats, state) for state in STATES.values()]
+    edges = np.cumsum([0, *(np.diff(each).mean() for each in spans)])
+    counts = np.diff(np.round(_POINTS * edges / edges[-1])).astype(int).clip(1)
+    times = [each[:, :1] + np.diff(each) * (np.arange(n) + 0.5) / n for each, n in zip(spans, counts)]
+    means = []
+    for part in parts:
+        envelope = dsp.smooth(dsp.hilbert_envelope(part.samples), part.fs, 0.02)
+        means.append(np.concatenate([np.interp(each, part.times, envelope).mean(axis=0) for each in times]))
+    return np.array(means), np.cumsum([0, *counts]) / counts.sum()
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """A role and a reason for each mode, and the two thresholds."""
+
+    roles: list[str]
+    reasons: list[str]
+    a: float
+    b: float
+
+
+def suggest(evidence: Evidence, measure: Callable[[list[str], float, float], method.Analysis]) -> Suggestion:
+    """Sort the modes, and set each threshold where LiHSD agrees best with the segmenter's beats.
+
+    `measure` is LiHSD on these modes, as a function of their roles and the two thresholds.
+    """
+    roles, reasons = sort_modes(evidence)
+    found = (measure(roles, a, method.B).segmentation for a in _DEPTHS)
+    tallies = np.array([events.tally(each, evidence.beats) for each in found])
+    a = _middle_of_best(tallies[:, 0] - tallies[:, 1])
+    if MURMUR not in roles:
+        return Suggestion(roles, reasons, a, method.B)
+    phase = evidence.table.loc[np.equal(roles, MURMUR), list(PAUSES)].sum().idxmax()
+    margins = np.array([_margin(measure(roles, a, b), phase) for b in _DEPTHS])
+    return Suggestion(roles, reasons, a, _middle_of_best(margins))
+
+
+def sort_modes(evidence: Evidence) -> tuple[list[str], list[str]]:
+    """Return each mode's role, and the reason for it."""
+    if not evidence.has_beats:
+        raise PcgError(f"Suggest needs the default segmenter's beats, but {evidence.lack}")
+    table = evidence.table
+    judged = {k: judge(row) for k, row in table.iterrows()}
+    sounds = table.S1 + table.S2
+    # A loud murmur fills every mode. The heart then gets back those in which its sounds stand out most.
+    for k in (sounds / table[list(PAUSES)].max(axis=1)).sort_values(ascending=False).index:
+        kept = sounds[[role == HEART for role, _ in judged.values()]].sum()
+        if judged[k][0] == MURMUR and kept < LEAST_KEPT * sounds.sum():
+            judged[k] = HEART, "it holds murmur too, but without it little of S1 and S2 would be left"
+    return [role for role, _ in judged.values()], [reason for _, reason in judged.values()]
+
+
+def judge(mode: pd.Series) -> tuple[str, str]:
+    """Return what a row of the evidence looks like by itself, and why."""
+    if mode.hum_share >= MOSTLY_HUM:
+        return DISCARD, f"{mode.hum_share:.0%} of it is a steady tone at {mode.hum:g} Hz: hum from the mains"
+    if mode.hertz < SLOWEST:
+        return DISCARD, f"at {mode.hertz:.0f} Hz it is too slow to be heard"
+    if mode.share < _LEAST_SHARE:
+        return DISCARD, f"it holds under {_LEAST_SHARE:.1%} of the energy"
+    quieter, louder = sorted(PAUSES, key=mode.__getitem__)
+    sounds, contrast = (mode.S1 + mode.S2) / 2, decibels(mode[louder], mode[quieter])
+    above = decibels(sounds, mode[louder])
+    lopsided = f"{louder} is {contrast:.0f} dB louder than {quieter}"
+    if (contrast >= _ONE_SIDED and above < _DROWNED) or (contrast >= _ONE_SIDED_ALONE and above < 0):
+        rest = f"only {above:.0f} dB above it" if above >= 1 else "no louder"
+        return MURMUR, f"{lopsided}, and S1 and S2 are {rest}"
+    if contrast >= _ONE_SIDED:
+        return HEART, f"{lopsided}, but S1 and S2 stand {above:.0f} dB above even that"
+    if (clear := decibels(sounds, mode[quieter])) >= _STANDING_OUT:
+        return (
+            HEART,
+            f"S1 and S2 stand {clear:.0f} dB above {quieter}, and the pauses differ by only {contrast:.0f} dB",
+        )
+    return (
+        DISCARD,
+        f"neither the sounds nor a pause stands more than {max(clear, contrast, 1):.0f} dB above {quieter}: mostly noise",
+    )
+
+
+def _margin(analysis: method.Analysis, phase: str) -> float:
+    """Return how safely the murmur is reported in `phase` and in no other, as a share of a phase."""
+    shares = method.mean_shares(analysis.murmurs.values.tolist())
+    own = shares.pop(phase)
+    return min(own - method.LEAST_SHARE, method.LEAST_SHARE - max(shares.values()))
+
+
+def _middle_of_best(scores: Floats) -> float:
+    """Return the middle one of the best thresholds, which a small change does not spoil."""
+    best = np.flatnonzero(scores == scores.max())
+    return float(_DEPTHS[best[best.size // 2]])

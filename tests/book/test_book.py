@@ -1,0 +1,132 @@
+import re
+from html import unescape
+from urllib.parse import unquote
+
+import pandas as pd
+import pytest
+
+from pcglib import plots
+from pcglib.files import bundled
+from pcglib.runner import _relabel
+from pcglib.runner.reproduce import notebooks
+
+PAPERS = [name for name in notebooks() if name[-1].isdigit()]
+COMMITTED = pd.read_csv(bundled("reports") / "claims.csv", index_col="paper").loc[PAPERS].reset_index()
+
+
+@pytest.fixture
+def visit(simulated_run, browser):
+    page, outside = browser.new_page(), []
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:")) or outside.append(request.url)
+    )
+    page.on("pageerror", outside.append)
+
+    def go(name, width=1280):
+        page.set_viewport_size({"width": width, "height": 844})
+        page.goto((simulated_run / f"site/{name}.html").as_uri())
+        return page
+
+    yield go
+    page.close()
+    assert outside == []
+
+
+@pytest.mark.parametrize("name", notebooks())
+def test_a_chapter_opens_offline_with_its_equations_figures_and_audio(simulated_run, visit, name):
+    page = visit(name)
+    page.wait_for_function("[...document.querySelectorAll('audio')].every(audio => audio.duration > 0)")
+    assert page.evaluate(
+        "document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)"
+    )
+    assert page.locator("audio").count() and (name == "tour" or page.locator(".equation math").count())
+    assert not re.search(r"\\[a-z]{2,}", " ".join(page.locator("main > p, main > ul").all_inner_texts()))
+    assert page.locator("b", has_text="my $heart").count() == 0 and str(simulated_run) not in page.content()
+    assert page.locator(".contents a").last.is_visible() and page.locator(".twin img").count()
+    if name == "comparison":
+        board = pd.read_csv(bundled("reports") / "comparison/leaderboard.csv")
+        assert board.circor[0] in page.locator("table").first.inner_text()
+        assert "simulated set" in page.locator(".twin table").first.text_content()
+
+
+def test_a_chapter_shows_the_library_s_code_under_an_equation_and_leads_to_its_appendix(visit):
+    page = visit("jamal2020")
+    assert page.locator("p:has(.equation) ~ .source", has_text="signal.samples**2").first.is_visible()
+    assert page.locator(".highlight", has_text="def name_peaks").is_visible()
+    page.get_by_role("link", name="we chose them").click()
+    page.wait_for_url("**/jamal2020_appendix.html#What-is-not-stated")
+
+
+def test_every_link_leads_somewhere(simulated_run):
+    pages = {path.name: path.read_text("utf-8") for path in (simulated_run / "site").glob("*.html")}
+    for name, html in pages.items():
+        for link in map(unescape, re.findall(r'<a [^>]*?href="([^"]*)"', html)):
+            file, _, anchor = map(unquote, link.partition("#"))
+            if not file.startswith("https://doi.org/"):
+                assert (simulated_run / "site" / (file or name)).is_file(), (name, link)
+                ids = map(unescape, re.findall(r' id="([^"]*)"', pages[file or name])) if anchor else [""]
+                assert anchor in ids, (name, link)
+
+
+def test_a_run_without_data_shows_the_committed_results_with_its_own_beside_them(visit):
+    page = visit("index")
+    assert page.locator(".card").count() == page.locator(".card img").count() == len(PAPERS)
+    assert "simulator stood in" in page.inner_text(".caution") and "committed full run" in page.inner_text(
+        ".caution"
+    )
+    board = pd.read_csv(bundled("reports") / "comparison/leaderboard.csv").set_index("segmenter")
+    assert board.circor["cyclenet"] in page.locator("tr", has_text="cyclenet").inner_text()
+    assert "this run: simulated set" in page.inner_text("table:not(.headlines) thead")
+    rows = visit("ledger").locator(".ledger tbody tr")
+    assert rows.evaluate_all("rows => rows.map(row => row.dataset.verdict)") == list(COMMITTED.verdict)
+    assert "this run (simulated)" in rows.first.inner_text()
+    assert "seed = 0" in visit("colophon").inner_text("main")
+
+
+def test_the_ledger_can_be_filtered_and_the_book_searched(visit):
+    page = visit("ledger")
+    page.get_by_label("verdict").select_option("agrees")
+    page.get_by_label("words").fill("JUSAK2016")
+    wanted = len(COMMITTED.query("paper == 'jusak2016' and verdict == 'agrees'"))
+    assert page.locator(".ledger tbody tr:visible").count() == wanted > 0
+    page = visit("search")
+    page.get_by_label("words").fill("chebyshev")
+    page.get_by_text("papadaniil2014: Three criteria").click()
+    page.wait_for_url("**/papadaniil2014.html#Three-criteria")
+    assert "Listen for a murmur" in visit("library").locator('[id$=".analyse_murmur"] + dd').inner_text()
+
+
+def test_on_a_phone_the_verdict_is_on_the_screen_nothing_overflows_and_a_figure_enlarges(
+    simulated_run, visit
+):
+    for path in (simulated_run / "site").glob("*.html"):
+        page = visit(path.stem, 390)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, path.name
+        if path.stem in (*PAPERS, "index", "ledger"):
+            verdict = (
+                page.locator(".ledger td")
+                if path.stem == "ledger"
+                else page.get_by_text("What did not, and why")
+            )
+            box = verdict.first.bounding_box()
+            assert box["y"] + box["height"] < 844 and box["x"] + box["width"] <= 390, path.name
+    page = visit("index", 390)
+    page.locator(".figure").first.click()
+    page.wait_for_url("**/*.png")
+
+
+def test_the_reports_have_a_short_front_page_and_a_page_for_each_notebook(simulated_run):
+    front = (simulated_run / "reports/README.md").read_text("utf-8")
+    assert len(front.splitlines()) < 130 and front.count("https://doi.org/") == len(PAPERS)
+    for name in notebooks():
+        assert f"]({name}.md)" in front and "![" in (simulated_run / f"reports/{name}.md").read_text("utf-8")
+
+
+def test_a_figure_loses_the_names_of_missing_sets_only():
+    figure, ax = plots.panels()
+    ax.barh(["CirCor, no murmur", "PASCAL"], [1, 2])
+    ax.set_title("circor and circor/1_MV")
+    _relabel.rename_in(figure, _relabel.renamer({"circor"}))
+    plots.png(figure)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["simulated set 2, no murmur", "PASCAL"]
+    assert "simulated set 2 and circor/1_MV" in (ax.get_title("left"), ax.get_title())

@@ -1,0 +1,371 @@
+import inspect
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import soundfile
+import xarray as xr
+from joblib import parallel_config
+
+from pcglib import PcgError, Recording, Segmentation, dsp, plots, simulate
+from pcglib.cli import main
+from pcglib.datasets import Case, Corpus
+from pcglib.experiments import readings
+from pcglib.experiments.claims import holds, ledger, listed, published
+from pcglib.experiments.steps import changed
+from pcglib.methods import jusak2016 as method
+from pcglib.metrics.uncertainty import Estimate
+from pcglib.papers import jusak2016 as folder
+from pcglib.papers.jusak2016 import appendix, claims, experiments, figures, tables
+from pcglib.papers.jusak2016.original import extract_murmur
+from pcglib.transforms import ensemble
+
+T = np.arange(1000) / 1000
+
+
+def tones(*amplitudes):
+    rows = [a * np.sin(2 * np.pi * f * T) for a, f in zip(amplitudes, (200, 50, 10))] + [np.full(T.size, 0.5)]
+    return Recording(np.sum(rows, axis=0), 1000), xr.DataArray(rows, dims=("mode", "time"))
+
+
+def beat(seed=0):
+    return method.prepare(simulate.heart(1, fs=2000, murmur=simulate.Murmur(), seed=seed).recording, fs=2000)
+
+
+def both(threshold=0.2):
+    options = {"threshold": threshold, "trials": 3, "seed": 0}
+    return {name: partial(extract_murmur, algorithm=name, **options) for name in method.ALGORITHMS}
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.setenv("PCGLIB_CACHE", str(tmp_path))
+    with parallel_config(backend="sequential"):
+        yield
+
+
+def test_a_case_worked_on_paper():
+    # Orthogonal tones: each correlation is the amplitude over the norm of (1, 4, 2).
+    signal, modes = tones(1, 4, 2)
+    parts = method.separate(signal, modes)
+    np.testing.assert_allclose(parts.distances, 1 - np.array([1, 4, 2]) / np.sqrt(21))
+    assert (parts.k_mur, parts.decided) == (1, True)
+    assert parts.delta_snr == pytest.approx(10 * np.log10(21 / 20))
+    np.testing.assert_allclose(parts.heart.samples, modes[1] + modes[2])
+    np.testing.assert_allclose(parts.murmur.samples, modes[0])
+
+
+def test_a_silent_rule_is_reported():
+    parts = method.separate(*tones(3, 3, 4))
+    assert (parts.decided, parts.k_mur) == (False, 2)
+    assert method.murmur_modes(np.array([0.9, 0.2])) is None  # the paper keeps p = 0.2 in the murmur
+
+
+def test_silence_is_refused():
+    silence = Recording(np.zeros(100), 1000, "hush")
+    with pytest.raises(PcgError, match="hush does not oscillate"):
+        method.separate(silence, method.decompose(silence))
+
+
+def test_the_murmur_of_the_real_recording_lies_between_its_sounds(corpus):
+    signal = method.prepare(corpus.load("michigan/07").recording)
+    parts = method.separate(signal, method.decompose(signal, beta=0.5))
+
+    def share_in_systole(part):
+        return (part.excerpt(0.25, 0.22).samples ** 2).sum() / (part.samples**2).sum()
+
+    assert parts.decided and share_in_systole(parts.murmur) > 0.5 > 0.02 > share_in_systole(parts.heart)
+
+
+@pytest.mark.filterwarnings("error:this process has code")
+def test_the_sweep_holds_what_single_calls_give():
+    signal = beat()
+    sweep = experiments.beta_sweep(both(0.001), {"b": signal, "a": signal}, [0.1, 0.5], trials=4)
+    assert list(sweep.signal) == ["b", "a"] and sweep.delta_snr.isnull().all()
+    for algorithm in method.ALGORITHMS:
+        alone = method.separate(
+            signal, method.decompose(signal, algorithm, beta=0.5, trials=4), threshold=0.001
+        )
+        assert sweep.delta_snr_closest.sel(signal="a", algorithm=algorithm, beta=0.5) == alone.delta_snr
+
+
+def halved(recording):
+    return recording.with_samples(recording.samples / 2)
+
+
+def test_the_sweep_takes_a_stranger_s_functions_and_strange_groups(here):
+    methods = {
+        "with a beta": lambda recording, beta: recording.with_samples(beta * recording.samples),
+        "without": halved,
+        "wrapped": lambda recording, *args, **options: halved(recording, *args, **options),
+        "EEMD": both()["EEMD"],
+    }
+    groups = ["patients", "healthy", "patients"]
+    cases = [Case(f"own/{k}", beat(k), None, str(k), group, True) for k, group in enumerate(groups)]
+    sweep = experiments.beta_sweep(methods, cases, [0.1, 0.5], trials=2, seed=1)
+    assert list(sweep.algorithm) == list(methods) and list(sweep.group) == groups
+    expected = -20 * np.log10([[0.1, 0.5], [0.5, 0.5], [0.5, 0.5]])
+    np.testing.assert_allclose(sweep.delta_snr[:, :3], [expected] * 3)
+    figure = figures.over_beta(sweep, "delta_snr_closest", "dB", published("jusak2016_table1"))
+    assert [text.get_text() for text in figure.legends[0].texts][:4] == list(methods)
+    assert sum(ax.get_visible() for ax in figure.axes) == 3 and plots.png(figure)
+
+
+def test_the_other_experiments_take_them_too(here):
+    methods = {"halved": halved, "slower": partial(dsp.resample, fs=1000)}
+    draws = experiments.repeats(methods, {"mine": beat()}, {"mine": 0.3}, [0, 1], trials=2)
+    row = tables.table1(draws, published("jusak2016_table1")).iloc[0]
+    assert (row.ours, row.decided, row.data) == (pytest.approx(20 * np.log10(2)), "2 of 2", "user")
+    known = experiments.known_murmurs(methods, [0.01], [0.1], 1, fs=2000)
+    assert known.gain.sel(algorithm="halved") < -10 < known.gain.sel(algorithm="slower")
+    assert plots.png(figures.each_draw(draws, listed("jusak2016"))) and plots.png(
+        figures.against_truth(known)
+    )
+
+
+def test_a_denoiser_s_own_mistakes_are_not_hidden():
+    with pytest.raises(TypeError, match="beta"):
+        experiments.beta_sweep(
+            {"": lambda recording, beta: halved(recording, beta=beta)}, {"a": beat()}, [0.1]
+        )
+    with pytest.raises(PcgError, match="gave a ndarray"):
+        experiments.beta_sweep({"": lambda recording: recording.samples}, {"a": beat()}, [0.1])
+
+
+@pytest.mark.parametrize("sifts", ["adaptive", 3])
+def test_any_function_that_decomposes_shares_the_noise_between_betas(sifts, here, monkeypatch, capsys):
+    def mine(recording, beta):
+        return method.separate(recording, folder.method.decompose(recording, beta=beta, trials=3))
+
+    def counting(x, betas, *args, **options):
+        print(len(betas))
+        return complete(x, betas, *args, **options)
+
+    function, complete = changed(mine, decompose={"sifts": sifts}), ensemble.complete
+    alone = [experiments.scores(beat(), function(beat(), beta)) for beta in (0.1, 0.3, 0.5)]
+    monkeypatch.setattr(ensemble, "complete", counting)
+    sweep = experiments.beta_sweep({"mine": function}, {"a": beat()}, [0.1, 0.3, 0.5])
+    assert capsys.readouterr().out.split() == ["3"]
+    np.testing.assert_array_equal(sweep.to_dataframe(), [list(row.values()) for row in alone])
+
+
+def test_a_replaced_decomposition_is_not_passed_over(here, monkeypatch):
+    monkeypatch.setitem(folder.method.replaced, "decompose", partial(method.decompose, max_imfs=2))
+    assert (experiments.beta_sweep(both(), {"a": beat()}, [0.1, 0.5]).mode_count == 3).all()
+
+
+@pytest.mark.parametrize("heart_rate", [55, 75, 95])
+def test_a_beat_holds_each_sound_once_and_in_order(heart_rate):
+    murmur = simulate.Murmur("early-systolic", level=0.3)  # it leaves a silence before S2
+    made = simulate.heart(7, fs=2000, heart_rate=heart_rate, variability=0, murmur=murmur)
+    start, length = method.find_beat(made.recording)
+    inside = made.events[(made.events.end > start) & (made.events.start < start + length)]
+    assert inside.component.tolist() == ["s1", "murmur", "s2"]
+    assert start < inside.start.min() and inside.end.max() < start + length
+    assert method.prepare(made.recording, duration=None).duration == pytest.approx(60 / heart_rate, abs=0.01)
+
+
+def test_a_recording_too_short_to_show_its_rhythm_is_refused():
+    with pytest.raises(PcgError, match="finding a beat takes 2 s"):
+        method.prepare(simulate.heart(1, fs=2000).recording, duration=None)
+
+
+def test_early_stenosis_is_cut_to_two_sounds_with_the_louder_first(corpus):
+    beat = method.prepare(corpus.load("washington/as-early").recording, duration=None)
+    loud = dsp.runs(dsp.smooth(np.abs(beat.samples), beat.fs, 0.04) > 0.15)
+    first, second = (np.abs(beat.samples[start:end]).max() for start, end in loud)
+    assert first == 1 > second
+
+
+def test_a_simulated_beat_has_two_sounds_and_its_murmur():
+    for seed, timing in enumerate(simulate.TIMINGS):
+        beat, truth = experiments.simulated_beat(simulate.Murmur(timing), 2000, seed)
+        assert len(dsp.runs(dsp.smooth(np.abs(truth.samples), 2000, 0.02) > 1e-6)) == 2
+        assert np.abs(beat.samples - truth.samples).max() > 0.01
+
+
+def test_the_steps_default_to_the_default_reading():
+    usual = appendix.settings(readings.default("jusak2016"))
+    signal, _ = tones(1, 4, 2)
+    assert usual.fs == inspect.signature(method.prepare).parameters["fs"].default
+    assert usual.sifts == method.decompose(signal, trials=1).sifts
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({}, [np.nan, np.nan, 3, 60]),
+        ({"silent_rule": "closest mode"}, [10 * np.log10(34 / 16), 2, 3, 60]),
+        ({"mode_count": "with the residue"}, [np.nan, np.nan, 4, 60]),
+        ({"sift_count": "with the noise"}, [np.nan, np.nan, 3, 67]),
+    ],
+)
+def test_each_later_choice_changes_its_own_number(change, expected):
+    signal, modes = tones(3, 3, 4)
+    modes = modes.assign_coords(sift_count=("mode", [10, 20, 30, 0])).assign_attrs(noise_sifts=7)
+    draw = xr.Dataset(experiments.scores(signal, method.separate(signal, modes)))
+    read = tables.as_read(draw, readings.default("jusak2016") | change)
+    np.testing.assert_allclose(read[["delta_snr", "k_mur", "mode_count", "sifts"]].to_array(), expected)
+
+
+def test_every_listed_value_changes_the_decomposition_or_what_is_read_from_it():
+    signal = beat()
+    draws = experiments.repeats(both(0.001), {"a": signal}, {"a": 0.5}, [0], trials=2)
+    usual = readings.default("jusak2016")
+    for row in readings.listed("jusak2016").itertuples():
+        reading = usual | {row.choice: row.value}
+        same = appendix.settings(reading) == appendix.settings(usual)
+        same &= tables.as_read(draws, reading).equals(tables.as_read(draws, usual))
+        assert same == (row.default == "yes")
+
+
+def test_only_the_reading_of_any_beat_moves_through_the_recording():
+    recording, usual = simulate.heart(12, fs=2000).recording, readings.default("jusak2016")
+    first = method.prepare(recording, duration=None).samples
+    fixed, roaming = appendix.settings(usual), appendix.settings(usual | {"excerpt": "any beat"})
+    assert np.array_equal(fixed.excerpt(recording, 0.9).samples, first)
+    assert np.array_equal(roaming.excerpt(recording, 0).samples, first)
+    assert not np.array_equal(roaming.excerpt(recording, 0.9).samples, first)
+
+
+def test_the_summary_of_two_clusters_is_a_draw():
+    assert tables.over_draws([0.1, 0.2, 3.7, 4.0]) == (0.2, 0.1, 4.0)
+    assert tables.over_draws(np.arange(1, 1001)) == (500, 25, 975)
+    assert np.isnan(tables.over_draws([0.3, np.nan]).low)
+
+
+def table_of_draws(values, signals):
+    coords = {"signal": signals, "algorithm": list(method.ALGORITHMS)}
+    return xr.Dataset({"delta_snr": (("seed", *coords), values)}, coords)
+
+
+def test_a_silent_draw_counts_only_under_the_reading_that_cuts_at_the_closest_mode():
+    closest = table_of_draws(np.tile(np.array([0.2, 0.3, 0.4, 2.0, 3.0])[:, None, None], 2), ["a"]).delta_snr
+    answers = closest.where((closest < 1) & (closest.algorithm == "CEEMD"))
+    draws = xr.Dataset(
+        {"delta_snr": answers, "delta_snr_closest": closest, "k_mur_closest": 5, "mode_count": 9}
+    )
+    found = claims.of_draws(draws)
+    assert found["a/CEEMD"] == (0.3, 0.2, 0.4) and np.isnan(found["a/EEMD"]).all()
+    other = tables.as_read(draws, readings.default("jusak2016") | {"silent_rule": "closest mode"})
+    assert claims.of_draws(other)["a/CEEMD"] == (0.4, 0.2, 3.0)
+
+
+def test_one_more_draw_lies_in_the_range_of_the_full_plan_19_times_in_20():
+    draws = np.random.default_rng(0).lognormal(size=(4000, len(experiments.plan("full", 0).seeds) + 1))
+    agreeing = [holds("one of our draws", tables.over_draws(row[1:]), row[0]) for row in draws]
+    assert np.mean(agreeing) == pytest.approx(0.95, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("ours", "verdict"),
+    [((0.1, 0.05, 0.21), "agrees"), ((0.2, 0.19, 0.2), "disagrees"), ((1, 0.21, 2), "disagrees")],
+)
+def test_a_published_draw_is_judged_by_our_range_and_not_by_nearness(ours, verdict):
+    rows = ledger("jusak2016", {"Mid systolic/CEEMD": (Estimate(*ours), "own")}, {}).set_index("id")
+    assert rows.loc["Mid systolic/CEEMD", ["published", "verdict"]].tolist() == [0.2043, verdict]
+
+
+def test_the_paper_s_own_recording_takes_a_stand_in_s_place_and_is_then_judged(tmp_path):
+    (tmp_path / "washington").mkdir()
+    for name, seconds in (("innocent", 6), ("ms", 1.5)):  # the second is too short to show its beat
+        soundfile.write(
+            tmp_path / f"washington/{name}.mp3", simulate.heart(seconds, fs=8000).recording.samples, 8000
+        )
+    rows = experiments.ten_signals(Corpus(tmp_path))
+    assert rows.recording[-2:].tolist() == ["washington/innocent", "michigan/13"]
+    assert claims.data_behind("Benign/EEMD", rows) == "own" and not claims.void("Benign/EEMD", rows)
+    assert claims.void("Mitral stenosis/EEMD", rows) and not claims.void("ceemd_more_sifts", rows)
+    for rows in (
+        experiments.ten_signals(Corpus(tmp_path), True),
+        experiments.ten_signals(Corpus("simulated")),
+    ):
+        assert rows.group[-2:].tolist() == ["stand-in"] * 2 and claims.void("Benign/EEMD", rows)
+
+
+def test_a_user_s_beat_comes_from_the_labelled_stretch():
+    made = simulate.heart(12, fs=2000)
+    x = np.where(made.recording.times < 7, 0, made.recording.samples)
+    late = Segmentation(made.segmentation.intervals[made.segmentation.intervals[:, 0] > 7])
+    cases = [
+        Case(name, made.recording.with_samples(x), labels, name, "all", True)
+        for name, labels in (("labelled", late), ("bare", None))
+    ]
+    rows, signals = experiments.your_signals(cases, method.prepare, (said := []).append)
+    assert list(rows.index) == list(signals) == ["labelled"]
+    assert said == ["bare is left out: its excerpt is silent."]
+
+
+def test_groups_are_summed_up_apart_and_together_and_few_subjects_get_no_interval(here):
+    rows = pd.DataFrame({"group": list("aaaaab"), "subject": list("123456"), "data": "user"}, list("uvwxyz"))
+    betas = dict.fromkeys(rows.index, 0.5)
+    scaled = {name: replace(beat(), name=name) for name in rows.index}
+    methods = {"m": lambda recording: halved(recording) if recording.name == "z" else recording}
+    table = tables.by_group(experiments.repeats(methods, scaled, betas, [0]), rows, (6, 7)).set_index("group")
+    assert table.recordings.to_dict() == {"a": 5, "b": 1, "all": 6}
+    np.testing.assert_allclose(table.delta_snr, [0, 20 * np.log10(2), 0])
+    np.testing.assert_allclose(table["in_band (%)"], [0, 100, 100 / 6])
+    assert table.low95.isna().tolist() == [False, True, False]
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_on_a_folder_by_its_groups_and_says_what_it_leaves_out(tmp_path, own_core, capsys):
+    (mine := tmp_path / "mine").mkdir()
+    for name, seconds, fs in (("a$1$", 4, 44100), ("b", 4, 2000), ("short", 1, 4000)):
+        made = simulate.heart(seconds, fs=fs, murmur=simulate.Murmur())
+        soundfile.write(mine / f"{name}.wav", made.recording.samples, fs)
+    soundfile.write(mine / "silent.wav", np.zeros(12000), 4000)
+    (mine / "subjects.csv").write_text("file,group\na$1$,ill\nb,well\nshort,ill\nsilent,well\n")
+    options = ["--recordings", str(mine), "--data", "simulated", "--out", str(tmp_path / "out")]
+    options += ["-p", "beta", "0.3", "-p", "betas", "[0.2, 0.4]", "-p", "trials", "5"]
+    assert main(["reproduce", "--only", "jusak2016", *options]) == 0
+    said, reports = capsys.readouterr().out, tmp_path / "out/reports/jusak2016"
+    assert "short.wav is left out" in said and "silent.wav" in said and "against the truth" in said
+    table = pd.read_csv(reports / "table1_delta_snr.csv")
+    assert set(zip(table.signal, table.group)) == {("a$1$.wav", "ill"), ("b.wav", "well")}
+    assert set(zip(table.data, table.beta)) == {("user", 0.3)} and table.closest_mode.notna().all()
+    assert "published" not in table and not (reports / "claims.csv").exists()
+    sweep = pd.read_csv(reports / "sweep_by_group.csv")
+    assert set(sweep.group) == {"ill", "well", "all"} and set(sweep.beta) == {0.2, 0.4}
+
+
+def test_a_reading_counts_only_for_the_claims_that_it_moves():
+    usual = {"same": Estimate(1), "wider": Estimate(1, 0, 2), "answered": Estimate(np.nan)}
+    found = usual | {"wider": Estimate(1, 0, 3), "answered": Estimate(2)}
+    assert list(appendix.moved(found, usual)) == ["wider", "answered"]
+
+
+def test_the_published_table_gives_the_published_counts():
+    paper = published("jusak2016_table1")
+    counts = claims.counts(table_of_draws([paper[["published_CEEMD", "published_EEMD"]]], list(paper.index)))
+    assert len(counts) == 4
+    assert all(count.value == listed("jusak2016").published[key] for key, count in counts.items())
+
+
+def test_counts_take_the_cells_of_a_table_as_independent():
+    # Ten fair coins: 2 to 8 heads. Whole draws would give 0 to 10.
+    draws = table_of_draws([np.full((10, 2), 0.1), np.full((10, 2), np.nan)], list("abcdefghij"))
+    assert claims.counts(draws)["ceemd_in_band"] == (5, 2, 8)
+
+
+def test_every_cut_of_the_case_worked_on_paper():
+    cuts = appendix.cuts(*tones(1, 4, 2))
+    np.testing.assert_allclose(cuts.delta_snr, 10 * np.log10(21 / np.array([21, 20, 4])), atol=1e-9)
+    np.testing.assert_allclose(cuts.next_distance, 1 - np.array([1, 4, 2]) / np.sqrt(21))
+
+
+def test_the_claims_on_the_truth_by_a_known_answer():
+    # In the band the gain climbs from 1 to 3 with delta SNR; outside, where the rule is silent, it is -4.
+    coords = {"level": [0.1], "heart": range(3), "beta": [0.1, 0.5]}
+    known = xr.Dataset(
+        {
+            "delta_snr": (list(coords), [[[0.1, np.nan], [0.2, np.nan], [0.3, np.nan]]]),
+            "delta_snr_closest": (list(coords), [[[0.1, 2], [0.2, 2], [0.3, 2]]]),
+            "gain": (list(coords), [[[1, -4], [2, -4], [3, -4]]]),
+        },
+        coords,
+    )
+    found = claims.of_truth(known)
+    assert found["band_is_better"].value == 6 and found["larger_is_better"].value == pytest.approx(1)

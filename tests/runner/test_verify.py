@@ -1,0 +1,186 @@
+import shutil
+import sys
+
+import pandas as pd
+import pytest
+import xarray as xr
+from PIL import Image
+
+from pcglib.cli import main
+from pcglib.files import bundled
+from pcglib.runner.report import Report
+from pcglib.runner.verify import _values
+
+ROOT = bundled("data").parent
+
+
+@pytest.fixture
+def copy(tmp_path):
+    for folder in ("reports", "figures"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    return tmp_path
+
+
+def scale(path, column, factor):
+    table = pd.read_csv(path)
+    table.assign(**{column: table[column] * factor}).to_csv(path, index=False)
+
+
+def test_rounding_and_timings_are_no_difference(copy):
+    scale(copy / "reports/jusak2016/table1_delta_snr.csv", "ours", 1.001)
+    scale(copy / "reports/papadaniil2014/costs.csv", "seconds_per_second", 9)
+    scale(copy / "reports/comparison/leaderboard.csv", "times_real_time", 9)
+    assert main(["verify", str(copy), "--against", str(ROOT)]) == 0
+
+
+@pytest.mark.parametrize("data", ["simulated", "part"])
+def test_missing_data_is_named_before_anything_runs(tmp_path, monkeypatch, capsys, data):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("pcglib.runner.verify.reproduce", lambda **_: pytest.fail("the run began"))
+    (tmp_path / "part/michigan").mkdir(parents=True)
+    (tmp_path / "part/michigan/07.mp3").write_bytes(b"ID3")
+    assert main(["verify", "--against", str(ROOT), "--only", "jusak2021", "--data", data]) == 2
+    message = capsys.readouterr().err
+    assert "michigan" + " (1 of 8" * (data == "part") in message and "make data" in message
+
+
+def test_whole_data_lets_the_run_begin(corpus, monkeypatch, capsys):
+    monkeypatch.setattr("pcglib.runner.verify.reproduce", lambda **_: 1)
+    assert main(["verify", "--against", str(ROOT), "--data", str(corpus.folder)]) == 2
+    assert "the new run failed" in capsys.readouterr().err
+
+
+def test_results_are_written_and_read_without_netcdf4_in_any_folder(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    result = xr.Dataset({"f1": ("method", [1.5, 2.5])}, {"method": ["a", "é"]})
+    Report("tour", data="simulated", out=str(tmp_path / "José")).result(result, "scores", data="none")
+    values = _values(tmp_path / "José/reports/tour/scores.nc")
+    assert (values["f1"].tolist(), values["method"].tolist()) == ([1.5, 2.5], ["a", "é"])
+
+
+def test_exact_sees_what_the_tolerances_pass(copy, capsys):
+    arguments = [
+        "verify",
+        str(copy),
+        "--against",
+        str(ROOT),
+        "--only",
+        "papadaniil2014",
+        "--only",
+        "jusak2016",
+    ]
+    costs = pd.read_csv(path := copy / "reports/papadaniil2014/costs.csv", dtype=str)
+    costs.assign(seconds_per_second="9").to_csv(path, index=False)
+    assert main([*arguments, "--exact"]) == 0
+
+    for path, row, column, text in (
+        (copy / "reports/papadaniil2014/claims.csv", 0, "why", "Other words."),
+        (copy / "reports/claims.csv", 1, "claim", "Other words."),
+        (copy / "reports/jusak2016/table1_delta_snr.csv", 0, "ours", None),
+    ):
+        table = pd.read_csv(path, dtype=str)
+        table.loc[row, column] = text or str(float(table[column][row]) * 1.001)
+        table.to_csv(path, index=False)
+    sweep = xr.load_dataset(path := copy / "reports/jusak2016/beta_sweep.nc")
+    sweep.assign(delta_snr=sweep.delta_snr + 1e-9).to_netcdf(path)
+    with Image.open(path := copy / "figures/papadaniil2014/ablation.png") as image:
+        picture = image.convert("RGBA")
+    picture.putpixel((0, 0), (1, 2, 3, 255))
+    picture.save(path)
+    assert main(arguments) == 0 and main([*arguments, "--exact"]) == 1
+    printed = capsys.readouterr().out
+    wanted = (
+        "(why)",
+        "reports/claims.csv",
+        "csv, ours",
+        "nc, delta_snr",
+        "ablation.png, pixels: 1 of",
+        "5 differences",
+    )
+    assert [each for each in wanted if each not in printed] == []
+
+    path.write_bytes(b"")
+    assert main(arguments) == 1 and "ablation.png: cannot be read" in capsys.readouterr().out
+
+
+def test_what_moved_is_listed(copy, capsys):
+    scale(copy / "reports/jusak2016/table1_delta_snr.csv", "ours", 1.1)
+    sweep = xr.load_dataset(path := copy / "reports/jusak2016/beta_sweep.nc")
+    sweep.assign(mode_count=sweep.mode_count + 1).to_netcdf(path)
+    (copy / "figures/jamal2020/loudness.png").unlink()
+    ledger = copy / "reports/jusak2021/claims.csv"
+    ledger.write_text(ledger.read_text("utf-8").replace(",agrees,", ",unclear,", 1), "utf-8")
+    assert main(["verify", str(copy), "--against", str(ROOT)]) == 1
+    printed = capsys.readouterr().out
+    assert all(
+        each in printed
+        for each in (
+            "table1_delta_snr.csv, ours",
+            "beta_sweep.nc, mode_count",
+            "loudness.png: gone",
+            "(verdict)",
+            "4 differences",
+        )
+    )
+
+
+def verified(copy, capsys, *options):
+    status = main(["verify", str(copy), "--against", str(ROOT), "--only", "babu2020", *options])
+    return status, capsys.readouterr().out
+
+
+def set_verdicts(copy, verdicts, ledgers=("reports/babu2020/claims.csv", "reports/claims.csv")):
+    for ledger in ledgers:
+        table = pd.read_csv(copy / ledger, dtype=str)
+        table["verdict"] = table.id.map(verdicts).fillna(table.verdict)
+        table.to_csv(copy / ledger, index=False)
+
+
+def test_it_says_what_it_compared(copy, capsys):
+    status, printed = verified(copy, capsys)
+    tables, figures = (len(list(copy.glob(f"*/babu2020/*.{end}"))) for end in ("csv", "png"))
+    assert status == 0 and f"Compared {tables} tables, 3 netCDF results, {figures} figures" in printed
+    assert "Not compared: timings" in printed and "No differences" in printed
+
+
+@pytest.mark.parametrize("claim", ["unet_best", "delineation_helps"])
+def test_a_verdict_that_turns_to_agrees_is_a_difference(copy, capsys, claim):
+    set_verdicts(copy, {claim: "agrees"})
+    status, printed = verified(copy, capsys)
+    assert status == 1 and printed.count(f"{claim} (verdict): from unclear to agrees\n") == 1
+
+
+def test_a_verdict_that_moves_only_in_the_table_of_all_claims_is_listed(copy, capsys):
+    set_verdicts(copy, {"unet_best": "agrees"}, ["reports/claims.csv"])
+    status, printed = verified(copy, capsys)
+    assert status == 1 and "reports/claims.csv, unet_best (verdict)" in printed
+
+
+def test_what_another_processor_moves_is_listed_and_is_no_failure(copy, capsys):
+    set_verdicts(copy, {"delineation_helps": "disagrees"})
+    scale(copy / "reports/babu2020/ablation.csv", "states_mean", 1.01)
+    shutil.copy(copy / "figures/babu2020/glance.png", copy / "figures/babu2020/ablation.png")
+    status, printed = verified(copy, capsys)
+    assert status == 0 and "No differences" not in printed
+    assert (
+        "from unclear to disagrees (expected" in printed
+        and "ablation.png: another picture (expected" in printed
+    )
+    status, printed = verified(copy, capsys, "--exact")
+    assert status == 1 and "expected" not in printed
+
+
+def test_every_figure_that_shows_something_else_is_listed(copy, capsys):
+    paths = sorted(copy.glob("figures/*/*.png"))
+    for path, other in zip(paths, paths[1:] + paths[:1]):
+        shutil.copy(ROOT / other.relative_to(copy), path)
+    assert main(["verify", str(copy), "--against", str(ROOT)]) == 1
+    assert capsys.readouterr().out.count(".png: another picture\n") == len(paths)
+
+
+def test_a_figure_that_falls_differently_on_the_pixels_is_no_difference(copy, capsys):
+    for path in copy.glob("figures/babu2020/*.png"):
+        with Image.open(path) as image:
+            wider = image.resize((image.width + 1, image.height + 1))
+        wider.save(path)
+    assert verified(copy, capsys)[0] == 0
