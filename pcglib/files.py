@@ -1,4 +1,4 @@
-"""Where the shipped files and the caches are, and how to write a file without ever leaving half of one, and how to name one on a console."""
+"""Files: where the shipped ones and the caches are, how to write one whole or not at all, and how to print a name."""
 
 import atexit
 import hashlib

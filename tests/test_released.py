@@ -22,7 +22,7 @@ from pcglib.selector.workbench import Workbench
 
 from conftest import skip_unless_ci
 
-RELEASES = ["f662c66", "308fc4d"]
+RELEASES = ["f662c66", "308fc4d", "670d093"]
 PAPERS = ["papadaniil2014", "jusak2016", "jamal2020", "babu2020", "jusak2021"]
 RELEASED_NOTEBOOKS = ["tour", *PAPERS, "comparison"]
 
