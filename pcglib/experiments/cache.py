@@ -54,7 +54,7 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
     return lookup
 
 
-def on_disk(step: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
+def on_disk(step: Callable[..., T], *args: Any, **kwargs: Any) -> T:
     """Call a slow step of the library, or take its result from the cache.
 
     A call that would run any code of the user's is made afresh.
