@@ -77,6 +77,9 @@ def _call_in_file(path: Path, name: str, recording: Recording) -> Any:
     return getattr(sys.modules.get(_module_name(path)) or _load(path), name)(recording)
 
 
+vars(_call_in_file)["runs_users_code"] = True  # so that `on_disk` never keeps its results
+
+
 def _module_name(path: Path) -> str:
     return f"_yours_{zlib.crc32(bytes(path)):x}"
 

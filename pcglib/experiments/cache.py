@@ -57,11 +57,13 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
 def on_disk(step: Callable[..., T], *args: Any, **kwargs: Any) -> T:
     """Call a slow step of the library, or take its result from the cache.
 
-    A call that would run any code of the user's is made afresh.
+    A call that would run any code of the user's is made afresh. A function of the library that finds such code
+    only as it runs must say so, by the attribute `runs_users_code`.
     """
     functions = [getattr(each, "func", each) for each in (step, *args, *kwargs.values()) if callable(each)]
     key = None
-    if _in_use.get() and all(owner(each) == "library" for each in functions):
+    is_ours = all(owner(each) == "library" and not hasattr(each, "runs_users_code") for each in functions)
+    if is_ours and _in_use.get():
         key = digest(step, _by_name(step, args, kwargs))
     return _stored(key, partial(step, *args, **kwargs))
 

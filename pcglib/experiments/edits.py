@@ -11,7 +11,7 @@ import json
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 from pcglib.experiments.code import digest, globals_read, instructions, owner
@@ -75,13 +75,15 @@ class Watch:
         self._cell = compile(self._method[-1], "cell", "eval")
         self._before: dict[str, list[Any]] = {}
         self._cleared: set[str] = set()
+        self._filled: set[str] = set()
 
-    def start_cell(self, cell: CodeType) -> None:
+    def start_cell(self, cell: ast.Module) -> None:
         """Note the variables as they stand before a cell runs, and clear those that it will assign anew."""
-        self._cell = cell
+        self._cell = compile(cell, "cell", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
         self._before = {name: _with_items(value) for name, value in self._names.items()}
-        assigned = {step.argval for step in dis.get_instructions(cell) if step.opname == "STORE_NAME"}
-        self._cleared = self._marked & assigned.difference(globals_read(cell))
+        self._filled = _written_to(cell).intersection(globals_read(self._cell))
+        assigned = {step.argval for step in dis.get_instructions(self._cell) if step.opname == "STORE_NAME"}
+        self._cleared = self._marked & assigned.difference(globals_read(self._cell))
         self._marked -= self._cleared
 
     def is_cell_edited(self) -> bool:
@@ -100,13 +102,26 @@ class Watch:
         return edited
 
     def _changed(self) -> set[str]:
-        """Return the variables that the cell has assigned, and the lists and mappings that it has filled."""
+        """Return the variables that the cell has assigned, or filled in place."""
         changed = set()
         for name, value in self._names.items() if self._before else ():
-            is_same = list(map(id, _with_items(value))) == list(map(id, self._before.get(name, ())))
-            if not (is_same or name.startswith("_") or isinstance(value, ModuleType)):
+            if name.startswith("_") or name in ("In", "Out") or isinstance(value, ModuleType | Steps):
+                continue  # IPython's own history, and what holds no result
+            items, before = _with_items(value), self._before.get(name, [])
+            if name in self._filled or list(map(id, items)) != list(map(id, before)):
                 changed.add(name)
         return changed
+
+
+def _written_to(cell: ast.Module) -> set[str]:
+    """Return the names that a cell writes to, such as `table` in ``table.loc[0] = ...`` and ``table += ...``."""
+    names = set()
+    for node in ast.walk(cell):
+        if isinstance(getattr(node, "ctx", None), ast.Store):
+            while isinstance(node, ast.Subscript | ast.Attribute):
+                node = node.value
+            names.add(getattr(node, "id", ""))
+    return names
 
 
 def _with_items(value: Any) -> list[Any]:

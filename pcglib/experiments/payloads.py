@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from pcglib.experiments.code import digest, module_of, owner
+from pcglib.experiments.code import digest, owner
 from pcglib.types import PcgError, PcgWarning
 
 Job = tuple[Any, ...]
@@ -64,10 +64,14 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, _MEMOISED) and owner(value.__wrapped__) == "user":
             return _memoised, (value.__wrapped__, value.cache_parameters(), (self._token, id(value)))
-        if isinstance(value, FunctionType | type | ModuleType) and (module := module_of(value)):
-            if owner(value) == "user":
+        if isinstance(value, FunctionType | type | ModuleType):
+            # A decorator's wrapper is known to pickle by the module of the function that it wraps.
+            module = value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)
+            if module and owner(module) == "user":
                 cloudpickle.register_pickle_by_value(module)
-            elif owner(value) == "library" and "<locals>" not in getattr(value, "__qualname__", ""):
+            elif (
+                module and owner(module) == "library" and "<locals>" not in getattr(value, "__qualname__", "")
+            ):
                 self.library[value] = None
         return super().reducer_override(value)
 

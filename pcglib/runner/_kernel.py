@@ -39,11 +39,10 @@ def follow_cells(watch: Watch) -> None:
         return
 
     def start_cell(info: Any) -> None:
-        source, flags = shell.transform_cell(info.raw_cell), ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
         try:
-            watch.start_cell(compile(source, "cell", "exec", flags))
+            watch.start_cell(ast.parse(shell.transform_cell(info.raw_cell)))
         except SyntaxError:  # which IPython is about to report
-            watch.start_cell(compile("", "cell", "exec"))
+            watch.start_cell(ast.parse(""))
 
     def end_cell(result: Any) -> None:
         if watch.end_cell(is_complete=result is not None and result.success):

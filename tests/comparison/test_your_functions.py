@@ -74,8 +74,12 @@ def callers(tmp_path):
             "load() == 'yes'",
             "import functools\nload = functools.cache(lambda: (HERE / 'model/weights').read_text())",
         ),
+        (
+            "LOCK and (HERE / 'model/weights').read_text() == 'yes'",
+            "import threading\nLOCK = threading.Lock()",
+        ),
     ],
-    ids=["a folder", "a variable", "a late import", "an import", "a memo"],
+    ids=["a folder", "a variable", "a late import", "an import", "a memo", "what cannot be pickled"],
 )
 def test_a_retrained_model_is_scored_anew(folder, tmp_path, monkeypatch, is_trained, setup):
     method, scores = segmenter(tmp_path, is_trained, setup), []
@@ -93,6 +97,15 @@ def test_a_retrained_model_is_scored_anew(folder, tmp_path, monkeypatch, is_trai
 def test_a_function_that_asks_for_the_cache_runs_once_for_each_recording(folder, tmp_path):
     method = segmenter(tmp_path, setup="from pcglib.experiments.cache import cached", decorator="@cached")
     assert f1(folder, method) == f1(folder, method) > 80 and len(callers(tmp_path)) == 2
+
+
+def test_a_cached_function_follows_a_file_that_it_names(folder, tmp_path):
+    setup = "from pcglib.experiments.cache import cached\nWEIGHTS = HERE / 'weights.txt'"
+    method, scores = segmenter(tmp_path, "WEIGHTS.read_text() == 'yes'", setup, "@cached"), []
+    for state in ("yes", "no"):
+        (tmp_path / "weights.txt").write_text(state)
+        scores.append(f1(folder, method))
+    assert scores[0] > 80 and scores[1] == 0 and os.getpid() not in callers(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -158,18 +158,20 @@ def test_the_mark_travels_with_a_result_whichever_cells_are_run_again(own_core):
     cells, at, edit = code_of("jamal2020")
     tables, sliders = place(cells, "Show Tables 3 and 4"), place(cells, "widgets.live(")
     compute, table3 = cells[at + 1 : tables], cells[tables]
+    keep = "report.table(kept, 'kept', 'Mine', data='simulated')"
     runs = {
-        "clean": [*cells[: at + 1], *compute, table3],
+        "clean": [*cells[: at + 1], *compute, "kept = pd.DataFrame({'a': [0.0]})", table3],
         "edited but not computed": [edit, table3],
         "edited": [*compute, table3],
         "slider": [cells[sliders] + ";"],
+        "kept in a table": ["detector", "kept.loc[0] = accuracy.accuracy[0]", keep],
         "undone but not computed": [cells[at], table3],
-        "undone": [*compute, table3],
+        "undone": [*compute, "accuracy", table3],
     }
     marks, last = marks_of("jamal2020", [cell for run in runs.values() for cell in run]), {}
     for name, run in runs.items():
         last[name], marks = marks[len(run) - 1], marks[len(run) :]
-    for name in ("edited", "slider", "undone but not computed"):
+    for name in ("edited", "slider", "kept in a table", "undone but not computed"):
         assert last.pop(name)[0], name
     assert all(outputs and not any(outputs) for outputs in last.values())
 
