@@ -137,7 +137,7 @@ def test_a_change_to_code_underneath_changes_the_key_in_the_next_process_and_a_c
     copy = shutil.copytree(
         Path(pcglib.__file__).parent, tmp_path / "pcglib", ignore=shutil.ignore_patterns("__pycache__")
     )
-    code = "from pcglib.experiments._code import digest; print(digest('pcglib.methods.jusak2016'))"
+    code = "from pcglib.experiments.code import digest; print(digest('pcglib.methods.jusak2016'))"
 
     def key_after_adding(name, line):
         with (copy / name).open("a") as file:
