@@ -25,9 +25,9 @@ def resembles(samples: Floats, fs: float) -> str:
     count = round(_SIZE / _RATE * fs)
     first = max((samples.size - count) // 2, 0)
     x = samples[first : first + count]
-    if x.size < max(2 * fs, 20) or not 0 < (scale := np.ptp(x)) < np.inf:
+    if x.size < max(2 * fs, 20) or not 0 < np.ptp(x) < np.inf:
         return ""
-    y = soxr.resample(((x - x.mean()) / scale).astype(np.float32), fs, _RATE, "LQ")[:_SIZE].astype(float)
+    y = soxr.resample(((x - x.mean()) / np.ptp(x)).astype(np.float32), fs, _RATE, "LQ")[:_SIZE].astype(float)
     y[: _FADE.size] *= _FADE
     y[-_FADE.size :] *= _FADE[::-1]
     spectrum = np.fft.rfft(y, _SIZE) * _WITHOUT_HUM

@@ -1,4 +1,4 @@
-"""Read `subjects.csv`. A subject counted twice makes every test too sure, so what is unclear is refused."""
+"""Read `subjects.csv`. Anything unclear is refused, since a subject counted twice makes intervals too narrow."""
 
 import re
 import unicodedata
@@ -29,7 +29,9 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, tuple[str, str]], list
     rows = _rows(path)
     filled = {column for row in rows.values() for column, cell in row.items() if cell}
     facts: dict[str, tuple[str, str]] = {}
-    strays, subjects, groups = [], dict[str, str](), dict[str, str]()
+    subjects: dict[str, str] = {}  # the first spelling of each
+    groups: dict[str, str] = {}
+    strays = []
     for line, row in rows.items():
         file = str(PurePosixPath(row["file"].replace("\\", "/")))
         alike = owners.get(_folded(file), set())
@@ -37,7 +39,8 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, tuple[str, str]], list
         if len(meant) > 1:
             raise PcgError(f"{path}, line {line}: {file} may be {' or '.join(sorted(meant))}; give its path")
         if not meant:
-            strays += [file] if row["file"] else []
+            if row["file"]:
+                strays.append(file)
             continue
         for column in ("subject", "group"):
             if column in filled and row[column] in ("", '"', "?"):
@@ -70,15 +73,10 @@ def _rows(path: Path) -> dict[int, dict[str, str]]:
     else:
         raise PcgError(f"{path} must begin with the columns file, subject and group")
     # pandas numbers the rows in a first column without a name.
-    others = [
-        cell or "one without a name"
-        for at, cell in enumerate(header)
-        if at not in places.values() and (at or cell)
-    ]
+    others = [cell for at, cell in enumerate(header) if at not in places.values() and (at or cell)]
     if others and places["subject"] is None:
-        raise PcgError(
-            f"{path} has no column named subject; if it is {' or '.join(others)}, rename that, or else add one"
-        )
+        either = " or ".join(cell or "one without a name" for cell in others)
+        raise PcgError(f"{path} has no column named subject; if it is {either}, rename that, or else add one")
     found = {}
     for line, cells in rows:
         if lines[line - 1].count('"') % 2:

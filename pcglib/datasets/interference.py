@@ -54,9 +54,8 @@ class Interference:
         if kind == "lung sounds":
             return mixing.fitted(self.lungs[rng.integers(len(self.lungs))], clean, rng.random())
         if kind == "speech":
-            return mixing.fitted(
-                sentence(self.speakers[rng.integers(len(self.speakers))], clean.duration, rng), clean
-            )
+            words = self.speakers[rng.integers(len(self.speakers))]
+            return mixing.fitted(sentence(words, clean.duration, rng), clean)
         parts = [self.draw(each, clean).samples for each in KINDS[1:3]]
         return Recording(np.sum([part / part.std() for part in parts], axis=0), clean.fs, kind)
 
@@ -75,11 +74,10 @@ def sentence(
     words: list[Recording], duration: float, rng: np.random.Generator, pause: float = _PAUSE
 ) -> Recording:
     """String randomly chosen words together, with pauses, for at least `duration` seconds."""
-    fs, parts, length = words[0].fs, [], 0
+    fs = words[0].fs
+    parts, length = [], 0
     while length <= duration * fs:
-        parts += [
-            dsp.normalise(words[rng.integers(len(words))]).samples,
-            np.zeros(round(rng.uniform(0, pause) * fs)),
-        ]
-        length += parts[-2].size + parts[-1].size
+        word = dsp.normalise(words[rng.integers(len(words))]).samples
+        parts.append(np.pad(word, (0, round(rng.uniform(0, pause) * fs))))
+        length += parts[-1].size
     return Recording(np.concatenate(parts), fs, "speech")

@@ -12,53 +12,80 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 import pandas as pd
+import soundfile
 
 from pcglib.datasets.corpus import listed_rows, locate
 from pcglib.datasets.sources import PASCAL_TIMINGS, SOURCES
 from pcglib.files import replacing, sha256
 from pcglib.types import PcgError
 
+Checksums = dict[str, str | None]  # by path within a data folder
+Members = Iterator[tuple[PurePosixPath, bytes]]  # the name and content of each file in an archive
 _LARGEST_FILE = 50_000_000  # bytes: no listed file comes near
 
 
 def status(folder: Path) -> pd.DataFrame:
     """Return for each set how many records are listed, present with their labels, and verified by checksum."""
-    rows = []
+    rows = {}
     for name, source in SOURCES.items():
-        how = "by hand" if source.by_hand else "fetch"
-        rows.append(
-            (name, *count_held(folder, listed_rows(name, extra=False)), how, source.licence, source.credit)
-        )
-    return pd.DataFrame(
-        rows, columns=["set", "listed", "present", "verified", "get", "licence", "credit"]
-    ).set_index("set")
+        rows[name] = (*count_held(folder, listed_rows(name, extra=False)), source.licence, source.credit)
+    return pd.DataFrame.from_dict(
+        rows, "index", columns=["listed", "present", "verified", "licence", "credit"]
+    )
 
 
 def count_held(folder: Path, listed: pd.DataFrame) -> tuple[int, int, int]:
     """Return how many records are listed, present, and as listed."""
     present, verified = 0, 0
     for _, row in listed.iterrows():
-        if (path := locate(folder, row)).is_file() and (folder / row.annotation).exists():
+        path, labels = locate(folder, row), folder / row.annotation
+        if path.is_file() and labels.exists():
             as_listed = sha256(path) == row.sha256
             present += as_listed or not is_web_page(path.read_bytes())
-            verified += as_listed and row.annotation_sha256 in (
-                "",
-                row.annotation and sha256(folder / row.annotation),
-            )
+            verified += as_listed and (not row.annotation_sha256 or sha256(labels) == row.annotation_sha256)
     return len(listed), present, verified
 
 
-def checksums_of(listed: pd.DataFrame) -> dict[str, str | None]:
+def checksums_of(listed: pd.DataFrame) -> Checksums:
     """Return the path of each sound and each label file of some records, with its checksum if it has one."""
-    labels = zip(listed.annotation, listed.annotation_sha256)
-    return dict(zip(listed.audio, listed.sha256)) | {
-        name: digest or PASCAL_TIMINGS.get(name) for name, digest in labels if name
-    }
+    checksums = dict(zip(listed.audio, listed.sha256))
+    for name, checksum in zip(listed.annotation, listed.annotation_sha256):
+        if name:
+            checksums[name] = checksum or PASCAL_TIMINGS.get(name)
+    return checksums
+
+
+def lacking_files(folder: Path, dataset: str, files: Checksums, *, lenient: bool = False) -> Checksums:
+    """Return the files that are not there as listed. With `lenient`, other bytes of the right kind count."""
+    places = {row.audio: locate(folder, row) for row in listed_rows(dataset, extra=True).itertuples()}
+
+    def is_there(path: Path, checksum: str | None) -> bool:
+        if not path.is_file():
+            return False
+        return sha256(path) == checksum or ((lenient or not checksum) and is_plausible(path))
+
+    return {name: each for name, each in files.items() if not is_there(places.get(name, folder / name), each)}
+
+
+def is_plausible(path: Path) -> bool:
+    """Return whether a file is the sound or MATLAB file that its name says, and not, say, a server's page."""
+    if path.suffix == ".mat":
+        return path.read_bytes().startswith(b"MATLAB")
+    try:
+        return not is_web_page(path.read_bytes()) and soundfile.info(path).duration > 1
+    except soundfile.LibsndfileError:
+        return False
 
 
 def is_web_page(content: bytes) -> bool:
     """Return whether a server's web page was saved under the name of a file."""
     return content.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"<")
+
+
+def store(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
 
 
 def add(folder: Path, source: Path) -> dict[str, bool]:
@@ -67,10 +94,11 @@ def add(folder: Path, source: Path) -> dict[str, bool]:
     A file is known by its checksum, or else by its name. One known only by name never replaces another.
     """
     checksums = checksums_of(listed_rows(extra=True))
-    by_checksum, by_name, added = defaultdict(list), defaultdict(list), {}
+    by_checksum, by_name = defaultdict(list), defaultdict(list)
     for target, checksum in checksums.items():
         by_checksum[checksum].append(target)
         by_name[_short_name(PurePosixPath(target))].append(target)
+    added = {}
     for member, content in _members(source):
         known = by_checksum[hashlib.sha256(content).hexdigest()]
         # The Challenge's archive also has a segmenter's uncorrected labels.
@@ -78,8 +106,7 @@ def add(folder: Path, source: Path) -> dict[str, bool]:
             continue
         for target in known or by_name[_short_name(member)]:
             if known or not (folder / target).exists():
-                with replacing(folder / target) as temporary:
-                    temporary.write_bytes(content)
+                store(folder / target, content)
                 added[target] = bool(known) or checksums[target] is None or target in PASCAL_TIMINGS
     if not added:
         raise PcgError(
@@ -98,14 +125,12 @@ def _short_name(path: PurePosixPath) -> str:
     return f"{kind[0]}__{name}" if kind and path.stem.isdigit() else name
 
 
-def _members(source: Path) -> Iterator[tuple[PurePosixPath, bytes]]:
+def _members(source: Path) -> Members:
     """Yield the name and the content of each small sound or label file, in a folder or in archives within archives."""
     if source.is_dir():
         for path in sorted(source.rglob("*")):
-            if path.is_file() and (
-                path.name.lower().endswith((".zip", ".tar", ".tar.gz", ".tgz"))
-                or _is_wanted(path.name, path.stat().st_size)
-            ):
+            is_archive = path.name.lower().endswith((".zip", ".tar", ".tar.gz", ".tgz"))
+            if path.is_file() and (is_archive or _is_wanted(path.name, path.stat().st_size)):
                 yield from _members(path)
     elif not source.is_file():
         raise PcgError(f"{source} does not exist")
@@ -114,7 +139,9 @@ def _members(source: Path) -> Iterator[tuple[PurePosixPath, bytes]]:
     else:
         try:
             with source.open("rb") as file:
-                yield from _zipped(file) if _is_zip(file) else _tarred(source)
+                # A TAR that ends in a ZIP would pass `zipfile.is_zipfile`.
+                is_zip = file.read(4) in (b"PK\3\4", b"PK\5\6")
+                yield from _zipped(file) if is_zip else _tarred(source)
         except (zipfile.BadZipFile, tarfile.TarError, EOFError, zlib.error) as error:
             raise PcgError(
                 f"{source} is not a whole ZIP or TAR archive; download it again, or unpack it first"
@@ -122,19 +149,11 @@ def _members(source: Path) -> Iterator[tuple[PurePosixPath, bytes]]:
 
 
 def _is_wanted(name: str, size: int) -> bool:
-    return (
-        name.lower().endswith((".wav", ".mp3", ".csv", ".tsv", "_stateans.mat"))
-        and size <= _LARGEST_FILE
-        and "/._" not in f"/{name}"
-    )
+    endings = (".wav", ".mp3", ".csv", ".tsv", "_stateans.mat")
+    return name.lower().endswith(endings) and size <= _LARGEST_FILE and "/._" not in f"/{name}"
 
 
-def _is_zip(file: IO[bytes]) -> bool:
-    """Look at the start, since a TAR that ends in a ZIP passes `zipfile.is_zipfile`."""
-    return file.read(4) in (b"PK\3\4", b"PK\5\6")
-
-
-def _zipped(file: IO[bytes], depth: int = 2) -> Iterator[tuple[PurePosixPath, bytes]]:
+def _zipped(file: IO[bytes], depth: int = 2) -> Members:
     with zipfile.ZipFile(file) as archive:
         for entry in archive.infolist():
             if _is_wanted(entry.filename, entry.file_size):
@@ -144,14 +163,11 @@ def _zipped(file: IO[bytes], depth: int = 2) -> Iterator[tuple[PurePosixPath, by
                     yield from _zipped(inner, depth - 1)
 
 
-def _tarred(path: Path) -> Iterator[tuple[PurePosixPath, bytes]]:
+def _tarred(path: Path) -> Members:
     with tarfile.open(path) as archive:
         for entry in archive:
-            if entry.isfile() and _is_wanted(entry.name, entry.size) and (file := archive.extractfile(entry)):
+            file = archive.extractfile(entry) if entry.isfile() else None
+            if file and _is_wanted(entry.name, entry.size):
                 yield PurePosixPath(entry.name), file.read()
-            elif (
-                entry.isfile()
-                and entry.name.lower().endswith(".zip")
-                and (file := archive.extractfile(entry))
-            ):
+            elif file and entry.name.lower().endswith(".zip"):
                 yield from _zipped(file)

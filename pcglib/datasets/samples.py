@@ -7,6 +7,7 @@ import pandas as pd
 
 from pcglib import dsp
 from pcglib.datasets.corpus import Case, Corpus, records
+from pcglib.datasets.groups import MURMUR_ABSENT, MURMUR_UNKNOWN
 from pcglib.types import UNLABELLED
 
 
@@ -81,12 +82,12 @@ def labelled_excerpts(corpus: Corpus, names: Iterable[str], duration: float = np
 def tuning_cases(corpus: Corpus, count: int = 60, duration: float = 8.0) -> list[Case]:
     """Return the train excerpts on which the classical methods are tuned: every source, rich in murmurs."""
     train = annotated("train")
-    return labelled_excerpts(corpus, spread(train[~train.group.str.startswith("murmur-")], count), duration)
+    train = train[~train.group.isin([MURMUR_ABSENT, MURMUR_UNKNOWN])]
+    return labelled_excerpts(corpus, spread(train, count), duration)
 
 
 def fold_of(table: pd.DataFrame, folds: int) -> pd.Series:
     """Return a fold for each record, the same for all of one subject's, and balanced within each source."""
-    subjects = (
-        table.drop_duplicates("subject").sample(frac=1, random_state=0).sort_values("source", kind="stable")
-    )
-    return table.subject.map(dict(zip(subjects.subject, np.arange(len(subjects)) % folds)))
+    shuffled = table.drop_duplicates("subject").sample(frac=1, random_state=0)
+    subjects = shuffled.sort_values("source", kind="stable").subject
+    return table.subject.map(dict(zip(subjects, np.arange(len(subjects)) % folds)))

@@ -1,7 +1,7 @@
 """Who publishes each data set, under which terms, and how its files are laid out."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import quote
 
@@ -31,15 +31,18 @@ class _Copy:
 
 @dataclass(frozen=True)
 class Source:
-    """`address` is the root of the files when `by_hand` is false, and otherwise a page for people."""
+    """A data set: its folder within a data folder, and its publisher's address, licence and credit.
+
+    `address` is the root of the files, unless the set is got `by_hand`: then it is a page for people.
+    """
 
     folder: str
     address: str
     licence: str
     credit: str
+    holds: tuple[str, ...]  # patterns of its own sounds and labels, since sets may share a folder
     by_hand: bool = False
     needs: str = ""  # a file without which the set is of no use
-    holds: tuple[str, ...] = ("*",)  # patterns of its own sounds and labels, since sets may share a folder
     copy: _Copy | None = None
 
     @property
@@ -53,9 +56,29 @@ class Source:
         return all(any((root / self.folder).glob(each)) for each in (*self.holds, self.needs) if each)
 
 
-_HLS = "fakecenturyy/Analiza_HLS-CMDS", "6d573d48b886d6a01d2d4e937ceedb94a34ddcb9"
-_PASCAL = _Copy(
-    "Abdelrahman-Shawky/Heartbeat-Sound-Segmentation", "61165727b7e9f4f7c1832bcb362f9ec20b51e233", "dataset"
+_HLS_COPY = _Copy("fakecenturyy/Analiza_HLS-CMDS", "6d573d48b886d6a01d2d4e937ceedb94a34ddcb9", "Sound")
+_HLS = Source(
+    "hls-cmds",
+    "https://data.mendeley.com/datasets/8972jxbpmp/3",
+    "reported as CC BY 4.0",
+    "Torabi et al., doi 10.17632/8972jxbpmp",
+    holds=("LS/*.wav",),
+    by_hand=True,
+    copy=_HLS_COPY,
+)
+_PASCAL = Source(
+    "pascal",
+    "http://www.peterjbentley.com/heartchallenge/",
+    "no licence found; citation requested",
+    "Bentley et al. 2011",
+    holds=("set_a/[mn]*__*.wav",),
+    by_hand=True,
+    needs="set_a_timing.csv",
+    copy=_Copy(
+        "Abdelrahman-Shawky/Heartbeat-Sound-Segmentation",
+        "61165727b7e9f4f7c1832bcb362f9ec20b51e233",
+        "dataset",
+    ),
 )
 SOURCES = {
     "challenge-2016": Source(
@@ -91,23 +114,9 @@ SOURCES = {
             "questions/cardio_sounds",
         ),
     ),
-    "hls-cmds": Source(
-        "hls-cmds",
-        "https://data.mendeley.com/datasets/8972jxbpmp/3",
-        "reported as CC BY 4.0",
-        "Torabi et al., doi 10.17632/8972jxbpmp",
-        by_hand=True,
-        holds=("LS/*.wav",),
-        copy=_Copy(*_HLS, "Sound"),
-    ),
-    "hls-hearts": Source(
-        "hls-cmds/HS",
-        "https://data.mendeley.com/datasets/8972jxbpmp/3",
-        "reported as CC BY 4.0",
-        "Torabi et al., doi 10.17632/8972jxbpmp",
-        by_hand=True,
-        holds=("*.wav",),
-        copy=_Copy(*_HLS, "Sound/HS"),
+    "hls-cmds": _HLS,
+    "hls-hearts": replace(
+        _HLS, folder="hls-cmds/HS", holds=("*.wav",), copy=replace(_HLS_COPY, folder="Sound/HS")
     ),
     "michigan": Source(
         "michigan",
@@ -122,25 +131,8 @@ SOURCES = {
             "Software/Sound Library/University of Michigan Library",
         ),
     ),
-    "pascal": Source(
-        "pascal",
-        "http://www.peterjbentley.com/heartchallenge/",
-        "no licence found; citation requested",
-        "Bentley et al. 2011",
-        by_hand=True,
-        needs="set_a_timing.csv",
-        holds=("set_a/[mn]*__*.wav",),
-        copy=_PASCAL,
-    ),
-    "pascal-artifacts": Source(
-        "pascal",
-        "http://www.peterjbentley.com/heartchallenge/",
-        "no licence found; citation requested",
-        "Bentley et al. 2011",
-        by_hand=True,
-        holds=("set_a/artifact__*.wav",),
-        copy=_PASCAL,
-    ),
+    "pascal": _PASCAL,
+    "pascal-artifacts": replace(_PASCAL, holds=("set_a/artifact__*.wav",), needs=""),
 }
 
 
@@ -154,14 +146,10 @@ def layout(dataset: str, record: str) -> tuple[str, str]:
     if dataset == "washington" and record in WASHINGTON_OPTIONAL:
         return f"washington/{record}.mp3", ""
     if dataset == "circor" and re.fullmatch(r"\d+_\w+", record):
-        return (
-            f"circor-heart-sound/training_data/{record}.wav",
-            f"circor-heart-sound/training_data/{record}.tsv",
-        )
+        stem = f"circor-heart-sound/training_data/{record}"
+        return f"{stem}.wav", f"{stem}.tsv"
     if dataset == "challenge-2016" and re.fullmatch(r"[a-f]\d+", record):
         part = f"training-{record[0]}"
-        return (
-            f"{dataset}/{part}/{record}.wav",
-            f"{dataset}/annotations/hand_corrected/{part}_StateAns/{record}_StateAns.mat",
-        )
+        labels = f"{dataset}/annotations/hand_corrected/{part}_StateAns/{record}_StateAns.mat"
+        return f"{dataset}/{part}/{record}.wav", labels
     return "", ""

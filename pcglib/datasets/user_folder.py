@@ -43,7 +43,8 @@ class Entry(NamedTuple):
         """Read the recording and its labels. Labels that mark no S1 or S2 count as none."""
         recording = io.read(self.path, self.fs, channel=self.channel)
         marks = io.read_labels(self.labels, recording) if self.labels else None
-        marks = marks if marks and len(marks.sounds) else None
+        if marks and not len(marks.sounds):
+            marks = None
         return Case(self.name, replace(recording, name=self.name), marks, self.subject, self.group, False)
 
 
@@ -85,7 +86,8 @@ def cases(folder: str | os.PathLike[str], fs: float | None = None) -> list[Case]
     found, copies = [], Copies()
     for entry in entries(folder, fs):
         try:
-            if copies.is_new(case := entry.load()):
+            case = entry.load()
+            if copies.is_new(case):
                 found.append(case)
         except PcgError as error:
             warnings.warn(f"left out: {error}", PcgWarning, 2)
@@ -167,12 +169,9 @@ def _facts(path: Path, names: list[str]) -> dict[str, tuple[str, str]]:
     """Return the subject and the group by recording, and warn of what may be a slip."""
     facts, strays = _subjects.read(path, names)
     _warn(f"{path} names files that are no recording here", strays)
-    _warn(
-        f"{path} lacks these, so each is a subject of its own", [each for each in names if each not in facts]
-    )
+    unlisted = [name for name in names if name not in facts]
+    _warn(f"{path} lacks these, so each is a subject of its own", unlisted)
     groups = Counter(subject for subject, _ in dict.fromkeys(facts.values()) if subject)
-    _warn(
-        f"{path} has these subjects in several groups, and each counts as one person",
-        [subject for subject, count in groups.items() if count > 1],
-    )
+    several = [subject for subject, count in groups.items() if count > 1]
+    _warn(f"{path} has these subjects in several groups, and each counts as one person", several)
     return facts

@@ -11,7 +11,7 @@ import numpy as np
 
 from pcglib.io import _timestamps
 from pcglib.io._timestamps import PERIOD_NAME, RATE_NAME
-from pcglib.io.stream import MAX_CHANNELS, Parts, Stream, check_size, has_word, held, reading, start_of
+from pcglib.io.stream import MAX_CHANNELS, Parts, Stream, check_size, has_word, in_memory, reading, start_of
 from pcglib.types import Floats, PcgError
 
 Variables = dict[str, np.ndarray]
@@ -22,31 +22,33 @@ def open_wfdb(path: Path, _fs: float | None) -> Parts:
     """Open a record, whole or in segments. Each channel has its own rate, and may have its own file."""
     import wfdb
 
-    facts = wfdb.rdheader(str(path.resolve().with_suffix("")), rd_segments=True)
-    segments = getattr(facts, "segments", [facts])  # None for a gap
+    header = wfdb.rdheader(str(path.resolve().with_suffix("")), rd_segments=True)
+    segments = getattr(header, "segments", [header])  # None for a gap
     layout = next(filter(None, segments))
 
     def samples(segment: Any, index: int) -> Floats:
         name = layout.sig_name[index]
         if segment is None or name not in segment.sig_name:
             raise PcgError(f"{path} has a gap in its channel {name}; read its segments one by one")
-        index = index if segment.sig_name == layout.sig_name else segment.sig_name.index(name)
-        stem = path.resolve().with_name(path.resolve().stem if segment is facts else segment.record_name)
+        if segment.sig_name != layout.sig_name:
+            index = segment.sig_name.index(name)
+        stem = path.resolve().with_name(path.resolve().stem if segment is header else segment.record_name)
         with reading(path, "a WFDB record"):
             record = wfdb.rdrecord(str(stem), channels=[index], physical=False, smooth_frames=False)
         counts, values = record.e_d_signal[0], record.dac(expanded=True)[0]
         if segment.file_name[index].lower().endswith(".wav"):
             return counts / 2**15
         # The lowest count marks a missing sample. It is a clipped one if the signal was on its way there.
-        beside = counts[np.convolve(missing := np.isnan(values), (1, 1, 1), "same").astype(bool) & ~missing]
+        missing = np.isnan(values)
+        beside = counts[np.convolve(missing, (1, 1, 1), "same").astype(bool) & ~missing]
         clipped = beside.size and np.median(beside) < counts.min() / 4
         return (counts - record.baseline[0]) / record.adc_gain[0] if clipped else values
 
     def channel(index: int) -> Stream:
         filled = [each for each in segments if each is None or each.sig_len != 0] or segments
         each = layout.samps_per_frame[index] or 1
-        shape = ((facts.sig_len or 0) * each,)
-        return Stream(path, facts.fs * each, shape, lambda: [np.hstack([samples(s, index) for s in filled])])
+        shape = ((header.sig_len or 0) * each,)
+        return Stream(path, header.fs * each, shape, lambda: [np.hstack([samples(s, index) for s in filled])])
 
     return Parts("channels", [name or str(index) for index, name in enumerate(layout.sig_name)], channel)
 
@@ -59,12 +61,14 @@ def open_npy(path: Path, fs: float | None) -> Stream:
 
 
 def open_npz(path: Path, fs: float | None) -> Parts:
+    """Read the variables of an archive of arrays."""
     with path.open("rb") as file:
         check_size(path, sum(each.file_size for each in zipfile.ZipFile(file).infolist()) / 8)
         return _variables(path, dict(np.lib.npyio.NpzFile(file)), fs)
 
 
 def open_mat(path: Path, fs: float | None) -> Parts:
+    """Read the variables of a MATLAB file of any version."""
     from scipy.io import loadmat, whosmat
 
     with path.open("rb") as file:
@@ -104,7 +108,8 @@ def _load_hdf5(path: Path, file: BinaryIO) -> dict[str, Any]:
             return {key: load(node[key]) for key in own if not key.startswith("#")}
         if {"MATLAB_empty", "MATLAB_object_decode"} & set(node.attrs) or node.external or node.is_virtual:
             return None
-        check_size(path, total := total + math.prod(node.shape))
+        total += math.prod(node.shape)
+        check_size(path, total)
         array = np.asarray(node).T  # MATLAB stores columns first
         if h5py.check_dtype(ref=node.dtype):
             return [load(node.file[reference]) for reference in array.ravel("F")]
@@ -128,7 +133,8 @@ def _variables(path: Path, content: dict[str, Any], fs: float | None) -> Parts:
 
     def read(index: int) -> Stream:
         name = names[index]
-        samples, stated = _as_columns(path, long[name]), _stated_rate(variables, name)
+        samples = _as_columns(path, long[name])
+        stated = _stated_rate(variables, name)
         times = [each for each in _nearest_first(clocks, name) if clocks[each].size == len(samples)]
         if times and not stated:
             stated = _rate(path, clocks[times[0]].astype(float), _leaf(times[0]), fs, None)
@@ -151,18 +157,22 @@ def _without_clock(
 ) -> Stream:
     """Drop a first column that keeps rising: it is time, and gives the rate."""
     if samples.ndim == 1 or not _timestamps.rises(samples[:, 0]):
-        return held(path, samples, stated, names)
+        return in_memory(path, samples, stated, names)
     rate = _rate(path, samples[:, 0], "".join(names[:1]), fs, stated)
-    return held(path, samples[:, 1:], stated or rate, names[1:])
+    return in_memory(path, samples[:, 1:], stated or rate, names[1:])
 
 
 def _rate(path: Path, times: Floats, name: str, fs: float | None, stated: float | None) -> float | None:
+    """Return the rate that a vector of times gives; None if it only counts the samples."""
     if _timestamps.counts_samples(times, name):
         return None
-    return _timestamps.rate(path, times, name, lambda row: f"in its times after row {row + 1}", fs, stated)
+    return _timestamps.rate_from_times(
+        path, times, name, lambda row: f"in its times after row {row + 1}", fs, stated
+    )
 
 
 def _leaf(name: str) -> str:
+    """Return a variable's name without those of the structs around it."""
     return name.rpartition(".")[2]
 
 
@@ -177,13 +187,15 @@ def _nearest_first(variables: Variables, to: str) -> list[str]:
 
 
 def _is_clock(name: str, array: np.ndarray) -> bool:
+    """Return whether a variable holds times, by its name or because it keeps rising."""
     if _leaf(name).lower() in ("t", "time", "times", "tm"):
         return True
-    timed = has_word(_leaf(name), _timestamps.NAMES) or np.unique(array[:200]).size > 10
+    timed = has_word(_leaf(name), _timestamps.TIME_NAME) or np.unique(array[:200]).size > 10
     return array.squeeze().ndim == 1 and timed and _timestamps.rises(array.ravel().astype(float))
 
 
 def _labels(variables: Variables, of: str, count: int) -> tuple[str, ...]:
+    """Return the names of the `count` channels of the variable `of`, from the nearest variable that lists them."""
     for name in _nearest_first(variables, of):
         each = variables[name]
         if each.dtype.kind == "U" and each.size == count and re.fullmatch(_LABEL_NAMES, _leaf(name).lower()):
@@ -194,11 +206,11 @@ def _labels(variables: Variables, of: str, count: int) -> tuple[str, ...]:
 def _stated_rate(variables: Variables, of: str) -> float | None:
     """Return a rate such as `fs` or `fs_pcg`, or else the inverse of a step such as `dt` or BIOPAC's `isi`."""
     own = re.escape(_leaf(of).lower())
-    numbers = [
-        (name, re.sub(r"\{\d+\}|_?hz$", "", _leaf(name).lower()), float(variables[name].item()))
-        for name in _nearest_first(variables, of)
-        if variables[name].size == 1 and variables[name].dtype.kind != "U" and variables[name].item() > 0
-    ]
+    numbers = []
+    for name in _nearest_first(variables, of):
+        array = variables[name]
+        if array.size == 1 and array.dtype.kind != "U" and array.item() > 0:
+            numbers.append((name, re.sub(r"\{\d+\}|_?hz$", "", _leaf(name).lower()), float(array.item())))
     for _, word, value in numbers:
         if re.fullmatch(rf"({own}_?)?({RATE_NAME}|rate|freq)(_?{own})?", word):
             return value
@@ -219,7 +231,9 @@ def _without_labchart_packing(variables: Variables) -> Variables:
     )
     unpacked = {}
     for (row, block), start in np.ndenumerate(starts):
-        name = titles[row].replace(".", " ") + f"{{{block + 1}}}" * (starts.shape[1] > 1)
+        name = titles[row].replace(".", " ")
+        if starts.shape[1] > 1:
+            name += f"{{{block + 1}}}"
         unpacked[name] = variables["data"][max(int(start) - 1, 0) : max(int(ends[row, block]), 0)]
         unpacked[f"{name}.fs"] = np.asarray(rates[row, block])
     return unpacked

@@ -1,24 +1,31 @@
-"""Decode sound files, with libsndfile or else ffmpeg, and check their framing: libsndfile reads a broken one short without a word."""
+"""Decode sound files, with libsndfile or else ffmpeg.
+
+libsndfile reads a damaged file short without reporting it, so the chunks of a WAV and the frames of an MP3 are checked here.
+"""
 
 import json
 import re
 import shutil
 import struct
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import SEEK_CUR, SEEK_END, SEEK_SET
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from subprocess import DEVNULL, PIPE, Popen, run
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
 
-from pcglib.io.formats import BY_SUFFIX, FFMPEG, SOUND
-from pcglib.io.stream import Stream, check_duration, start_of, warn
+from pcglib.io.stream import RATE_OPTIONS, Stream, check_duration, start_of, warn
 from pcglib.types import Floats, PcgError
 
+LIBSNDFILE_SUFFIXES = ".wav .wave .flac .mp3 .ogg .oga .opus .aif .aiff .aifc .au .caf .w64 .rf64 .bwf"
+SUFFIXES = f"{LIBSNDFILE_SUFFIXES} .m4a .mp4 .3gp .aac .webm .weba .mka .amr .wma"
+# How the files of libsndfile begin, apart from MP3, and those that need ffmpeg.
+MAGIC = re.compile(rb"RIFF|RF64|FORM|fLaC|OggS|caff|riff|\.snd")
+FFMPEG_MAGIC = re.compile(rb"(?s)....ftyp|\x1aE\xdf\xa3|#!AM|0&\xb2u")
 # No playlist is among them, so that no file can make ffmpeg open anything else.
 _CONTAINERS = "aac,aiff,amr,asf,au,caf,flac,matroska,mov,mp3,ogg,w64,wav"
 _BARE_TYPES = {
@@ -38,14 +45,14 @@ _UNKNOWN_LENGTH = 2**62
 _CUT_SHORT = "is cut short or has a wrong header; read the {:.2f} s that are there"
 _STREAMED = (0x7FFFFFFF, 0xFFFFFFFF, 0x7FFFF000)  # sizes written by programs that cannot go back
 _MOST_STRAY = 2**18  # bytes that are searched for the next frame
-_MP3_KILOBITS = {
+_MP3_KILOBITS = {  # by whether it is MPEG 1
     True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
     False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0),
 }
 
 
-class _Onward(soundfile.SoundFile):
-    """soundfile seeks after every read where it can, which makes the MP3 decoder lose its state."""
+class _ForwardOnly(soundfile.SoundFile):
+    """A sound file that is never sought in: soundfile seeks after each read, and an MP3 decoder then loses its state."""
 
     def seekable(self) -> bool:
         return False
@@ -54,17 +61,20 @@ class _Onward(soundfile.SoundFile):
 def open_sound(path: Path, _fs: float | None) -> Stream:
     """Open a sound file by its content, whatever its suffix, to be read in pieces."""
     start = start_of(path)
-    if re.match(FFMPEG.magic, start) or path.suffix.lower() == ".aac":
-        return _through_ffmpeg(path, f"it is {FFMPEG.name}")
+    suffix = path.suffix.lower()
+    if FFMPEG_MAGIC.match(start) or suffix == ".aac":
+        return _through_ffmpeg(path, "it is M4A, AAC, WebM, AMR or WMA")
+    known = MAGIC.match(start)
     with path.open("rb") as file:
         if mended := mend_wav_size(file):
             warn(path, "has more sound than its header says; read all of it")
-        broken, known = breaks_off(file), re.match(SOUND.magic, start)
-        skip, _, framed, indexed = (0, 0, 0, False) if known else mp3_frames(file)
+        broken = _is_cut_short(file)
+        skip, _, counted, indexed = (0, 0, 0, False) if known else _walk_mp3(file)
+    header, replaced = mended or (b"", skip)
 
     @contextmanager
     def opened() -> Iterator[soundfile.SoundFile]:
-        with path.open("rb") as file, _Onward(Mended(file, *mended or (b"", skip))) as sound:
+        with path.open("rb") as file, _ForwardOnly(Mended(file, header, replaced)) as sound:
             yield sound
 
     try:
@@ -72,15 +82,18 @@ def open_sound(path: Path, _fs: float | None) -> Stream:
             fs, frames, channels = sound.samplerate, sound.frames, sound.channels
     except soundfile.LibsndfileError as error:
         cause = "it is cut short" if broken else error.error_string.rstrip(".").lower()
-        if not broken and (known or path.suffix.lower() in BY_SUFFIX):
+        if not broken and (known or suffix in SUFFIXES.split()):
             return _through_ffmpeg(path, cause)
-        if path.suffix.lower() in (".bin", ".dat"):
-            cause += "; if it holds bare samples, name it .raw and give --fs"
+        if suffix in (".bin", ".dat"):
+            cause += f"; if it holds bare samples, name it .raw and give its rate with {RATE_OPTIONS}"
         raise PcgError(f"{path} cannot be read as sound: {cause}") from error
     # Without an index, libsndfile guesses an MP3's length from its size and first frame, and stops there.
-    if frames < framed - _MP3_PADDING:
-        return _through_ffmpeg(path, "it is an MP3 of varying bit rate without an index", framed)
-    frames = framed if framed and not indexed else 0 if frames >= _UNKNOWN_LENGTH else frames
+    if frames < counted - _MP3_PADDING:
+        return _through_ffmpeg(path, "it is an MP3 of varying bit rate without an index", counted)
+    if counted and not indexed:
+        frames = counted
+    elif frames >= _UNKNOWN_LENGTH:
+        frames = 0
 
     def blocks() -> Iterator[Floats]:
         with opened() as sound:
@@ -90,23 +103,18 @@ def open_sound(path: Path, _fs: float | None) -> Stream:
 
 
 def open_headerless(path: Path, fs: float | None) -> Stream:
-    """Read bare samples as the type that makes them smoothest: a wrong one turns sound into noise."""
+    """Read bare samples as the type that makes them smoothest, since a wrong type turns sound into noise."""
     if not fs:
-        raise PcgError(
-            f"{path} has no header to state its sampling rate; give it with --fs, or fs= in Python"
-        )
-
-    def frames(kind: str) -> int:
-        return path.stat().st_size // np.dtype(kind).itemsize
+        raise PcgError(f"{path} has no header to state its sampling rate; give it with {RATE_OPTIONS}")
 
     def roughness(kind: str) -> float:
         with np.errstate(all="ignore"):
-            x = np.fromfile(path, kind, min(frames(kind), 10**6)).astype(float)
+            x = np.fromfile(path, kind, 10**6).astype(float)
             rough = np.diff(x).var() / x.var() if x.size > 2 else np.nan
         return float(np.nan_to_num(rough, nan=np.inf) * (0.8 if kind == "<i2" else 1))  # by far the commonest
 
     kind = min(_BARE_TYPES, key=roughness)
-    count = frames(kind)
+    count = path.stat().st_size // np.dtype(kind).itemsize
     warn(path, f"has no header, and was read as one channel of {_BARE_TYPES[kind]}")
 
     def blocks() -> Iterator[Floats]:
@@ -118,18 +126,23 @@ def open_headerless(path: Path, fs: float | None) -> Stream:
 
 
 def _decode(path: Path, sound: soundfile.SoundFile, frames: int, broken: bool) -> Iterator[Floats]:
-    size, done, full = max(_BLOCK // sound.channels // _FLAC_STEP, 1) * _FLAC_STEP, 0, True
+    """Yield blocks of samples, and warn if the file is `broken` or has fewer than `frames`."""
+    size = max(_BLOCK // sound.channels // _FLAC_STEP, 1) * _FLAC_STEP
     step = _FLAC_STEP if sound.format == "FLAC" else size
-    while full and (length := min(size, sound.frames - done)):
-        block, filled = np.empty((length, sound.channels) if sound.channels > 1 else length), 0
+    done = 0
+    while length := min(size, sound.frames - done):
+        block = np.empty((length, sound.channels) if sound.channels > 1 else length)
+        filled = 0
         try:
-            while filled < len(block) and (count := len(sound.read(out=block[filled : filled + step]))):
+            while filled < length and (count := len(sound.read(out=block[filled : filled + step]))):
                 filled += count
         except soundfile.LibsndfileError:
             broken = True
-        done, full = done + filled, filled == len(block)
+        done += filled
         if filled:
             yield block[:filled]
+        if filled < length:
+            break
     if done == 0 and (broken or frames):
         raise PcgError(f"{path} is cut short before its first samples")
     if broken or done < (0.98 * frames - _MP3_PADDING if sound.format == "MP3" else frames):
@@ -137,7 +150,7 @@ def _decode(path: Path, sound: soundfile.SoundFile, frames: int, broken: bool) -
 
 
 def _through_ffmpeg(path: Path, cause: str, frames: int = 0) -> Stream:
-    """`cause` is why libsndfile cannot read it."""
+    """Open a file with ffmpeg. `cause` is why libsndfile cannot read it, and `frames` is its length, if known."""
     if not (shutil.which("ffmpeg") and shutil.which("ffprobe")):
         raise PcgError(f"{path} cannot be read as sound: {cause}; install ffmpeg, or save it as WAV")
     allowed = ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS]
@@ -145,7 +158,7 @@ def _through_ffmpeg(path: Path, cause: str, frames: int = 0) -> Stream:
     entries = "stream=sample_rate,channels,duration:format=format_name"
     probe = ["ffprobe", *source, "-select_streams", "a:0", "-show_entries", entries, "-of", "json"]
     try:
-        facts = json.loads(subprocess.run(probe, capture_output=True, stdin=subprocess.DEVNULL).stdout)
+        facts = json.loads(run(probe, capture_output=True, stdin=DEVNULL).stdout)
         fs, channels = (int(facts["streams"][0][key]) for key in ("sample_rate", "channels"))
         duration = frames / fs or float(facts["streams"][0].get("duration", 0))  # a browser states none
         size = _BLOCK // channels * channels
@@ -153,16 +166,16 @@ def _through_ffmpeg(path: Path, cause: str, frames: int = 0) -> Stream:
         raise PcgError(f"{path} cannot be read as sound, even by ffmpeg; it may be cut short") from error
 
     def blocks() -> Iterator[Floats]:
-        command, done = ["ffmpeg", *source, "-map", "0:a:0", "-f", "f32le", "-"], 0
+        command = ["ffmpeg", *source, "-map", "0:a:0", "-f", "f32le", "-"]
+        done = 0
         # Complaints go to a file, since a second pipe could fill up. Closing the first one stops ffmpeg.
         with tempfile.TemporaryFile() as errors:
-            with subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
-            ) as ffmpeg:
+            with Popen(command, stdin=DEVNULL, stdout=PIPE, stderr=errors) as ffmpeg:
                 assert ffmpeg.stdout
                 while len(content := ffmpeg.stdout.read(4 * size)) >= 4 * channels:
                     count = len(content) // (4 * channels)
-                    check_duration(path, (done := done + count) / fs)
+                    done += count
+                    check_duration(path, done / fs)
                     yield np.frombuffer(content, "<f4", count * channels).reshape(-1, channels).astype(float)
             broken = ffmpeg.returncode or errors.seek(0, SEEK_END)
         if done and (broken or ("mov" in facts["format"]["format_name"] and done < (duration - 0.1) * fs)):
@@ -171,20 +184,16 @@ def _through_ffmpeg(path: Path, cause: str, frames: int = 0) -> Stream:
     return Stream(path, fs, (round(duration * fs), channels), blocks, in_pieces=True)
 
 
-class Frames(NamedTuple):
-    """The bytes that a decoder must be spared, where the frames end, their samples, and whether an index counts them."""
-
-    skip: int
-    end: int
-    samples: int
-    indexed: bool
-
-
 class Mended:
-    """An open file with `header` in place of its first `replaced` bytes, and no name to guess a format from."""
+    """A view of an open file, with `header` in place of its first `replaced` bytes.
+
+    It has no name, so libsndfile tells the format from the content alone.
+    """
 
     def __init__(self, file: BinaryIO, header: bytes = b"", replaced: int = 0) -> None:
-        self._file, self._header, self._shift, self._position = file, header, replaced - len(header), 0
+        self._file, self._header = file, header
+        self._shift = replaced - len(header)
+        self._position = 0
 
     def tell(self) -> int:
         return self._position
@@ -192,7 +201,9 @@ class Mended:
     def seek(self, offset: int, whence: int = SEEK_SET) -> int:
         if whence == SEEK_END:
             offset += self._file.seek(0, SEEK_END) - self._shift
-        self._position = max(offset + (self._position if whence == SEEK_CUR else 0), 0)
+        elif whence == SEEK_CUR:
+            offset += self._position
+        self._position = max(offset, 0)
         return self._position
 
     def readinto(self, buffer: Any) -> int:
@@ -204,7 +215,7 @@ class Mended:
         return len(content)
 
 
-def breaks_off(file: BinaryIO) -> bool:
+def _is_cut_short(file: BinaryIO) -> bool:
     """Return whether a WAV, AIFF, OGG or MP3 file ends before its own framing says that it should."""
     size, start = file.seek(0, SEEK_END), _at(file, 0, 12)
     if chunk := _wav_data(file):
@@ -216,7 +227,7 @@ def breaks_off(file: BinaryIO) -> bool:
         tail = _at(file, max(size - 70_000, 0), 70_000)
         page = tail[tail.rfind(b"OggS") :]
         return len(page) < 27 or not page[5] & 4 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
-    return mp3_frames(file).end > size
+    return _walk_mp3(file)[1] > size
 
 
 def mend_wav_size(file: BinaryIO) -> tuple[bytes, int] | None:
@@ -237,8 +248,7 @@ def mend_wav_size(file: BinaryIO) -> tuple[bytes, int] | None:
             return None
     header = _at(file, 0, offset)
     if header[:4] == b"RIFF" and size < 2**32:
-        sizes = struct.pack("<I", size - 8), struct.pack("<I", size - offset)
-        return b"RIFF" + sizes[0] + header[8:-4] + sizes[1], offset
+        return b"RIFF" + struct.pack("<I", size - 8) + header[8:-4] + struct.pack("<I", size - offset), offset
     # Only RF64 has room for sizes past 4 GB.
     chunks = header[12 if header[:4] == b"RIFF" else 20 + int.from_bytes(header[16:20], "little") : -4]
     ds64 = struct.pack("<4sIQQQI", b"ds64", 28, 44 + len(chunks) + size - offset, size - offset, 0, 0)
@@ -264,22 +274,31 @@ def _wav_data(file: BinaryIO) -> tuple[int, int] | None:
     return None
 
 
-def mp3_frames(file: BinaryIO) -> Frames:
-    """Walk an MP3 file's frames, past its tag and any stray bytes."""
-    start, samples = _at(file, 0, 10), 0
+def _walk_mp3(file: BinaryIO) -> tuple[int, int, int, bool]:
+    """Walk an MP3 file's frames, past its tag and any stray bytes.
+
+    Returns the bytes to hide from a decoder, where the frames end, their samples, and whether an index counts them.
+    """
+    start = _at(file, 0, 10)
     tag = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(start[6:])) if start[:3] == b"ID3" else 0
-    first = end = (offset := _next_frames(file, tag)) or 0
+    offset = _next_frames(file, tag)
+    first = end = offset or 0
+    samples = 0
     while offset is not None:
-        while length := _mp3_frame(header := _at(file, offset, 4)):
-            offset, samples = offset + length, samples + (1152 if header[1] & 8 else 576)
-        end, offset = offset, _next_frames(file, offset)
-    stray = first > tag
-    return Frames(first * stray, end, samples, bool(re.search(rb"Xing|Info|VBRI", _at(file, first, 44))))
+        header = _at(file, offset, 4)
+        if length := _mp3_frame(header):
+            end = offset = offset + length
+            samples += 1152 if header[1] & 8 else 576
+        else:
+            offset = _next_frames(file, offset)
+    indexed = bool(re.search(rb"Xing|Info|VBRI", _at(file, first, 44)))
+    return first if first > tag else 0, end, samples, indexed
 
 
 def _next_frames(file: BinaryIO, offset: int) -> int | None:
-    """Return where four frames in a row begin, which chance does not give."""
-    for found in re.finditer(rb"\xff(?=[\xe2-\xfb])", content := _at(file, offset, _MOST_STRAY)):
+    """Return where the next four MP3 frames in a row begin. So many do not occur by chance."""
+    content = _at(file, offset, _MOST_STRAY)
+    for found in re.finditer(rb"\xff(?=[\xe2-\xfb])", content):
         at = found.start()
         for _ in range(3):
             at += _mp3_frame(content[at : at + 4])
@@ -293,8 +312,8 @@ def _mp3_frame(header: bytes) -> int:
     if len(header) < 4 or header[0] != 0xFF or header[1] & 0xE6 != 0xE2:
         return 0
     version, rate_index = header[1] >> 3 & 3, header[2] >> 2 & 3
-    if version == 1 or rate_index == 3:
+    kilobits = _MP3_KILOBITS[version == 3][header[2] >> 4]
+    if version == 1 or rate_index == 3 or not kilobits:
         return 0
     fs = (44100, 48000, 32000)[rate_index] >> {3: 0, 2: 1, 0: 2}[version]
-    kilobits = _MP3_KILOBITS[version == 3][header[2] >> 4]
-    return kilobits and (144_000 if version == 3 else 72_000) * kilobits // fs + (header[2] >> 1 & 1)
+    return (144_000 if version == 3 else 72_000) * kilobits // fs + (header[2] >> 1 & 1)

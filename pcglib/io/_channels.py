@@ -8,10 +8,11 @@ import numpy as np
 import soxr
 
 from pcglib.io import _timestamps
-from pcglib.io.stream import MAX_CHANNELS, Channel, Parts, Stream, check_level, has_word, held, warn
+from pcglib.io.stream import MAX_CHANNELS, Channel, Parts, Stream, check_level, has_word, in_memory, warn
 from pcglib.types import Floats, PcgError
 from pcglib.waveforms import resembles
 
+Picker = Callable[[Floats], Floats]  # takes one channel from rows of samples
 _SOUND_LABELS = (  # the surest first
     r"(?i)^\W*pcg\W*([(\[].*)?$",
     r"(?i)pcg|ph?onocardio|fonocardio|phono|heart.?sound|stet[ho]",
@@ -25,7 +26,7 @@ _HEART, _LOW_BEAT, _UNCLEAR, _CONSTANT = "a heart sound", "a low beat", "unclear
 
 
 def _matching(names: Sequence[str], patterns: Sequence[str]) -> list[int]:
-    """Return the names that match the first pattern which any does."""
+    """Return the indices of the names that match a pattern: the first pattern that any of them matches."""
     found = ([i for i, name in enumerate(names) if re.search(each, name)] for each in patterns)
     return next(filter(None, found), [])
 
@@ -39,45 +40,49 @@ def one_part(path: Path, parts: Stream | Parts, channel: Channel) -> tuple[Strea
     """Open the part named as NAME or NAME/COLUMN, or else that with the sound. Returns the column too."""
     if isinstance(parts, Stream):
         return parts, channel
-    kind, names, every = parts.kind, parts.names, range(len(parts.names))
-    leaves = [name.rpartition(".")[2] if kind == "variables" else name for name in names]
-    wanted, _, column = (str(channel), "", "") if channel in names else str(channel).partition("/")
-    if isinstance(channel, str) and (
-        chosen := [i for i in every if wanted in (names[i], leaves[i])]
-        or [i for i in every if wanted.lower() == leaves[i].lower()]
-    ):
-        channel = int(column) if column.isdigit() else column or None
-    elif kind == "channels" and channel is not None:
-        chosen, channel = [_index(path, names, len(names), channel)], None
-    else:
-        leads = [kind == "channels" and re.fullmatch(r"[vV]\d", name) for name in names]
-        chosen = _matching(leaves, _SOUND_LABELS) or _matching(names, _SOUND_LABELS)
-        chosen = chosen or [i for i in every if not (_labelled_as_other(leaves[i]) or leads[i])]
-        if not chosen and kind == "channels":
-            raise PcgError(f"{path} has no PCG among its channels {', '.join(names)}; choose with --channel")
-        chosen = chosen or list(every)
-        if kind == "variables" and isinstance(channel, int) and len(chosen) > max(channel, 1):
-            chosen, channel = [chosen[channel]], None
+    chosen, channel = _candidate_parts(path, parts, channel)
     if len(chosen) == 1:
         return parts.open(chosen[0]), channel
-    names = [names[i] for i in chosen]
+    names = [parts.names[i] for i in chosen]
     # A few vectors of one length and rate, outside any cell, were recorded side by side.
-    if kind in ("channels", "variables") and len(names) <= MAX_CHANNELS and "{" not in "".join(names):
-        first, *_ = streams = [parts.open(i) for i in chosen]
+    if parts.kind in ("channels", "variables") and len(names) <= MAX_CHANNELS and "{" not in "".join(names):
+        streams = [parts.open(i) for i in chosen]
+        first = streams[0]
         if channel is None and all((each.shape, each.fs) == (first.shape[:1], first.fs) for each in streams):
             rows = np.column_stack([block for each in streams for block in each.blocks()])
-            return held(path, rows, first.fs, names), None
+            return in_memory(path, rows, first.fs, names), None
     shown = ", ".join(names if len(names) < 9 else [*names[:3], "...", names[-1]])
-    raise PcgError(
-        f"{path} holds several recordings: choose among the {kind} {shown} with --channel NAME or NAME/COLUMN"
-    )
+    advice = f"choose among the {parts.kind} {shown} with --channel NAME or NAME/COLUMN"
+    raise PcgError(f"{path} holds several recordings: {advice}")
 
 
-def one_channel(stream: Stream, channel: Channel) -> Callable[[Floats], Floats]:
-    """Return what takes, from any rows, the channel that was asked for or else the heart sound.
+def _candidate_parts(path: Path, parts: Parts, channel: Channel) -> tuple[list[int], Channel]:
+    """Return the indices of the parts that may be meant, and what is left of `channel` to choose a column."""
+    kind, names = parts.kind, parts.names
+    every = range(len(names))
+    leaves = [name.rpartition(".")[2] for name in names] if kind == "variables" else names
+    if isinstance(channel, str):
+        wanted, _, column = (channel, "", "") if channel in names else channel.partition("/")
+        chosen = [i for i in every if wanted in (names[i], leaves[i])]
+        chosen = chosen or [i for i in every if wanted.lower() == leaves[i].lower()]
+        if chosen:
+            return chosen, int(column) if column.isdigit() else column or None
+    if kind == "channels" and channel is not None:
+        return [_index(path, names, len(names), channel)], None
+    unlabelled = [i for i in every if not _labelled_as_other(leaves[i])]
+    if kind == "channels":  # V1 to V6 are the chest leads of an ECG
+        unlabelled = [i for i in unlabelled if not re.fullmatch(r"[vV]\d", names[i])]
+    chosen = _matching(leaves, _SOUND_LABELS) or _matching(names, _SOUND_LABELS) or unlabelled
+    if not chosen and kind == "channels":
+        raise PcgError(f"{path} has no PCG among its channels {', '.join(names)}; choose with --channel")
+    chosen = chosen or list(every)
+    if kind == "variables" and isinstance(channel, int) and len(chosen) > max(channel, 1):
+        return [chosen[channel]], None
+    return chosen, channel
 
-    No other signal is taken in its place.
-    """
+
+def one_channel(stream: Stream, channel: Channel) -> Picker:
+    """Return a function that takes the channel that was asked for, or else the heart sound, from rows of samples."""
     path, names, count = stream.path, stream.names, stream.channels
     if channel is None and count == len(names) == 1 and has_word(names[0], _OTHER_BEATS):
         warn(path, f"has only the channel {names[0]}, which by its label is no heart sound")
@@ -102,15 +107,18 @@ def _index(path: Path, names: Sequence[str], count: int, channel: int | str) -> 
     return int(channel)
 
 
-def _column(index: int) -> Callable[[Floats], Floats]:
+def _column(index: int) -> Picker:
     return lambda rows: rows[:, index] if rows.ndim == 2 else rows
 
 
-def _by_content(stream: Stream, names: Sequence[str]) -> Callable[[Floats], Floats]:
-    path, fs, (_, rows, middle, finite) = stream.path, stream.fs, stream.survey
+def _by_content(stream: Stream, names: Sequence[str]) -> Picker:
+    """Choose among channels without telling labels: rules 3 to 5 in `docs/formats.md`."""
+    path = stream.path
+    _, rows, middle, finite = stream.survey
     if not finite.all():
         check_level(path, map(_column(int(finite.argmin())), stream.blocks()))  # which refuses it
-    covariance, varies = np.cov(rows.T, ddof=0), np.ptp(rows, axis=0) > 0
+    varies = np.ptp(rows, axis=0) > 0
+    covariance = np.cov(rows.T, ddof=0)
     spread = np.sqrt(np.diag(covariance))
     if not varies.any():
         return _column(0)
@@ -119,7 +127,9 @@ def _by_content(stream: Stream, names: Sequence[str]) -> Callable[[Floats], Floa
     copies = spread.min() > 0.5 * spread.max() and (np.abs(covariance[0]) > 0.99 * spread * spread[0]).all()
     if stereo and copies:
         return lambda rows: rows @ (np.sign(covariance[spread.argmax()]) / spread.size)
-    kinds = np.where(varies, [_kind(name, middle[:, i], fs) for i, name in enumerate(names)], _CONSTANT)
+    kinds = np.where(
+        varies, [_kind(name, middle[:, i], stream.fs) for i, name in enumerate(names)], _CONSTANT
+    )
     possible = np.isin(kinds, (_HEART, _LOW_BEAT, _UNCLEAR))
     pool = next(each for each in (kinds == _HEART, kinds == _LOW_BEAT, possible, varies) if each.any())
     best = int(np.where(pool, spread, -1).argmax())
@@ -146,7 +156,7 @@ def _by_content(stream: Stream, names: Sequence[str]) -> Callable[[Floats], Floa
 
 
 def _kind(name: str, x: Floats, fs: float) -> str:
-    """Say what a channel looks like. A low beat may be a heart sound under rumble, or a noisy ECG."""
+    """Describe what a channel looks like. A low beat may be a heart sound under rumble, or a noisy ECG."""
     if _labelled_as_other(name):
         return "another signal"
     if x.size < max(2 * fs, 20) or fs < 200 or not np.ptp(x):

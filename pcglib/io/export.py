@@ -2,8 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
-from io import BytesIO, StringIO
-from itertools import chain
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
@@ -43,27 +42,26 @@ def as_confidences(segmentation: Segmentation, duration: float) -> str:
         (f"{start:.4f}", f"{end:.4f}", NAMES[int(state)], score)
         for (start, end, state), score in zip(sounds, scores)
     )
-    return as_csv(chain([("start_s", "end_s", "sound", "confidence")], rows))
+    return as_csv([("start_s", "end_s", "sound", "confidence"), *rows])
 
 
 def as_textgrid(segmentation: Segmentation, duration: float) -> str:
     """Return a Praat TextGrid: a tier of states, and a tier with a point at the centre of each sound."""
-    rows, sounds, text = segmentation.intervals, segmentation.sounds, StringIO()
-    spans, extent = rows[rows[:, 1] > rows[:, 0]], f"xmin = 0\nxmax = {duration:.6f}\n"
-    text.write(f'File type = "ooTextFile"\nObject class = "TextGrid"\n\n{extent}tiers? <exists>\nsize = 2\n')
-    text.write(f'item []:\nitem [1]:\nclass = "IntervalTier"\nname = "states"\n{extent}')
-    text.write(f"intervals: size = {len(spans) or 1}\n")
-    for index, (start, end, state) in enumerate(_covering(spans, duration), 1):
-        name = NAMES[int(state)]
-        text.write(f'intervals [{index}]:\nxmin = {start:.6f}\nxmax = {end:.6f}\ntext = "{name}"\n')
-    text.write(f'item [2]:\nclass = "TextTier"\nname = "sounds"\n{extent}points: size = {len(sounds)}\n')
+    rows, sounds = segmentation.intervals, segmentation.sounds
+    spans = _covering(rows[rows[:, 1] > rows[:, 0]], duration)
+    extent = f"xmin = 0\nxmax = {duration:.6f}\n"
+    text = f'File type = "ooTextFile"\nObject class = "TextGrid"\n\n{extent}tiers? <exists>\nsize = 2\nitem []:\n'
+    text += f'item [1]:\nclass = "IntervalTier"\nname = "states"\n{extent}intervals: size = {len(spans)}\n'
+    for index, (start, end, state) in enumerate(spans, 1):
+        text += f'intervals [{index}]:\nxmin = {start:.6f}\nxmax = {end:.6f}\ntext = "{NAMES[int(state)]}"\n'
+    text += f'item [2]:\nclass = "TextTier"\nname = "sounds"\n{extent}points: size = {len(sounds)}\n'
     for index, (start, end, state) in enumerate(sounds, 1):
-        text.write(f'points [{index}]:\nnumber = {(start + end) / 2:.6f}\nmark = "{NAMES[int(state)]}"\n')
-    return text.getvalue()
+        text += f'points [{index}]:\nnumber = {(start + end) / 2:.6f}\nmark = "{NAMES[int(state)]}"\n'
+    return text
 
 
-def _covering(rows: Floats, duration: float) -> Iterable[Any]:
-    return rows if len(rows) else [[0, duration, UNLABELLED]]
+def _covering(rows: Floats, duration: float) -> Floats:
+    return rows if len(rows) else np.array([[0, duration, UNLABELLED]])
 
 
 def as_text_cell(text: str) -> str:
@@ -101,12 +99,15 @@ def write(path: str | PathLike[str], recording: Recording) -> None:
     if not isinstance(recording, Recording):
         raise PcgError("write takes a path and then a Recording: use pcglib.Recording(samples, fs)")
     path = Path(path).expanduser()
-    if not (subtype := _SUBTYPES.get(path.suffix.lower())):
+    subtype = _SUBTYPES.get(path.suffix.lower())
+    if not subtype:
         raise PcgError(f"{path} must end in {' or '.join(_SUBTYPES)}")
-    if (rate := max(round(recording.fs), 1)) != recording.fs:
+    rate = max(round(recording.fs), 1)
+    if rate != recording.fs:
         warn(path, f"is resampled from {recording.fs:g} to {rate} Hz, since it can state only whole hertz")
     samples = dsp.resample(recording, rate).samples
-    if subtype != "FLOAT" and (peak := np.abs(samples).max()) and not _QUIETEST <= peak <= 1:
+    peak = np.abs(samples).max()
+    if subtype != "FLOAT" and peak and not _QUIETEST <= peak <= 1:
         change = f"down {peak:.3g}" if peak > 1 else f"up {1 / peak:.3g}"
         warn(path, f"is turned {change} times to fit 24 bits; a .wav file would keep the scale")
         samples = samples / peak

@@ -4,14 +4,13 @@ import os
 import sqlite3
 import unicodedata
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from pcglib.files import sha256
 from pcglib.io import formats
-from pcglib.io.formats import read_lightly
 from pcglib.io.stream import SHORTEST, Channel, noting_warnings
 from pcglib.types import PcgError, Recording
 
@@ -31,9 +30,9 @@ class Contents:
     recordings: list[Path]
     labels: dict[Path, Path]
     orphans: list[str]
-    skipped: dict[Path, str] = field(default_factory=dict)
-    unused_labels: dict[Path, Path] = field(default_factory=dict)  # a recording's second file of labels
-    uncorrected: set[Path] = field(default_factory=set)  # recordings whose labels are as `segment` wrote them
+    skipped: dict[Path, str]
+    unused_labels: dict[Path, Path]  # a recording's second file of labels
+    uncorrected: set[Path]  # recordings whose labels are as `segment` wrote them
 
 
 def scan(
@@ -71,7 +70,11 @@ def scan(
                 recordings.append(path)
         except PcgError as error:
             skipped[path] = str(error)
+    return _paired(recordings, marks, skipped)
 
+
+def _paired(recordings: list[Path], marks: list[tuple[str, Path]], skipped: dict[Path, str]) -> Contents:
+    """Give each recording its labels. `marks` has each label file with a stem that it holds labels for."""
     by_stem: dict[str, list[Path]] = {}
     for path in recordings:
         by_stem.setdefault(unicodedata.normalize("NFC", path.stem), []).append(path)
@@ -82,12 +85,16 @@ def scan(
     for stem, path in sorted(marks, key=lambda mark: (mark[1] in ours, _precedence(mark[1]))):
         alike = by_stem.get(unicodedata.normalize("NFC", stem), [])  # a Mac stores an accent apart
         owners = [each for each in alike if each.parent == path.parent] or (alike if len(alike) == 1 else [])
-        unused |= {owner: path for owner in owners if owner in labels and labels[owner].parent == path.parent}
-        labels |= {owner: path for owner in owners if owner not in labels}
-        if not owners:
-            orphans.append(str(path) if path.name.startswith(stem) else f"{stem} in {path}")
-            if path.name.startswith(stem):
-                skipped[path] = f"{path} holds labels, for no recording here"
+        for owner in owners:
+            if owner not in labels:
+                labels[owner] = path
+            elif labels[owner].parent == path.parent:
+                unused[owner] = path
+        if not owners and path.name.startswith(stem):
+            orphans.append(str(path))
+            skipped[path] = f"{path} holds labels, for no recording here"
+        elif not owners:
+            orphans.append(f"{stem} in {path}")
     uncorrected = {owner for owner, path in labels.items() if path in ours}
     return Contents(sorted(recordings), labels, orphans, skipped, unused, uncorrected)
 
@@ -96,10 +103,8 @@ def _as_written(labels: set[Path]) -> set[Path]:
     """Return the files that `pcglib segment` wrote, and that nobody has changed."""
     written = set()
     for path in {each.absolute().with_name(LEDGER) for each in labels}:
-        with (
-            suppress(sqlite3.Error),
-            closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as ledger,
-        ):
+        address = f"{path.as_uri()}?mode=ro"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as ledger:
             # A file without a result is older than the ledger, and may have been corrected before it was listed.
             written |= {row[0] for row in ledger.execute("SELECT sha256 FROM written WHERE result != ''")}
     return {path for path in labels if written and sha256(path) in written}
@@ -112,9 +117,10 @@ def _precedence(labels: Path) -> tuple[bool, ...]:
 
 
 def _try_reading(path: Path, fs: float | None, channel: Channel) -> None:
+    """Raise a PcgError unless a file can be read as a recording."""
     try:
         with noting_warnings():  # they are given when it is read again
-            recording = read_lightly(path, fs, channel)
+            recording = formats.read_lightly(path, fs, channel)
     except MemoryError as error:
         raise PcgError(f"{path} does not fit in memory") from error
     if not isinstance(recording, Recording):

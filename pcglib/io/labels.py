@@ -64,19 +64,18 @@ def pascal_marks(path: Path, rows: list[Row] | None = None) -> dict[str, list[tu
         if set(_PASCAL_COLUMNS) <= set(names):
             file, sound, location = map(names.index, _PASCAL_COLUMNS)
             marks: dict[str, list[tuple[float, int]]] = {}
-            for row, sample in zip(rows[index + 1 :], tables.column(path, rows[index + 1 :], location)):
-                cells = row.cells + [""] * len(names)
-                if cells[sound].lower() not in ("s1", "s2") or sample % 1 or not cells[file]:
+            body = rows[index + 1 :]
+            for row, sample in zip(body, tables.column(path, body, location)):
+                name, label = row.cell(file), row.cell(sound).lower()
+                if label not in ("s1", "s2") or sample % 1 or not name:
                     raise PcgError(f"{path} needs a file, S1 or S2, and a whole sample on line {row.line}")
-                marks.setdefault(Path(cells[file].replace("\\", "/")).stem, []).append(
-                    (sample, _STATES[cells[sound].lower()])
-                )
+                marks.setdefault(Path(name.replace("\\", "/")).stem, []).append((sample, _STATES[label]))
             return marks
     return {}
 
 
 def holds_intervals(path: Path) -> bool:
-    """Tell start, end and state from time, sample and marker: intervals do not run into the next."""
+    """Return whether a file has rows of start, end and state. Unlike time, sample and marker, these do not overlap."""
     rows = _rows(path, tables.decode(start_of(path)[:4096]).splitlines())
     marks = [
         row for row in rows if _state(row) is not None and all(map(tables.NUMBER.fullmatch, row.cells[:2]))
@@ -89,19 +88,22 @@ def holds_intervals(path: Path) -> bool:
 
 
 def _rows(path: Path, lines: list[str]) -> list[Row]:
+    """Split lines into rows of start, end and label, without what Audacity and pandas add."""
     # Audacity puts the frequency range of a label on a line of its own, after a backslash.
     rows = [row for row in tables.split(path, lines, tables.find_delimiter(lines)) if row.cells[:1] != ["\\"]]
     header = rows[0].cells if rows else []
     named = [[i for i, name in enumerate(header) if has_word(name, each)] for each in _INTERVAL_COLUMNS]
     if all(named):
-        return [Row(line, ["".join(cells[i : i + 1]) for i, *_ in named]) for line, cells in rows]
-    # pandas numbers the rows under an empty name. A first row 0, 1, 2 is a label if the next goes on from it.
-    indexed = header[:1] == [""] and all(row.cells[0].isdigit() for row in rows[1:])
-    indexed |= len(rows) > 1 and all(
-        len(cells) == 4 and cells[0] == str(i) for i, (_, cells) in enumerate(rows)
-    )
-    rows = [Row(line, cells[indexed:]) for line, cells in rows]
-    return rows[len(rows) > 1 and rows[0].cells == ["0", "1", "2"] and rows[1].cells[0][:1] != "1" :]
+        return [Row(row.line, [row.cell(found[0]) for found in named]) for row in rows]
+    # pandas numbers the rows, under an empty name if there is a header.
+    headed = header[:1] == [""] and all(row.cells[0].isdigit() for row in rows[1:])
+    counted = all(len(row.cells) == 4 and row.cells[0] == str(i) for i, row in enumerate(rows))
+    if headed or (counted and len(rows) > 1):
+        rows = [Row(line, cells[1:]) for line, cells in rows]
+    # It numbers the columns too. But a first row 0, 1, 2 is a label if the next goes on from it.
+    if len(rows) > 1 and rows[0].cells == ["0", "1", "2"] and not rows[1].cells[0].startswith("1"):
+        return rows[1:]
+    return rows
 
 
 def _label(row: Row) -> str:
@@ -115,12 +117,13 @@ def _state(row: Row) -> int | None:
 
 
 def _intervals(path: Path, rows: list[Row]) -> Segmentation:
-    timed = (len(row.cells) > 2 and any(map(tables.NUMBER.fullmatch, row.cells[:2])) for row in rows)
-    if (first := next((i for i, found in enumerate(timed) if found), None)) is None:
+    """Return the segmentation in rows of start, end and label, which may follow a title."""
+    timed = [len(row.cells) > 2 and any(map(tables.NUMBER.fullmatch, row.cells[:2])) for row in rows]
+    if not any(timed):
         raise PcgError(f"{path} has no rows of start, end and label")
     intervals, unknown = [], set()
     in_words = any(_label(row) in _STATES for row in rows)  # so any text is a label
-    for row in rows[first:]:
+    for row in rows[timed.index(True) :]:
         start, end, label = tables.number(path, row, 0), tables.number(path, row, 1), _label(row)
         if end < start:
             raise PcgError(f"{path} has an interval that ends before it starts on line {row.line}")
@@ -154,7 +157,8 @@ def _filled(path: Path, sounds: Floats) -> Segmentation:
     centres, longest = rows[:, :2].mean(axis=1), np.inf
     skips: list[int] = []
     for phase in (SYSTOLE, DIASTOLE):
-        if (gaps := np.flatnonzero(rows[:, 2] == phase)).size:
+        gaps = np.flatnonzero(rows[:, 2] == phase)
+        if gaps.size:
             times = centres[gaps + 1] - centres[gaps - 1]
             usual = percentile_filter(np.pad(times, _NEIGHBOURS, "symmetric"), 25, _NEIGHBOURS)
             skips += list(gaps[times > np.minimum(2 * usual[_NEIGHBOURS:-_NEIGHBOURS], longest)])
@@ -162,16 +166,13 @@ def _filled(path: Path, sounds: Floats) -> Segmentation:
     if skips:
         rows[skips, 2] = UNLABELLED
         start, end, _ = rows[min(skips)]
-        warn(
-            path,
-            f"seems to leave beats unmarked, so {len(skips)} of its gaps are not scored; "
-            f"the first is from {start:.2f} to {end:.2f} s",
-        )
+        first = f"the first is from {start:.2f} to {end:.2f} s"
+        warn(path, f"seems to leave beats unmarked, so {len(skips)} of its gaps are not scored; {first}")
     return Segmentation(rows)
 
 
 def _challenge_states(path: Path, recording: Recording) -> Segmentation:
-    """Stretches marked as noise are unlabelled. So are the first and last, which the recording's ends cut."""
+    """Read a Challenge 2016 file. Noise is unlabelled, as are the first and last states, which the recording's ends cut."""
     from scipy.io import loadmat
 
     with reading(path, "Challenge 2016 states"):
@@ -182,6 +183,5 @@ def _challenge_states(path: Path, recording: Recording) -> Segmentation:
             in_noise = {"(N": True, "N)": False}.get(name, in_noise)
             states.append(UNLABELLED if in_noise else _STATES.get(name.lower(), UNLABELLED))
         states[0] = states[-1] = UNLABELLED
-        return Segmentation(
-            np.column_stack([starts, np.maximum(starts, [*starts[1:], recording.duration]), states])
-        )
+        ends = np.maximum(starts, [*starts[1:], recording.duration])
+        return Segmentation(np.column_stack([starts, ends, states]))

@@ -3,7 +3,7 @@ import pytest
 
 import pcglib
 from pcglib import PcgError, PcgWarning, Recording, Segmentation, simulate
-from pcglib.io import export, folders, read_labels
+from pcglib.io import export, folders, read_labels, tables
 from pcglib.types import S1, S2
 
 pytestmark = pytest.mark.filterwarnings("error::pcglib.PcgWarning")
@@ -181,3 +181,20 @@ def test_a_folder_pairs_recordings_with_labels_and_names_the_rest(tmp_path):
     assert read_labels(tmp_path / "timing.csv", Recording(np.zeros(4000), 1000, "c.wav")).of(S1).tolist() == [
         [0.5, 0.5]
     ]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "text", ["t,Иван\n" + SECONDS, "0.5\t0.7\tÉ\n1.5\t1.7\tÉ\n", "0.5\t0.7\t°C\n"], ids=range(3)
+)
+def test_a_table_is_decoded_though_it_looks_nothing_like_prose(text, encoding):
+    assert tables.decode(text.encode(encoding)) == text
+
+
+def test_stray_bytes_that_windows_text_lacks_do_not_spoil_a_serial_log(tmp_path):
+    assert np.array_equal(read(tmp_path, "\x81\x00\x9d\r\n" + SERIAL, 2000, "latin-1").samples, COUNTS)
+
+
+def test_bytes_that_are_no_text_are_refused_by_name(tmp_path):
+    with pytest.raises(PcgError, match=r"log\.csv has no rows of numbers"):
+        read(tmp_path, "\x00\x01\x02" * 999, 2000)
