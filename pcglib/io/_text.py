@@ -117,10 +117,10 @@ def _from_lines(path: Path, lines: list[str], fs: float | None, lines_before: in
         rows = _without_padding(rows)
     cells, columns = _usual_shape(path, rows)
     if len(columns) > max(MAX_CHANNELS, len(names)):
-        (line, long), *more = (row for row in rows if len(row.cells) > MAX_CHANNELS)
+        (number, long), *more = (row for row in rows if len(row.cells) > MAX_CHANNELS)
         if more:
             raise PcgError(f"{path} is a table of {len(long)} columns, so it is not a recording")
-        samples = tables.column(path, [Row(line, [cell]) for cell in long], 0)
+        samples = tables.column(path, [Row(number, [cell]) for cell in long], 0)
         return in_memory(path, samples, unless_overridden(path, stated, fs))
     first = 1 if _is_numbered_header(rows) else _first_data_row(rows, cells, columns, named=bool(names))
     above, rows = rows[:first], rows[first:]
