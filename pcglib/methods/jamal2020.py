@@ -15,7 +15,7 @@ from scipy.signal import find_peaks
 from scipy.signal.windows import hann
 
 from pcglib import dsp
-from pcglib.methods import sound_finding
+from pcglib.methods.sound_finding import Indices, edges_at_level, name_by_gaps
 from pcglib.transforms.fsst import fsst
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, Recording, Segmentation
 
@@ -30,7 +30,7 @@ THRESHOLDS = {"normal": (0.7, 0.0), "systolic": (0.7, 0.3), "diastolic": (0.9, 0
 FLOOR, SMOOTHING, SEPARATION = 0.05, 0.05, 0.1
 WINDOW = hann(258)[1:-1]  # MATLAB's hanning leaves out the two zeros
 WINDOW_SECONDS = WINDOW.size / RATE
-ENERGY_SHARE = 0.95
+_SHARE = 0.95  # of the energy, in `frequency_range`
 DEPTH = 45.0  # dB: how far under its brightest point a picture of the transform reaches
 CONTRAST = 10.0  # dB by which a murmur stands out
 _BINS = 3  # the narrowest murmur: on the train split, no heart without one shows as many in a row
@@ -96,7 +96,7 @@ def envelope(
     return np.where(smoothed >= floor, smoothed, 0.0)
 
 
-def energy_peaks(energy: Floats, separation: float = SEPARATION) -> sound_finding.Indices:
+def energy_peaks(energy: Floats, separation: float = SEPARATION) -> Indices:
     """Find the envelope's peaks; of two within `separation` seconds, the higher.
 
     Parameters
@@ -133,7 +133,7 @@ def classify(heights: Floats, up: float, lo: float) -> Names:
     return np.select([heights > up * highest, heights > lo * highest], ["S1", "S2"], "murmur")
 
 
-def counted_threshold(energy: Floats, peaks: sound_finding.Indices, per_beat: int) -> float:
+def counted_threshold(energy: Floats, peaks: Indices, per_beat: int) -> float:
     """Return the threshold that `per_beat` peaks a beat exceed: our stand-in for the authors' adjustment by eye.
 
     Parameters
@@ -154,12 +154,7 @@ def counted_threshold(energy: Floats, peaks: sound_finding.Indices, per_beat: in
     return float(heights[count - 1 : count + 1].mean() / heights[0]) if heights.size > count else 0.0
 
 
-def lower_threshold(energy: Floats, peaks: sound_finding.Indices) -> float:
-    """Return the `lo` that leaves two sounds a beat."""
-    return counted_threshold(energy, peaks, 2)
-
-
-def rename_by_timing(peaks: sound_finding.Indices, names: Names) -> Names:
+def rename_by_timing(peaks: Indices, names: Names) -> Names:
     """Keep the murmurs, but tell S1 from S2 by the gaps between them. This is not in the paper.
 
     Parameters
@@ -172,20 +167,14 @@ def rename_by_timing(peaks: sound_finding.Indices, names: Names) -> Names:
     >>> rename_by_timing(np.array([0, 600, 2000, 2600]), np.array(["S2", "S1", "S2", "S1"])).tolist()
     ['S1', 'S2', 'S1', 'S2']
     """
-    renamed, sounds = names.copy(), names != "murmur"
+    renamed = names.copy()
+    sounds = names != "murmur"
     if sounds.sum() >= 3:
-        renamed[sounds] = np.where(
-            sound_finding.name_by_gaps(np.diff(peaks[sounds]) / RATE) == S1, "S1", "S2"
-        )
+        renamed[sounds] = np.where(name_by_gaps(np.diff(peaks[sounds]) / RATE) == S1, "S1", "S2")
     return renamed
 
 
-def extents(energy: Floats, peaks: sound_finding.Indices) -> Floats:
-    """Return a (start, end) row in seconds for each peak."""
-    return np.column_stack(sound_finding.edges_at_level(energy, RATE, peaks, _EDGE))
-
-
-def as_segmentation(energy: Floats, peaks: sound_finding.Indices, names: Names) -> Segmentation:
+def as_segmentation(energy: Floats, peaks: Indices, names: Names) -> Segmentation:
     """Return the peaks named S1 and S2 as sounds, with systole and diastole between them.
 
     Parameters
@@ -202,10 +191,9 @@ def as_segmentation(energy: Floats, peaks: sound_finding.Indices, names: Names) 
     sounds = names != "murmur"
     if not sounds.any():
         return Segmentation.empty("the energy envelope has no peak")
-    starts, ends = extents(energy, peaks[sounds]).T
-    return Segmentation.from_sounds(
-        starts, ends, np.where(names[sounds] == "S1", S1, S2), duration=energy.size / RATE
-    )
+    starts, ends = edges_at_level(energy, RATE, peaks[sounds], _EDGE)
+    states = np.where(names[sounds] == "S1", S1, S2)
+    return Segmentation.from_sounds(starts, ends, states, duration=energy.size / RATE)
 
 
 class NamedPeaks(NamedTuple):
@@ -213,7 +201,7 @@ class NamedPeaks(NamedTuple):
 
     signal: Recording
     energy: Floats
-    peaks: sound_finding.Indices
+    peaks: Indices
     names: Names
 
     @property
@@ -305,7 +293,7 @@ def murmur_range(
     (nan, nan)
     """
     power, hertz = np.abs(squeezed.values) ** 2, squeezed.frequency.values
-    clear = np.array([1, -1]) / hertz[1] / 4  # of the sounds' smear, by a quarter of the window
+    clear = np.array([1, -1]) / hertz[1] / 4  # a quarter of the window off each end, where the sounds smear
     spans = (np.searchsorted(squeezed.time.values, found.of(state) + clear) for state in (SYSTOLE, DIASTOLE))
     pauses = [[power[:, a:b].mean(axis=1) for a, b in each if b > a] for each in spans]
     if not all(pauses):
@@ -316,14 +304,12 @@ def murmur_range(
     return (float(bands[0][0]), float(bands[-1][1])) if bands else (np.nan, np.nan)
 
 
-def frequency_range(
-    squeezed: xr.DataArray, spans: Floats, share: float = ENERGY_SHARE
-) -> tuple[float, float]:
+def frequency_range(squeezed: xr.DataArray, spans: Floats) -> tuple[float, float]:
     """Return the band in hertz that holds the central 95 % of the energy inside the spans; NaN without any."""
     power = np.zeros(squeezed.sizes["frequency"])
     for first, stop in np.searchsorted(squeezed.time.values, spans):
         power += (np.abs(squeezed.values[:, first:stop]) ** 2).sum(axis=1)
     if not power.any():
         return np.nan, np.nan
-    low, high = np.searchsorted(power.cumsum() / power.sum(), [(1 - share) / 2, (1 + share) / 2])
+    low, high = np.searchsorted(power.cumsum() / power.sum(), [(1 - _SHARE) / 2, (1 + _SHARE) / 2])
     return float(squeezed.frequency[low]), float(squeezed.frequency[high])

@@ -8,6 +8,7 @@ See `notebooks/1_papadaniil2014.ipynb`.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
 from pcglib import dsp
-from pcglib.methods import sound_finding
+from pcglib.methods.sound_finding import LONGEST, SHORTEST, by_timing, pick_sounds
 from pcglib.transforms.emd import eemd
 from pcglib.transforms.kurtosis import GAUSSIAN, bootstrap_kurtosis, gaussian_interval, sliding_kurtosis
 from pcglib.types import Floats, PcgError, Recording, Segmentation
@@ -34,8 +35,13 @@ WINDOWS = {
     "section IV-C": tuple(80 * step / RATE for step in range(1, 6)),
     "worked example": tuple(70 * step / RATE for step in range(1, 7)),
 }
-DEFAULT_WINDOWS, PICKER, LEVEL, SEPARATION = "section IV-C", "product", 0.55, 0.21
-_LOWER_LEVEL, _LONG_GAP = 0.2, 0.8
+DEFAULT_WINDOWS = "section IV-C"
+# The peak picker, as `find_starts` describes it.
+PICKER = "product"
+LEVEL, _LOWER_LEVEL = 0.55, 0.2
+SEPARATION = 0.21  # s
+_LONG_GAP = 0.8  # cycles
+_PHASE_WINDOW = 0.035  # s: of the kurtosis in `phases`
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,10 +250,14 @@ def multiply_kurtosis(
     """
     if isinstance(windows, str) and windows not in WINDOWS:
         raise PcgError(f"windows must be lengths in seconds, or one of {', '.join(WINDOWS)}")
-    lengths, rows = WINDOWS[windows] if isinstance(windows, str) else windows, np.asarray(imfs)
-    starts, ends, count = np.zeros(rows.shape[1]), np.zeros(rows.shape[1]), 0
-    for vector in (slide(imf, seconds) for seconds in lengths for imf in rows):
-        if np.abs(vector.extremes - excess * GAUSSIAN).max() > gaussian_interval(vector.length, q)[1]:
+    lengths = WINDOWS[windows] if isinstance(windows, str) else windows
+    rows = np.asarray(imfs)
+    starts, ends = np.zeros((2, rows.shape[1]))
+    count = 0
+    for seconds, imf in product(lengths, rows):
+        vector = slide(imf, seconds)
+        tested = vector.extremes - GAUSSIAN if excess else vector.extremes
+        if np.abs(tested).max() > gaussian_interval(vector.length, q)[1]:
             starts += vector.logs[: starts.size]
             ends += vector.logs[vector.length :]
             count += 1
@@ -313,12 +323,12 @@ def find_starts(
     """
     score = rise(products.starts, picker)
     gap = long_gap * dsp.cycle_length(products.starts, RATE)
-    starts = sound_finding.pick_sounds(score, RATE, level, separation, lower_level, gap)
+    starts = pick_sounds(score, RATE, level, separation, lower_level, gap)
     if look_back:
         step = np.diff(products.starts, prepend=products.starts[0])
         firsts = (starts - round(look_back * RATE)).clip(0)
         starts = np.array([first + step[first : last + 1].argmax() for first, last in zip(firsts, starts)])
-    return starts[starts + round(sound_finding.SHORTEST * RATE) < score.size] / RATE
+    return starts[starts + round(SHORTEST * RATE) < score.size] / RATE
 
 
 def find_ends(products: Products, starts: Floats, *, picker: str = PICKER) -> Floats:
@@ -336,10 +346,7 @@ def find_ends(products: Products, starts: Floats, *, picker: str = PICKER) -> Fl
     array([0.6])
     """
     score = rise(products.ends, picker)
-    spans = (
-        np.round(starts * RATE)[:, None]
-        + np.round([sound_finding.SHORTEST * RATE, sound_finding.LONGEST * RATE])
-    ).astype(int)
+    spans = (np.round(starts * RATE)[:, None] + np.round([SHORTEST * RATE, LONGEST * RATE])).astype(int)
     spans[:, 0] = spans[:, 0].clip(max=score.size - 1)
     return np.array([first + score[first : last + 1].argmax() for first, last in spans]) / RATE
 
@@ -357,7 +364,7 @@ def name_sounds(starts: Floats, ends: Floats, duration: float) -> Segmentation:
     >>> name_sounds(np.array([0, 0.3, 1]), np.array([0.1, 0.4, 1.1]), 2).sounds[:, 2]  # S1, S2, S1
     array([1., 3., 1.])
     """
-    return sound_finding.by_timing(starts, ends, duration)
+    return by_timing(starts, ends, duration)
 
 
 def extract(filtered: Recording, imfs: Floats, segmentation: Segmentation) -> Recording:
@@ -376,45 +383,6 @@ def extract(filtered: Recording, imfs: Floats, segmentation: Segmentation) -> Re
     return filtered.with_samples(imfs.sum(axis=0) * segmentation.mask(filtered))
 
 
-def detect(
-    imfs: Floats,
-    *,
-    q: float = Q,
-    windows: str | Sequence[float] = DEFAULT_WINDOWS,
-    picker: str = PICKER,
-    level: float = LEVEL,
-    separation: float = SEPARATION,
-    excess: bool = False,
-    **picking: float,
-) -> Segmentation:
-    """Find and name the sounds in the selected IMFs (section III-C). Further options are those of `find_starts`."""
-    if len(imfs) == 0:
-        return Segmentation.empty("no IMF passes all three criteria")
-    products = multiply_kurtosis(imfs, windows, q, excess=excess)
-    if products.count == 0:
-        return Segmentation.empty("the kurtosis never leaves the Gaussian interval")
-    starts = find_starts(products, picker=picker, level=level, separation=separation, **picking)
-    return name_sounds(starts, find_ends(products, starts, picker=picker), products.starts.size / RATE)
-
-
-def selected_imfs(
-    recording: Recording,
-    *,
-    energy: float = ENERGY,
-    q: float = Q,
-    draws: int = DRAWS,
-    seed: int = 0,
-    **eemd_options: Any,
-) -> tuple[Floats, float]:
-    """Run every step up to the choice of IMFs. Returns those chosen, and the q that chose them."""
-    filtered = preprocess(recording)
-    imfs = decompose(filtered, seed=seed, **eemd_options)
-    if len(imfs) == 0:
-        return imfs.values, q
-    selection = select(measure(filtered, imfs, draws=draws, seed=seed), energy=energy, q=q)
-    return imfs.values[selection.chosen], selection.q
-
-
 def segment(
     recording: Recording,
     *,
@@ -425,6 +393,10 @@ def segment(
     separation: float = SEPARATION,
     lower_level: float = _LOWER_LEVEL,
     long_gap: float = _LONG_GAP,
+    energy: float = ENERGY,
+    q: float = Q,
+    draws: int = DRAWS,
+    seed: int = 0,
     **options: Any,
 ) -> Segmentation:
     """Run the whole scheme.
@@ -437,9 +409,10 @@ def segment(
         A key of `WINDOWS`, or the seconds of each window in which the kurtosis is taken.
     picker, level, separation, lower_level, long_gap
         As for `find_starts`.
-    options
-        `energy` and `q` of `select`, `draws` of `measure`, and any arguments of `pcglib.eemd`, such as
-        `trials`.
+    energy, q, draws
+        As for `select` and `measure`.
+    seed, options
+        The seed of the EEMD and of the bootstrap, and any other arguments of `pcglib.eemd`, such as `trials`.
 
     Examples
     --------
@@ -447,26 +420,34 @@ def segment(
     >>> round(segment(simulate.heart(5, fs=2000, heart_rate=60).recording, trials=10).timings()["cycle"], 1)
     1.0
     """
-    imfs, q = selected_imfs(recording, beta=beta, **options)
-    return detect(
-        imfs,
-        q=q,
-        windows=windows,
+    filtered = preprocess(recording)
+    imfs = decompose(filtered, beta=beta, seed=seed, **options).values
+    if len(imfs):
+        selection = select(measure(filtered, imfs, draws=draws, seed=seed), energy=energy, q=q)
+        imfs = imfs[selection.chosen]
+    if len(imfs) == 0:
+        return Segmentation.empty("no IMF passes all three criteria")
+    products = multiply_kurtosis(imfs, windows, selection.q)
+    if products.count == 0:
+        return Segmentation.empty("the kurtosis never leaves the Gaussian interval")
+    starts = find_starts(
+        products,
         picker=picker,
         level=level,
         separation=separation,
         lower_level=lower_level,
         long_gap=long_gap,
     )
+    return name_sounds(starts, find_ends(products, starts, picker=picker), filtered.duration)
 
 
-def phases(imf: Floats, start: float, end: float, window: float = 0.035) -> tuple[Floats, Floats]:
+def phases(imf: Floats, start: float, end: float) -> tuple[Floats, Floats]:
     """Split a sound into three phases where its kurtosis changes fastest (section V-F).
 
     Returns the absolute derivative of the kurtosis, and the times of its two highest inner peaks that lie
     10 ms from each other and from the edges. A sound without such peaks gives fewer.
     """
-    change = np.abs(np.diff(sliding_kurtosis(imf, round(window * RATE)), prepend=GAUSSIAN))
+    change = np.abs(np.diff(sliding_kurtosis(imf, round(_PHASE_WINDOW * RATE)), prepend=GAUSSIAN))
     margin = round(0.01 * RATE)
     first = round(start * RATE) + margin
     peaks = first + find_peaks(change[first : round(end * RATE) - margin], distance=margin)[0]

@@ -14,6 +14,7 @@ from pcglib.experiments.claims import listed, published
 from pcglib.methods import jamal2020 as method
 from pcglib.metrics.uncertainty import mean_interval
 from pcglib.papers.jamal2020 import appendix, claims, experiments, tables
+from pcglib.papers.jamal2020 import method as steps
 from pcglib.papers.jamal2020.original import name_peaks
 from pcglib.runner import notebook
 from pcglib.runner.reproduce import notebooks
@@ -95,7 +96,7 @@ def test_the_lower_threshold_keeps_a_faint_s2_and_drops_the_murmur():
     heart = case(s2_level=0.55, murmur=simulate.Murmur(level=0.3, band=(90, 200)))
     energy = method.envelope(method.preprocess(heart.recording), floor=0.01)
     peaks = method.energy_peaks(energy)
-    names = method.classify(energy[peaks], 1, method.lower_threshold(energy, peaks))
+    names = method.classify(energy[peaks], 1, method.counted_threshold(energy, peaks, 2))
     sounds = np.isin(experiments.actual_names(heart, peaks / method.RATE), ["S1", "S2"])
     assert not sounds.all() and np.array_equal(names != "murmur", sounds)
 
@@ -195,12 +196,12 @@ def test_a_user_s_cases_keep_their_groups_and_what_is_left_out_is_said():
         replace(heart.excerpt(0, 1), name="brief"),
         replace(heart, name="mute", recording=Recording(np.zeros(10_000), 2000)),
     ]
-    marked, files = experiments.by_group(cases, {"ill": "both"}, 8, said.append)
+    marked, files = experiments.yours(cases, {"ill": "both"}, 8, said.append)
     assert {group: len(each) for group, each in files.items()} == {"ill": 1, "well": 1}
     assert list(marked) == ["ill"] and experiments.kind(marked["ill"][0]) == "diastolic"
     assert all(name in " ".join(said) for name in ("bare", "brief", "mute", "no interval: ill"))
     with pytest.raises(PcgError, match="murmurs must"):
-        experiments.by_group(cases, {"sick": "systolic"}, 8, said.append)
+        experiments.yours(cases, {"sick": "systolic"}, 8, said.append)
     assert len(set(tables.stems(["a b", "A/B", "é", "ü"]).values())) == 4
 
 
@@ -208,7 +209,7 @@ def test_labels_that_are_only_peaks_lose_no_sound_to_the_excerpt():
     heart = case(s2_level=0.5)
     starts, _, states = heart.truth.sounds.T
     marks = Segmentation.from_sounds(starts, starts, states, duration=starts[-1])
-    marked, _ = experiments.by_group([replace(heart, reference=marks)], {}, 8, print)
+    marked, _ = experiments.yours([replace(heart, reference=marks)], {}, 8, print)
     counts = experiments.confusion({"": name_peaks}, marked["Normal"]).sel(form=experiments.BEST)
     assert (counts.right.item(), counts.total.item()) == (10, 10)
 
@@ -300,8 +301,10 @@ def test_an_outline_gives_a_short_and_a_long_sound_of_one_height_the_same_peak()
     samples = np.zeros(4000)
     samples[1000:1020] = samples[3000:3200] = 1
     signal = Recording(samples, method.RATE)
-    outline = appendix.changes(USUAL | {"smoothing": "maximum over 50 ms"})["envelope"]
-    assert method.envelope(signal, **outline)[[1010, 3100]] == pytest.approx([1, 1])
+    outline = appendix.under(lambda x: steps.envelope(x), USUAL | {"smoothing": "maximum over 50 ms"})[
+        "squared"
+    ]
+    assert outline(signal)[[1010, 3100]] == pytest.approx([1, 1])
     assert method.envelope(signal)[1010] == pytest.approx(0.2, abs=0.01)
 
 

@@ -17,9 +17,8 @@ from pcglib.methods import ari2008, naseri2013
 from pcglib.methods import papadaniil2014 as method
 from pcglib.methods.vepa2008 import simplicity
 from pcglib.metrics import peaks
-from pcglib.papers.papadaniil2014 import appendix, claims, experiments, figures, reuse, tables, tuning
+from pcglib.papers.papadaniil2014 import appendix, claims, experiments, figures, tables, tuning
 from pcglib.papers.papadaniil2014 import method as steps
-from pcglib.papers.papadaniil2014._scoring import counted
 from pcglib.papers.papadaniil2014.original import find_sounds
 from pcglib.runner import notebook
 from pcglib.runner.reproduce import notebooks
@@ -63,7 +62,9 @@ def test_abrupt_bursts_are_found_to_the_millisecond():
     t, starts = np.arange(12000) / 4000, np.array([0.3, 0.6, 1.2, 1.5, 2.1, 2.4])
     on = ((t[:, None] >= starts) & (t[:, None] < starts + 0.1)).any(axis=1)
     x = on * np.cos(2 * np.pi * 100 * t) + np.random.default_rng(0).normal(0, 0.01, t.size)
-    found = method.detect(x[None], picker="product")
+    products = method.multiply_kurtosis(x[None])
+    onsets = method.find_starts(products)
+    found = method.name_sounds(onsets, method.find_ends(products, onsets), 3)
     np.testing.assert_allclose(found.sounds, np.c_[starts, starts + 0.1, [S1, S2] * 3], atol=0.002)
     kept = method.extract(Recording(x, 4000), x[None], found).samples
     assert np.array_equal(kept[1220:1580], x[1220:1580]) and not kept[1620:2380].any()
@@ -118,7 +119,7 @@ def test_a_missed_sound_spoils_two_cycles_or_by_the_loose_count_one():
     both = xr.Dataset(
         {name: ("reading", [row[name]] * len(READINGS)) for name in row}, {"reading": list(READINGS)}
     )
-    cp = counted(both).cp.to_series()
+    cp = experiments.with_cycle_count(both).cp.to_series()
     assert cp.pop("cycle_count: its own two sounds") == pytest.approx(200 / 3)
     np.testing.assert_allclose(cp, 100 / 3)
 
@@ -187,7 +188,9 @@ def test_the_experiments_take_a_stranger_s_functions_and_groups():
 
     stress = experiments.stress_test(functions, experiments.in_groups(cases), 2)
     assert stress.qp.notnull().all() and stress.source.values.tolist() == [[0, 0], [0, 1]]
-    levels = tables.by_noise_level(stress.sel(signal="patients"), "mine")
+    levels = tables.by_noise_level(
+        stress.sel(signal="patients").assign_coords(scheme=[experiments.OURS, "deaf"])
+    )
     assert levels.qp[30] > levels.qp[-15]
     one = figures.stress(stress.sel(signal=["healthy"]), {"qp": "Qp"})
     assert one.axes[0].get_legend_handles_labels()[1] == ["mine", "deaf"]
@@ -218,7 +221,7 @@ def test_what_a_user_s_cases_lack_is_said():
     assert [sentence.rpartition(": ")[2] for sentence in said] == ["mine/3.", "mine/2.", "mine/1."]
     assert [case.name for case in found.scored] == ["mine/2", "mine/0"]
     assert (experiments.evaluate({"peaks": ari2008.segment}, found.scored).qp > 80).all()
-    with pytest.raises(pcglib.PcgError, match="none of your recordings"):
+    with pytest.raises(pcglib.PcgError, match="every one of your recordings"):
         experiments.yours([silent], said.append)
 
 
@@ -256,22 +259,6 @@ def test_the_notebook_runs_on_a_user_s_folder_with_their_settings(tmp_path, own_
     assert "0.wav" in (reports / "run.json").read_text() and not (reports / "claims.csv").exists()
 
 
-def test_a_step_is_shared_by_its_inputs_and_only_inside_one_block():
-    calls, x = [], np.arange(1000.0)
-
-    def total(values, *, scale=1):
-        calls.append(scale)
-        return scale * values.sum()
-
-    with reuse.sharing():
-        assert [reuse.shared(total, each) for each in (x, x.copy())] == [499500] * 2 and len(calls) == 1
-        x[1] += 1
-        assert (reuse.shared(total, x), reuse.shared(total, x, scale=2)) == (499501, 999002)
-    with reuse.sharing():
-        reuse.shared(total, x)
-    assert len(calls) == 4
-
-
 def test_a_method_that_writes_into_a_step_s_result_spoils_no_other():
     def writing(recording):
         found = find_sounds(recording, trials=4)
@@ -298,8 +285,10 @@ def test_a_method_that_finds_nothing_is_still_stressed_and_timed():
 def test_the_other_noises_lie_where_they_say():
     beats = simulate.heart(2.55, fs=4000, s2_level=0.2, background_snr=None)
     clean, truth = beats.recording, beats.segmentation
-    others = appendix._other_noises(clean, truth, mixing.add_localised_noise(clean, truth, 0))
-    each, inside = (others[name].samples - clean.samples for name in list(others)[:2])
+    others = appendix._noises(
+        Case("x", clean, truth, "x", "x", True), mixing.add_localised_noise(clean, truth, 0)
+    )
+    each, inside = (others[name].samples - clean.samples for name in list(others)[1:3])
     for state in (S1, S2):
         there = truth.mask(clean, (state,))
         assert each[there].std() == pytest.approx(clean.samples[there].std(), rel=0.1)
@@ -326,7 +315,7 @@ def test_fem_does_not_end_a_sound_in_the_dip_between_its_components(lsnr):
 
 
 def test_an_excerpt_opens_in_a_pause():
-    case = experiments.from_a_pause(Corpus("simulated").load("challenge-2016/c0011"), 4)
+    case = experiments.from_a_pause(Corpus("simulated").load("challenge-2016/c0011"))
     assert case.recording.duration == 4 and case.truth.sounds[0, 0] > 0.1 and case.truth.sounds[0, 2] == S1
 
 

@@ -1,7 +1,6 @@
 """The evidence behind the verdicts on Jamal 2020: other readings, our choices, and which sound is the louder."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,6 @@ import pandas as pd
 from pcglib.datasets import Case, Corpus, samples
 from pcglib.experiments import readings
 from pcglib.experiments.readings import Reading
-from pcglib.experiments.steps import changed
 from pcglib.methods import jamal2020 as method
 from pcglib.metrics.uncertainty import Estimate, bootstrap, percentage
 from pcglib.papers.jamal2020 import claims, experiments
@@ -18,20 +16,23 @@ from pcglib.papers.jamal2020.experiments import BEST, COUNTED, HEALTHY, HOP, TOL
 _PAPER = "jamal2020"
 
 
-def changes(reading: Reading) -> dict[str, dict[str, Any]]:
-    """Return the options of each step under a reading. Without a floor, each envelope keeps its own."""
-    smoothing, separation = (
-        float(reading[choice].split()[-2]) / 1000 for choice in ("smoothing", "peak_distance")
-    )
-    floor = {} if "Shannon" in reading["floor"] else {"floor": float(reading["floor"])}
-    envelope = floor | {"smoothing": smoothing, "outline": reading["smoothing"].startswith("maximum")}
-    return {"envelope": envelope, "energy_peaks": {"separation": separation}}
-
-
 def under(function: Method, reading: Reading) -> dict[str, Method]:
     """Return a method with each of the two envelopes, under a reading."""
-    both = experiments.with_both_envelopes(function)
-    return {name: changed(each, **changes(reading)) for name, each in both.items()}
+    function = experiments.with_settings(
+        function,
+        smoothing=_number(reading["smoothing"]) / 1000,
+        outline=reading["smoothing"].startswith("maximum"),
+        separation=_number(reading["peak_distance"]) / 1000,
+    )
+    if "Shannon" in reading["floor"]:  # each envelope keeps its own floor
+        return experiments.with_both_envelopes(function)
+    floor = float(reading["floor"])
+    return experiments.with_both_envelopes(experiments.with_settings(function, floor=floor), floor)
+
+
+def _number(value: str) -> float:
+    """Return the number before the unit that ends a reading's value, as in "maximum over 50 ms"."""
+    return float(value.split()[-2])
 
 
 def form(reading: Reading) -> str:
@@ -41,11 +42,11 @@ def form(reading: Reading) -> str:
 
 def table2(function: Method, groups: Groups, reading: Reading) -> pd.DataFrame:
     """Return the rows of Table 2 under a reading."""
-    words = reading["frequency_range"].split()
-    option = {"visible": "depth", "murmur": "contrast"}.get(words[0])
-    look = {option: float(words[-2])} if option else {"by_energy": True}
-    function = changed(function, **changes(reading))
-    return experiments.table2(function, groups, adjusted=form(reading) != "Table 1", **look)
+    rule = reading["frequency_range"]
+    option = {"visible": "depth", "murmur": "contrast"}.get(rule.split()[0])
+    options = {option: _number(rule)} if option else {"by_energy": True}
+    function = under(function, reading)["squared"]
+    return experiments.table2(function, groups, adjusted=form(reading) != "Table 1", **options)
 
 
 def measure(function: Method, marked: Groups, pascal: Groups, reading: Reading) -> dict[str, Estimate]:
@@ -64,21 +65,23 @@ def measure(function: Method, marked: Groups, pascal: Groups, reading: Reading) 
 
 def by_chance(function: Method, cases: Sequence[Case], seed: int, draws: int = 20) -> pd.Series:
     """Return the accuracy of the counted and the best thresholds once each file's heights are shuffled."""
-    rng, rows = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rows = []
     for case in cases:
         found, counted = experiments.named(function, case)[COUNTED]
         actual = experiments.actual_names(case, found.peaks / found.signal.fs)
-        for heights in (rng.permutation(found.energy[found.peaks]) for _ in range(draws)):
+        for _ in range(draws):
+            heights = rng.permutation(found.energy[found.peaks])
             best = experiments.best_thresholds(heights, actual, murmurs=experiments.kind(case) != "normal")
             right = [(method.classify(heights, *pair) == actual).sum() for pair in (counted, best)]
             rows.append([*right, (actual != "unknown").sum()])
     return pd.Series({name: percentage(np.array(rows)[:, [n, 2]]) for n, name in enumerate((COUNTED, BEST))})
 
 
-def train_cases(corpus: Corpus, count: int | None) -> list[Case]:
-    """Return excerpts of `count` train records with a murmur (None for all), and as many without."""
+def train_cases(corpus: Corpus) -> list[Case]:
+    """Return excerpts of the train records with a murmur, and of as many without."""
     train = samples.annotated("train")
-    murmurs = samples.spread(train[train.group.str.contains("stolic")], count, "group")
+    murmurs = samples.spread(train[train.group.str.contains("stolic")], None, "group")
     healthy = samples.spread(train[train.group.isin(["murmur-absent", "Normal", "Controls"])], len(murmurs))
     return samples.labelled_excerpts(corpus, murmurs + healthy, 8)
 
@@ -98,18 +101,13 @@ def detector_choices(function: Method, cases: Sequence[Case]) -> pd.DataFrame:
 def lower_thresholds(function: Method, cases: Sequence[Case]) -> pd.DataFrame:
     """Compare ways to set `lo` by the cycle that each measures in marked recordings with a murmur."""
     marked = [case for case in cases if experiments.kind(case) != "normal"]
+    cycles = np.array([case.truth.timings(gaps=True)["cycle"] for case in marked])
     rows = {}
     for name, lo in {"0.3, as in Table 1": 0.3, "0": 0.0, "two sounds a beat": None}.items():
         found = [experiments.by_timing(function, case.recording, lo).segmentation for case in marked]
-        ratios = np.array(
-            [
-                each.timings(gaps=True)["cycle"] / case.truth.timings(gaps=True)["cycle"]
-                for each, case in zip(found, marked)
-            ]
-        )
-        rows[name] = 100 * np.mean(
-            [abs(ratios - 1) <= 0.1, ratios > 1.1, ratios < 0.9, np.isnan(ratios)], axis=1
-        )
+        ratios = [each.timings(gaps=True)["cycle"] for each in found] / cycles
+        outcomes = [abs(ratios - 1) <= 0.1, ratios > 1.1, ratios < 0.9, np.isnan(ratios)]
+        rows[name] = 100 * np.mean(outcomes, axis=1)
     columns = ["within 10 %", "too long", "too short", "no cycle"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("lo")
 
@@ -125,7 +123,8 @@ def loudness(cases: Sequence[Case]) -> pd.DataFrame:
             "envelope": (signal.times, method.envelope(signal, floor=0)),
         }
         spans = sounds[:, :2].mean(axis=1)[:, None] + [-TOLERANCE, TOLERANCE]
-        firsts, ratios = np.flatnonzero(np.diff(sounds[:, 2]) > 0), {}
+        firsts = np.flatnonzero(np.diff(sounds[:, 2]) > 0)  # each S1 that an S2 follows
+        ratios = {}
         for name, (times, power) in curves.items():
             levels = np.array([power[a:b].max(initial=1e-12) for a, b in np.searchsorted(times, spans)])
             ratios[name] = 10 * np.log10(levels[firsts] / levels[firsts + 1])
@@ -149,15 +148,12 @@ def loudness_table(pascal: pd.DataFrame, circor: pd.DataFrame, origins: pd.DataF
     looped = origins.looped[pascal.index.get_level_values("record")].values
     parts = {"PASCAL": pascal, "PASCAL without loops": pascal[~looped]}
     parts |= {f"CirCor: {place}": beats for place, beats in circor.groupby(lambda key: _site(key[0]))}
-    rows = {
-        (name, measure): (
-            beats.index.unique("record").size,
-            100 * (beats[measure] > 0).mean(),
-            *s1_louder(beats[measure], origins.source if name.startswith("PASCAL") else None),
-        )
-        for name, beats in parts.items()
-        for measure in beats
-    }
+    rows = {}
+    for name, beats in parts.items():
+        units = origins.source if name.startswith("PASCAL") else None
+        for measure, decibels in beats.items():
+            count = beats.index.unique("record").size
+            rows[name, measure] = count, 100 * (decibels > 0).mean(), *s1_louder(decibels, units)
     index = pd.MultiIndex.from_tuples(rows, names=["recordings", "measure"])
     return pd.DataFrame(rows.values(), index, ["records", "of_all_beats", "s1_louder", "low95", "high95"])
 
@@ -167,7 +163,7 @@ def loudness_rows(
 ) -> dict[str, pd.DataFrame]:
     """Label the beats of each PASCAL file, and the median beats of CirCor's children at each place."""
     files = {
-        f"{name}{' (loop)' * int(origins.looped[name])}": beats for name, beats in pascal.groupby("record")
+        f"{name} (loop)" if origins.looped[name] else name: beats for name, beats in pascal.groupby("record")
     }
     children = circor.groupby("record").median()
     return files | {f"CirCor: {place}": some for place, some in children.groupby(_site)}

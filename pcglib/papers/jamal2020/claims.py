@@ -9,7 +9,7 @@ import xarray as xr
 
 from pcglib.metrics.uncertainty import Estimate, bootstrap, mean_interval, percentage
 from pcglib.papers.jamal2020.experiments import BEST, COUNTED, HEALTHY
-from pcglib.papers.jamal2020.tables import DRAWS, by_source, gap, tallies
+from pcglib.papers.jamal2020.tables import DRAWS, both_envelopes, by_source, gap, tallies
 from pcglib.types import Floats
 
 FACTS = """fixed bound one_name misses gain median plain sane measured with_band subjects band_subjects shuffled shuffled_bound
@@ -21,18 +21,17 @@ def accuracies(
 ) -> dict[str, Estimate]:
     """Return the claims on Tables 3 and 4, with intervals over subjects."""
 
-    def rows(group: str, energy: str = "squared") -> Floats:
-        return tallies(counts[group].sel(energy=energy, form=form), counted)
+    def rows(group: str) -> Floats:
+        return tallies(counts[group].sel(energy="squared", form=form), counted)
 
     def units(*groups: str) -> list[str]:
         return [subject for group in groups for subject in counts[group].subject.values]
 
     both = ("normal", "abnormal")
-    paired = np.vstack([np.c_[rows(group), rows(group, "shannon")] for group in both])
+    paired = np.vstack([both_envelopes(counts[group], form, counted) for group in both])
     return {
-        f"accuracy/{group}": bootstrap(rows(group), percentage, units=units(group), draws=DRAWS)
-        for group in both
-    } | {
+        "accuracy/normal": bootstrap(rows("normal"), percentage, units=units("normal"), draws=DRAWS),
+        "accuracy/abnormal": bootstrap(rows("abnormal"), percentage, units=units("abnormal"), draws=DRAWS),
         "abnormal_is_harder": _between(rows(HEALTHY), rows("abnormal"), units(HEALTHY, "abnormal")),
         "squared_beats_shannon": bootstrap(paired, gap, units=units(*both), draws=DRAWS),
     }
@@ -48,7 +47,9 @@ def measurements(described: pd.DataFrame, sources: pd.Series) -> dict[str, Estim
         if group == "abnormal" or not column.startswith("murmur")
     }
     cycles = [means.cycle[group].dropna() for group in ("abnormal", "normal")]
-    longer, shorter = (np.c_[each, np.full(len(each), 100)] for each in cycles)  # so a share is a mean
+    longer, shorter = (
+        np.c_[each, np.full(len(each), 100)] for each in cycles
+    )  # their pooled per cent is the mean
     units = [str(source) for each in cycles for source in each.index]
     return found | {"abnormal_cycle_is_longer": _between(longer, shorter, units)}
 
@@ -59,6 +60,7 @@ def facts(
     """Return the facts that come from the notebook's own tables, each by group or by column of Table 2."""
     scores = accuracy.query("energy == 'squared'").set_index(["form", "group"]).rename({HEALTHY: "healthy"})
     files, means = described.groupby("group"), by_source(described, sources).groupby("group")
+    plausible = by_source(described[described.systole > 0.06], sources)
     return {
         "fixed": scores.accuracy["Table 1"],
         "bound": scores.accuracy[BEST],
@@ -67,9 +69,7 @@ def facts(
         "gain": gains.T.to_dict(),
         "median": described.loc["abnormal"].median(),
         "plain": described.loc["abnormal"].mean(),
-        "sane": mean_interval(
-            by_source(described[described.systole > 0.06], sources).systole.get("abnormal", [])
-        ),
+        "sane": mean_interval(plausible.systole.get("abnormal", [])),
         "measured": files.cycle.count(),
         "with_band": files.murmur_low.count(),
         "subjects": means.cycle.count(),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,18 @@ from scipy.sparse.csgraph import connected_components
 
 from pcglib.datasets import Case, Corpus, records, samples
 from pcglib.datasets.groups import murmur_phase, simulated_cases
-from pcglib.datasets.user_folder import some_of
-from pcglib.experiments.steps import changed
+from pcglib.datasets.user_folder import mention, some_of, usable
+from pcglib.experiments.steps import changed, configured
 from pcglib.methods import jamal2020 as method
-from pcglib.methods.registry import LOWEST_RATE
+from pcglib.methods.jamal2020 import NamedPeaks
 from pcglib.metrics import events
 from pcglib.metrics.peaks import in_annotated
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, Recording
 
-Method = Callable[..., method.NamedPeaks]  # of a recording, up and lo
+Method = Callable[..., NamedPeaks]  # of a recording, up and lo
 Groups = Mapping[str, Sequence[Case]]
 _Table1 = Mapping[str, Sequence[float]]
-_Named = tuple[method.NamedPeaks, tuple[float, float]]
+Named = tuple[NamedPeaks, tuple[float, ...]]  # what a method found, and its thresholds (up, lo)
 
 ACTUAL = ("S1", "S2", "murmur", "nothing")
 PREDICTED = ("S1", "S2", "murmur", "missed")
@@ -33,12 +33,27 @@ FORMS = ("Table 1", COUNTED, BEST, "Table 1 and timing")
 HEALTHY = "children, no murmur"
 TOLERANCE = 0.1  # s: PASCAL's marks lie anywhere in a sound, often at its start
 HOP = 10  # samples: 25 columns to a window are plenty for reading a transform
-_MURMUR_STATES = {"systole": [SYSTOLE], "diastole": [DIASTOLE], "both": [SYSTOLE, DIASTOLE]}
+_MURMUR_STATES: dict[str | None, list[int]] = {
+    "systole": [SYSTOLE],
+    "diastole": [DIASTOLE],
+    "both": [SYSTOLE, DIASTOLE],
+}
+# The group's name from which `murmur_phase` reads each value of the notebook's `murmurs`.
 _AS_GROUP = {
     "none": "Normal",
     "systolic": "systolic",
     "diastolic": "diastolic",
     "both": "systolic, diastolic",
+}
+_KINDS: dict[str | None, str] = {"systole": "systolic", "diastole": "diastolic", "both": "diastolic"}
+# The step and the argument that take each setting of the notebook and of the readings.
+_SETTINGS = {
+    "band": ("preprocess", "band"),
+    "order": ("preprocess", "order"),
+    "floor": ("envelope", "floor"),
+    "smoothing": ("envelope", "smoothing"),
+    "outline": ("envelope", "outline"),
+    "separation": ("energy_peaks", "separation"),
 }
 _SHANNON_FLOOR = 0.09  # chosen on the train split, as the squared envelope's is
 _ALIKE, _LOOPED = 0.75, 0.9  # correlations that two hearts, and two beats of a recorded one, rarely reach
@@ -59,17 +74,12 @@ _LIMITS = {
 
 def check(*, band: Sequence[float], thresholds: _Table1, **numbers: float) -> None:
     """Raise for a setting of the notebook that the method cannot take."""
-
-    def is_rising(pair: Any, top: float) -> bool:
-        is_pair = isinstance(pair, list | tuple) and [type(x) in (int, float) for x in pair] == [True, True]
-        return is_pair and 0 <= pair[0] <= pair[1] <= top
-
-    if not is_rising(band, method.RATE / 2 - 1) or band[0] in (0, band[1]):
+    if not (_is_pair(band) and 0 < band[0] < band[1] <= method.RATE / 2 - 1):
         raise PcgError(
             f"band must be [low, high] in hertz, above 0 and under {method.RATE / 2:g}, not {band}"
         )
     for name, pair in thresholds.items():
-        if name not in method.THRESHOLDS or not (isinstance(pair, list | tuple) and is_rising(pair[::-1], 1)):
+        if name not in method.THRESHOLDS or not (_is_pair(pair) and 1 >= pair[0] >= pair[1] >= 0):
             raise PcgError(
                 f"thresholds must give normal, systolic or diastolic as [up, lo], with 1 >= up >= lo >= 0, "
                 f"and not {name} as {pair}"
@@ -79,17 +89,21 @@ def check(*, band: Sequence[float], thresholds: _Table1, **numbers: float) -> No
             raise PcgError(f"{name} must lie between {low:g} and {high:g}, not {numbers[name]:g}")
 
 
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) == 2 and all(type(x) in (int, float) for x in value)
+
+
 def recordings(corpus: Corpus, *, full: bool, seed: int = 0, seconds: float = 8.0) -> tuple[Groups, Groups]:
     """Return the marked cases of Tables 3 and 4, and PASCAL's files for Table 2, each by group.
 
     Files of PASCAL that are near copies of each other get one subject.
     """
-    pascal, test = [corpus.load(name) for name in records("pascal").index], samples.annotated("test")
+    pascal = [corpus.load(name) for name in records("pascal").index]
     pascal = [replace(case, subject=f"source {n}") for case, n in zip(pascal, sources(pascal).source)]
     normal, abnormal = ([case for case in pascal if case.group == group] for group in ("normal", "murmur"))
-    murmurs = samples.spread(
-        test.query("source == 'circor' and group.str.contains('stolic')"), None if full else 8, "group"
-    )
+    test = samples.annotated("test")
+    with_murmur = test.query("source == 'circor' and group.str.contains('stolic')")
+    murmurs = samples.spread(with_murmur, None if full else 8, "group")
     absent = samples.spread(test.query("group == 'murmur-absent'"), None if full else 16)
     marked = {
         "normal": [case for case in normal if case.reference],
@@ -100,44 +114,47 @@ def recordings(corpus: Corpus, *, full: bool, seed: int = 0, seconds: float = 8.
     return marked, {"normal": normal, "abnormal": abnormal}
 
 
-def by_group(
+def yours(
     cases: Sequence[Case], murmurs: Mapping[str, str], seconds: float, say: Callable[[str], None]
 ) -> tuple[Groups, Groups]:
-    """Return a user's cases as `recordings` does ours, and `say` what is left out. `murmurs` is by group."""
+    """Cut a user's cases to `seconds`, and return the labelled ones and all of them, each by group.
+
+    `murmurs` gives the murmur of each group that has one. What is left out or assumed is reported through `say`.
+    """
     names = dict.fromkeys(case.group for case in cases)
     if not set(murmurs) <= set(names) or not set(map(str, murmurs.values())) <= set(_AS_GROUP):
         raise PcgError(f"murmurs must give groups ({', '.join(names)}) as one of {', '.join(_AS_GROUP)}")
-    files: dict[str, list[Case]] = {}
-    for case in cases:
-        part = samples.labelled_excerpt(case, seconds) or replace(case, reference=None).excerpt(0, seconds)
-        if (
-            part.reference and not np.diff(case.truth.sounds[:, :2]).any()
-        ):  # a cut at a mere mark splits its sound
-            part = case.excerpt(max(case.truth.sounds[0, 0] - TOLERANCE, 0), seconds)
-        sound = part.recording
-        if sound.duration < _TWO_BEATS or sound.fs < LOWEST_RATE or not np.ptp(sound.samples):
-            say(f"{case.name} is left out: its excerpt is silent, under 2 s, or under {LOWEST_RATE:g} Hz.")
-            continue
-        group = _AS_GROUP[murmurs[case.group]] if case.group in murmurs else case.group
-        files.setdefault(case.group, []).append(replace(part, group=group))
-    if not files:
-        raise PcgError("none of your recordings has 2 s of sound")
+    kept = usable([_excerpt(case, seconds) for case in cases], _TWO_BEATS, say)
     say(
         f"Only {seconds:g} s of a file are used (`seconds`): of its longest labelled stretch, or else its start."
     )
-    marked = {group: some for group, each in files.items() if (some := [x for x in each if x.reference])}
-    if bare := [case.name for each in files.values() for case in each if not case.reference]:
+    bare = [case for case in kept if not case.reference]
+    mention(say, "Accuracy and Tables 3 and 4 leave out files without four labelled sounds in a row", bare)
+    files: dict[str, list[Case]] = {}
+    for case in kept:
+        group = _AS_GROUP[murmurs[case.group]] if case.group in murmurs else case.group
+        files.setdefault(case.group, []).append(replace(case, group=group))
+    labelled = {group: [case for case in each if case.reference] for group, each in files.items()}
+    marked = {group: each for group, each in labelled.items() if each}
+    if unknown := [group for group, each in marked.items() if not murmur_phase(each[0].group)]:
         say(
-            f"Accuracy and Tables 3 and 4 leave out files without four labelled sounds in a row: {some_of(bare)}."
-        )
-    if unsaid := [group for group, each in marked.items() if not murmur_phase(each[0].group)]:
-        say(
-            f"These groups are scored as having no murmur, so a peak between two sounds is an error: {some_of(unsaid)}. "
-            f'If they have one, set `murmurs` to, say, {{"{unsaid[-1]}": "systolic"}}.'
+            f"These groups are scored as having no murmur, so a peak between two sounds is an error: {some_of(unknown)}. "
+            f'If they have one, set `murmurs` to, say, {{"{unknown[-1]}": "systolic"}}.'
         )
     if alone := [group for group, each in marked.items() if len({case.subject for case in each}) < 2]:
         say(f"One labelled subject gives no interval: {some_of(alone)}.")
     return marked, files
+
+
+def _excerpt(case: Case, seconds: float) -> Case:
+    """Return the start of a case's longest labelled stretch, or else of the recording without its labels."""
+    part = samples.labelled_excerpt(case, seconds)
+    if part is None:
+        return replace(case, reference=None).excerpt(0, seconds)
+    if np.diff(case.truth.sounds[:, :2]).any():
+        return part
+    # The labels are only peaks, and a cut at the first would split its sound.
+    return case.excerpt(max(case.truth.sounds[0, 0] - TOLERANCE, 0), seconds)
 
 
 def subjects(groups: Groups) -> pd.Series:
@@ -150,17 +167,9 @@ def simulated_murmurs(seed: int = 0) -> list[Case]:
     return [case for case in simulated_cases(12, seed) if kind(case) != "normal"]
 
 
-def with_settings(
-    function: Method, band: Sequence[float], order: int, floor: float, smoothing: float, separation: float
-) -> Method:
-    """Return a method under some settings. One at its default is not imposed, so an edit of the method stands."""
-    steps: dict[str, dict[str, Any]] = {
-        "preprocess": {"band": (tuple(band), method.BAND), "order": (order, method.ORDER)},
-        "envelope": {"floor": (floor, method.FLOOR), "smoothing": (smoothing, method.SMOOTHING)},
-        "energy_peaks": {"separation": (separation, method.SEPARATION)},
-    }
-    moved = {step: {key: x for key, (x, usual) in each.items() if x != usual} for step, each in steps.items()}
-    return changed(function, **moved)
+def with_settings(function: Method, band: Sequence[float] = method.BAND, **settings: Any) -> Method:
+    """Return a method whose steps receive those of the settings that differ from the defaults."""
+    return configured(function, method, _SETTINGS, band=tuple(band), **settings)
 
 
 def with_both_envelopes(function: Method, shannon_floor: float = _SHANNON_FLOOR) -> dict[str, Method]:
@@ -173,14 +182,14 @@ def with_both_envelopes(function: Method, shannon_floor: float = _SHANNON_FLOOR)
 
 def kind(case: Case) -> str:
     """Return the case's row of Table 1."""
-    return {"systole": "systolic", "diastole": "diastolic", "both": "diastolic"}.get(
-        murmur_phase(case.group) or "", "normal"
-    )
+    return _KINDS.get(murmur_phase(case.group), "normal")
 
 
-def _murmur_phases(case: Case) -> Floats:
+def _in_murmurs(case: Case, times: Floats) -> np.ndarray:
+    """Return whether each time (a column) lies in each systole or diastole that has a murmur (a row)."""
     rows = case.truth.intervals
-    return rows[np.isin(rows[:, 2], _MURMUR_STATES.get(murmur_phase(case.group) or "", [])), :2]
+    phases = rows[np.isin(rows[:, 2], _MURMUR_STATES.get(murmur_phase(case.group), []))]
+    return (phases[:, [0]] <= times) & (times < phases[:, [1]])
 
 
 def actual_names(case: Case, times: Floats) -> method.Names:
@@ -188,28 +197,29 @@ def actual_names(case: Case, times: Floats) -> method.Names:
     if not (truth := case.reference):
         return np.full(len(times), "unknown")
     names = np.where(in_annotated(times, truth), "nothing", "unknown")
-    murmurs = _murmur_phases(case)
-    names[((murmurs[:, 0] <= times[:, None]) & (times[:, None] < murmurs[:, 1])).any(axis=1)] = "murmur"
+    names[_in_murmurs(case, times).any(axis=0)] = "murmur"
     partners = events.match(truth.sounds[:, :2].mean(axis=1), times, TOLERANCE)
     names[partners[partners >= 0]] = np.where(truth.sounds[partners >= 0, 2] == S1, "S1", "S2")
     return names
 
 
 def best_thresholds(heights: Floats, actual: method.Names, *, murmurs: bool) -> tuple[float, float]:
-    """Return the (up, lo) that name most peaks rightly, in steps of 1 %. This sees the answers."""
+    """Return the (up, lo) that name most peaks rightly, in steps of 1 %. This uses the labels."""
     steps = np.arange(101) / 100
     above = heights > steps[:, None] * heights.max(initial=0)
     s1, s2, murmur = ((above & (actual == name)).sum(axis=1) for name in ACTUAL[:3])
-    right = np.where(steps[:, None] >= steps, (s1 - s2)[:, None] + (s2 - murmur), -np.inf)[
-        :, : None if murmurs else 1
-    ]
+    # Rows are values of `up` and columns of `lo`. Each entry counts the right names, less a constant.
+    right = np.where(steps[:, None] >= steps, (s1 - s2)[:, None] + (s2 - murmur), -np.inf)
+    if not murmurs:
+        right = right[:, :1]
     up, lo = np.unravel_index(right.argmax(), right.shape)
     return float(steps[up]), float(steps[lo])
 
 
-def _run(function: Method, recording: Recording, up: float, lo: float) -> method.NamedPeaks:
+def _run(function: Method, recording: Recording, up: float, lo: float) -> NamedPeaks:
+    """Call a method, which may be the user's, and check what it returns."""
     found = function(recording, up, lo)
-    if not isinstance(found, method.NamedPeaks):
+    if not isinstance(found, NamedPeaks):
         raise PcgError(f"the method must return method.NamedPeaks(...), and not a {type(found).__name__}")
     names, peaks = np.asarray(found.names, str), np.asarray(found.peaks, int)
     if names.shape != peaks.shape or not np.isin(names, PREDICTED[:3]).all():
@@ -217,32 +227,37 @@ def _run(function: Method, recording: Recording, up: float, lo: float) -> method
     return found._replace(names=names, peaks=peaks)
 
 
-def named(function: Method, case: Case, table1: _Table1 = method.THRESHOLDS) -> dict[str, _Named]:
+def named(function: Method, case: Case, table1: _Table1 = method.THRESHOLDS) -> dict[str, Named]:
     """Return what a method finds under each of `FORMS`, and its thresholds. Without labels, none is the best."""
-    (up, lo), has_murmur = {**method.THRESHOLDS, **table1}[kind(case)], kind(case) != "normal"
-    found = _run(function, case.recording, up, lo)
-    one, two = (method.counted_threshold(found.energy, found.peaks, per_beat) for per_beat in (1, 2))
-    pairs = {COUNTED: (one, two * has_murmur)}
+    printed = tuple({**method.THRESHOLDS, **table1}[kind(case)])
+    has_murmur = kind(case) != "normal"
+    found = _run(function, case.recording, *printed)
+    up = method.counted_threshold(found.energy, found.peaks, 1)
+    lo = method.counted_threshold(found.energy, found.peaks, 2) if has_murmur else 0.0
+    results = {FORMS[0]: (found, printed), COUNTED: (_run(function, case.recording, up, lo), (up, lo))}
     if case.reference:
         actual = actual_names(case, found.peaks / found.signal.fs)
-        pairs[BEST] = best_thresholds(found.energy[found.peaks], actual, murmurs=has_murmur)
-    timed = found._replace(names=method.rename_by_timing(found.peaks, found.names))
-    adjusted = {form: (_run(function, case.recording, *pair), pair) for form, pair in pairs.items()}
-    return {FORMS[0]: (found, (up, lo)), **adjusted, FORMS[-1]: (timed, (up, lo))}
+        best = best_thresholds(found.energy[found.peaks], actual, murmurs=has_murmur)
+        results[BEST] = _run(function, case.recording, *best), best
+    return results | {FORMS[-1]: (_renamed(found), printed)}
 
 
-def at_best(function: Method, case: Case) -> _Named:
+def _renamed(found: NamedPeaks) -> NamedPeaks:
+    return found._replace(names=method.rename_by_timing(found.peaks, found.names))
+
+
+def at_best(function: Method, case: Case) -> Named:
     """Return what a method finds with the best thresholds, or with the counted ones where there are no labels."""
     return named(function, case)[BEST if case.reference else COUNTED]
 
 
-def _matrix(case: Case, found: method.NamedPeaks) -> np.ndarray:
+def _matrix(case: Case, found: NamedPeaks) -> np.ndarray:
+    """Return one case's confusion matrix, with the rows `ACTUAL` and the columns `PREDICTED`."""
     times = found.peaks / found.signal.fs
     actual = actual_names(case, times)
     is_actual = (actual == np.array(ACTUAL)[:, None]).astype(int)
     counts = is_actual @ (found.names[:, None] == np.array(PREDICTED))
-    heard, phases = times[actual == "murmur"], _murmur_phases(case)
-    counts[2, -1] = np.sum(~((phases[:, :1] <= heard) & (heard < phases[:, 1:])).any(axis=1))
+    counts[2, -1] = np.sum(~_in_murmurs(case, times[actual == "murmur"]).any(axis=1))
     counts[:2, -1] = [len(case.truth.of(state)) for state in (S1, S2)] - is_actual[:2].sum(axis=1)
     return counts
 
@@ -250,30 +265,37 @@ def _matrix(case: Case, found: method.NamedPeaks) -> np.ndarray:
 def confusion(
     functions: Mapping[str, Method], cases: Sequence[Case], table1: _Table1 = method.THRESHOLDS
 ) -> xr.Dataset:
-    """Count peaks by record, function (as `energy`), form, actual and predicted name.
+    """Count the peaks of labelled cases by record, function (as `energy`), form, actual and predicted name.
 
     A sound or a murmur without a peak is "missed". `detected` counts every peak, `total` adds what was missed,
     and `true` leaves out the peaks that are nothing.
     """
-    coords = {"record": [case.name for case in cases], "energy": list(functions), "form": list(FORMS)}
-    counts = np.zeros((len(cases), len(functions), len(FORMS), len(ACTUAL), len(PREDICTED)), int)
-    thresholds = np.zeros((2, *counts.shape[:3]))
-    for (r, case), (e, function) in product(enumerate(cases), enumerate(functions.values())):
-        for f, (found, thresholds[:, r, e, f]) in enumerate(named(function, case, table1).values()):
-            counts[r, e, f] = _matrix(case, found)
-    by_case = list(coords)
+    matrices, pairs = [], []
+    for case in cases:
+        for function in functions.values():
+            for found, pair in named(function, case, table1).values():
+                matrices.append(_matrix(case, found))
+                pairs.append(pair)
+    dims = ["record", "energy", "form"]
+    shape = len(cases), len(functions), len(FORMS)
+    counts = np.reshape(matrices, (*shape, len(ACTUAL), len(PREDICTED)))
+    thresholds = np.array(pairs, float).reshape(*shape, 2)
     return xr.Dataset(
         {
-            "peaks": ([*by_case, "actual", "predicted"], counts),
-            "right": (by_case, np.trace(counts[..., :3, :3], axis1=-2, axis2=-1)),
-            "total": (by_case, counts.sum(axis=(-2, -1))),
-            "detected": (by_case, counts[..., :3].sum(axis=(-2, -1))),
-            "true": (by_case, counts[..., :3, :3].sum(axis=(-2, -1))),
-            "up": (by_case, thresholds[0]),
-            "lo": (by_case, thresholds[1]),
+            "peaks": ([*dims, "actual", "predicted"], counts),
+            "right": (dims, np.trace(counts[..., :3, :3], axis1=-2, axis2=-1)),
+            "total": (dims, counts.sum(axis=(-2, -1))),
+            "detected": (dims, counts[..., :3].sum(axis=(-2, -1))),
+            "true": (dims, counts[..., :3, :3].sum(axis=(-2, -1))),
+            "up": (dims, thresholds[..., 0]),
+            "lo": (dims, thresholds[..., 1]),
         },
-        {name: list(values) for name, values in (coords | {"actual": ACTUAL, "predicted": PREDICTED}).items()}
-        | {
+        {
+            "record": [case.name for case in cases],
+            "energy": list(functions),
+            "form": list(FORMS),
+            "actual": list(ACTUAL),
+            "predicted": list(PREDICTED),
             "kind": ("record", [kind(case) for case in cases]),
             "subject": ("record", [case.subject for case in cases]),
         },
@@ -287,12 +309,12 @@ def clearest(function: Method, cases: Sequence[Case], kind: str) -> Case:
     return cases[int(np.where(counts.kind == kind, right / counts.total, -1).argmax())]
 
 
-def by_timing(function: Method, recording: Recording, lo: float | None) -> method.NamedPeaks:
+def by_timing(function: Method, recording: Recording, lo: float | None) -> NamedPeaks:
     """Return the peaks above `lo` as sounds, named by their gaps. Without `lo`, two a beat are kept."""
     found = _run(function, recording, 1, lo or 0)
     if lo is None:
-        found = _run(function, recording, 1, method.lower_threshold(found.energy, found.peaks))
-    return found._replace(names=method.rename_by_timing(found.peaks, found.names))
+        found = _run(function, recording, 1, method.counted_threshold(found.energy, found.peaks, 2))
+    return _renamed(found)
 
 
 def describe(
@@ -311,14 +333,13 @@ def describe(
     The row is empty unless a whole cycle is found, and the murmur's range unless one shows.
     """
     peaks = by_timing(function, recording, lo)
-    found, squeezed = peaks.segmentation, method.transform(peaks.signal, hop=HOP, window=window)
-    row = {name: found.timings(gaps=True)[name] for name in ("cycle", "systole", "diastole")}
-    for name, spans in (("S1", found.of(S1)), ("S2", found.of(S2))):
-        row[f"{name}_low"], row[f"{name}_high"] = (
-            method.frequency_range(squeezed, spans)
-            if by_energy
-            else method.visible_range(squeezed, spans, depth)
-        )
+    found = peaks.segmentation
+    squeezed = method.transform(peaks.signal, hop=HOP, window=window)
+    timings = found.timings(gaps=True)
+    row = {name: timings[name] for name in ("cycle", "systole", "diastole")}
+    band_of = method.frequency_range if by_energy else partial(method.visible_range, depth=depth)
+    row["S1_low"], row["S1_high"] = band_of(squeezed, found.of(S1))
+    row["S2_low"], row["S2_high"] = band_of(squeezed, found.of(S2))
     row["murmur_low"], row["murmur_high"] = method.murmur_range(squeezed, found, depth, contrast)
     return pd.Series(dict.fromkeys(row, np.nan) if np.isnan(row["cycle"]) else row)
 
@@ -331,8 +352,11 @@ def table2(function: Method, groups: Groups, *, adjusted: bool = True, **options
     rows = {}
     for group, cases in groups.items():
         for case in cases:
-            fixed = method.THRESHOLDS["diastolic" if kind(case) == "diastolic" else "systolic"][1]
-            lo = 0 if group == "normal" else None if adjusted else fixed
+            lo = None
+            if group == "normal":
+                lo = 0.0
+            elif not adjusted:
+                lo = method.THRESHOLDS["diastolic" if kind(case) == "diastolic" else "systolic"][1]
             rows[group, case.name] = describe(function, case.recording, lo, **options)
     return pd.DataFrame(rows).T.rename_axis(["group", "record"])
 
@@ -348,11 +372,11 @@ def _likeness(piece: Floats, signal: Floats) -> float:
 
 def sources(cases: Sequence[Case]) -> pd.DataFrame:
     """Compare waveforms: each file with its own later beats, and with the others. Near copies share a `source`."""
-    signals = [
-        method.preprocess(case.recording).samples[::2] for case in cases
-    ]  # nothing is left above 500 Hz
+    # Half the rate will do, since nothing is left above 500 Hz.
+    signals = [method.preprocess(case.recording).samples[::2] for case in cases]
     alike = np.array([[_likeness(a[_PIECE], b) if a is not b else 0 for b in signals] for a in signals])
-    alike, names = np.maximum(alike, alike.T), [case.name for case in cases]
+    alike = np.maximum(alike, alike.T)
+    names = [case.name for case in cases]
     columns = {
         "source": connected_components(alike >= _ALIKE)[1] + 1,
         "with its own later beats": [_likeness(x[_PIECE], x[_PIECE.stop :]) for x in signals],

@@ -1,6 +1,7 @@
 """Figures of Jamal 2020."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -9,39 +10,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pcglib.datasets import Case
-from pcglib.methods.jamal2020 import DEPTH, RATE, NamedPeaks, Names, transform
-from pcglib.methods.sound_finding import Indices
-from pcglib.papers.jamal2020.experiments import FORMS
+from pcglib.methods.jamal2020 import DEPTH, RATE, NamedPeaks, transform
+from pcglib.papers.jamal2020.experiments import FORMS, Named
 from pcglib.plots.signals import mark_sounds
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
-from pcglib.types import Floats
 
 _MARKERS = {"S1": "o", "S2": "s", "murmur": "^"}
 
 
-def named_peaks(
-    ax: Axes, envelope: Floats, peaks: Indices, names: Names, thresholds: tuple[float, float]
-) -> None:
-    """Draw an envelope, its two thresholds, and its peaks by name (Fig. 4a-c)."""
+def against_marks(ax: Axes, case: Case, found: NamedPeaks, thresholds: Sequence[float]) -> None:
+    """Draw an envelope, its two thresholds and its peaks by name, under a bar of the marked sounds (Fig. 4a-c)."""
+    envelope = found.energy
     ax.plot(np.arange(envelope.size) / RATE, envelope, color=COLOURS["signal"], linewidth=0.8)
     for name, marker in _MARKERS.items():
-        these = peaks[names == name]
+        these = found.peaks[found.names == name]
         ax.plot(these / RATE, envelope[these], marker, color=COLOURS[name], markersize=6, label=name)
+    highest = envelope[found.peaks].max(initial=0)
     for share, style, label in zip(thresholds, ("--", ":"), ("up", "lo")):
-        ax.axhline(
-            share * envelope[peaks].max(initial=0), color=COLOURS["threshold"], linestyle=style, label=label
-        )
+        ax.axhline(share * highest, color=COLOURS["threshold"], linestyle=style, label=label)
     ax.set(xlim=(0, envelope.size / RATE), ylim=(-0.03, 1.18), xlabel="time (s)", ylabel="energy (to peak)")
-
-
-def against_marks(ax: Axes, case: Case, found: NamedPeaks, thresholds: tuple[float, float]) -> None:
-    """Draw `named_peaks` under a bar that shows the case's marked sounds."""
-    named_peaks(ax, found.energy, found.peaks, found.names, thresholds)
     if case.reference:
         mark_sounds(ax, case.reference, strip=True)
 
 
-def one_heart(case: Case, found: NamedPeaks, thresholds: tuple[float, float]) -> Figure:
+def one_heart(case: Case, found: NamedPeaks, thresholds: Sequence[float]) -> Figure:
     """Draw `against_marks` as a figure of its own."""
     figure, ax = panels(height=2.2)
     against_marks(ax, case, found, thresholds)
@@ -49,9 +41,7 @@ def one_heart(case: Case, found: NamedPeaks, thresholds: tuple[float, float]) ->
     return figure
 
 
-def hearts(
-    examples: Mapping[Case, tuple[NamedPeaks, tuple[float, float]]], window: float, depth: float, top: float
-) -> Figure:
+def hearts(examples: Mapping[Case, Named], window: float, depth: float, top: float) -> Figure:
     """Draw each case's named peaks beside its transform (Fig. 4)."""
     figure, axes = panels(len(examples), 2, height=2.1, squeeze=False)
     for (left, right), (case, (found, thresholds)) in zip(axes, examples.items()):
@@ -88,16 +78,16 @@ def time_frequency(
 
 def accuracies(table: pd.DataFrame, published: pd.Series) -> Figure:
     """Draw `accuracy_table`: a panel for each group, with the rule that is not the paper's set apart."""
-    groups, places = table.groupby("group", sort=False), dict(zip(FORMS, (0, 1, 2, 3.3)))
-    figure, axes = panels(-(-len(groups) // 4), min(len(groups), 4), height=2.6, sharey=True, squeeze=False)
+    groups = table.groupby("group", sort=False)
+    places = dict(zip(FORMS, (0, 1, 2, 3.3)))
+    figure, axes = panels(ceil(len(groups) / 4), min(len(groups), 4), height=2.6, sharey=True, squeeze=False)
     for ax, (group, rows) in zip(axes.flat, groups):
         for offset, (energy, some) in zip((-0.18, 0.18), rows.groupby("energy", sort=False)):
             errors = np.abs([some.accuracy - some.low95, some.high95 - some.accuracy])
             ax.bar(some.form.map(places) + offset, some.accuracy, 0.34, yerr=errors, label=energy)
         if group in published.index:
             ax.hlines(published[group], -0.5, 2.5, COLOURS["published"], "--", label="published")
-        if "one_name" in rows:
-            ax.hlines(rows.one_name.iloc[0], -0.5, 3.9, "#555555", ":", label="one name for every peak")
+        ax.hlines(rows.one_name.iloc[0], -0.5, 3.9, "#555555", ":", label="one name for every peak")
         ax.axvspan(2.65, 3.95, color="#EEEEEE", zorder=0)
         for place, words in ((1, "by loudness"), (3.3, "by timing")):
             ax.text(place, 104, words, ha="center", size=8)
@@ -119,10 +109,15 @@ def files_and_means(table: pd.DataFrame) -> Figure:
     figure, axes = panels(3, 3, height=0.5 + 0.35 * len(groups), sharey=True)
     for ax, column in zip(axes.T.flat, table.columns[[0, 1, 2, 3, 5, 7, 4, 6, 8]]):
         for (group, data), rows in table.groupby(["group", "data"], sort=False)[column]:
-            values, place, is_quoted = rows[group], groups.get_loc(group), data == "published"
-            mean, height = values["published mean" if is_quoted else "mean"], place + 0.36 * is_quoted - 0.18
+            values = rows[group]
+            place = groups.get_loc(group)
+            if data == "published":
+                mean, height = values["published mean"], place + 0.18
+                colour, name = COLOURS["published"], "published"
+            else:
+                mean, height = values["mean"], place - 0.18
+                colour, name = CYCLE[0], "measured"
             files = values.drop(["mean", "subjects in it", "published mean"], errors="ignore")
-            colour, name = (COLOURS["published"], "published") if is_quoted else (CYCLE[0], "measured")
             labels = (None, None) if place else (f"{name}: a file", "their mean")
             ax.plot(files, np.full(len(files), height), "o", color=colour, alpha=0.35, label=labels[0])
             ax.plot(mean, height, "|", color=colour, markersize=13, markeredgewidth=2, label=labels[1])

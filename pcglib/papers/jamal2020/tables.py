@@ -22,6 +22,13 @@ def tallies(counts: xr.Dataset, counted: str = "every peak") -> Floats:
     return np.c_[counts.right, counts[_DENOMINATORS[counted]]]
 
 
+def both_envelopes(counts: xr.Dataset, form: str = COUNTED, counted: str = "every peak") -> Floats:
+    """Return each record's `tallies` with the squared envelope, and beside them those with Shannon's."""
+    return np.hstack(
+        [tallies(counts.sel(energy=each, form=form), counted) for each in ("squared", "shannon")]
+    )
+
+
 def gap(rows: Floats) -> float:
     """Return the pooled share of the first two columns less that of the last two."""
     return percentage(rows[:, :2]) - percentage(rows[:, 2:])
@@ -37,7 +44,8 @@ def with_means(described: pd.DataFrame, groups: Groups, data: str = "stand-in") 
     """Return Table 2: each file, the mean over subjects, and the paper's rows unless the `data` is a user's."""
     cases = [(group, case) for group, each in groups.items() for case in each if case.reference]
     marked = {(group, case.name): case.truth.timings(gaps=True)["cycle"] for group, case in cases}
-    rows, parts = described.assign(marked_cycle=[marked.get(key, np.nan) for key in described.index]), {}
+    rows = described.assign(marked_cycle=[marked.get(key, np.nan) for key in described.index])
+    parts = {}
     for group, means in by_source(rows, subjects(groups)).groupby("group", sort=False):
         files = rows.loc[group]
         notes = np.select(
@@ -63,9 +71,10 @@ def accuracy_table(counts: Mapping[str, xr.Dataset]) -> pd.DataFrame:
         for energy, name in product(each.energy.values, each.form.values):
             some = each.sel(energy=energy, form=name)
             estimate = bootstrap(tallies(some), percentage, units=some.subject, draws=DRAWS)
-            one_name = some.peaks.values[:, :2, :3].sum(axis=(0, 2)).max(), some.detected.sum()
-            others = percentage(tallies(some, "peaks and misses")), percentage(np.array([one_name]))
-            rows.append((group, energy, name, *estimate, *others))
+            with_misses = percentage(tallies(some, "peaks and misses"))
+            most = some.peaks.values[:, :2, :3].sum(axis=(0, 2)).max()  # peaks that are S1, or else S2
+            one_name = percentage(np.array([[most, some.detected.sum()]]))
+            rows.append((group, energy, name, *estimate, with_misses, one_name))
     columns = ["group", "energy", "form", "accuracy", "low95", "high95", "with_misses", "one_name"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -74,9 +83,7 @@ def squared_gains(counts: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """Return each group's lead of the squared envelope over Shannon's, in points, with counted thresholds."""
     rows = {}
     for group, each in counts.items():
-        paired = np.hstack(
-            [tallies(each.sel(energy=energy, form=COUNTED)) for energy in ("squared", "shannon")]
-        )
+        paired = both_envelopes(each)
         rows[group] = (int(paired[:, 1].sum()), *bootstrap(paired, gap, units=each.subject, draws=DRAWS))
     columns = ["peaks", "gain", "low95", "high95"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("group")
@@ -104,7 +111,7 @@ def stems(groups: Iterable[str]) -> dict[str, str]:
 
 def best_thresholds(counts: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """Return the best pair of thresholds for each file of each group, with the first method."""
-    pairs = {name: each[["up", "lo"]].isel(energy=0).sel(form=BEST) for name, each in counts.items()}
-    return pd.concat(
-        {name: each.to_dataframe()[["up", "lo"]] for name, each in pairs.items()}, names=["group"]
-    )
+    pairs = {name: each.isel(energy=0).sel(form=BEST)[["up", "lo"]] for name, each in counts.items()}
+    return pd.concat({name: each.to_dataframe() for name, each in pairs.items()}, names=["group"])[
+        ["up", "lo"]
+    ]

@@ -1,16 +1,55 @@
-"""Papadaniil 2014: heart sounds as bursts of kurtosis. `method` holds the steps that its notebook composes."""
+"""Papadaniil 2014: heart sounds as bursts of kurtosis. `method` holds the steps that its notebook composes.
 
-from pcglib.experiments.steps import Steps
+The decomposition and the criteria are slow, so they are cached on disk. Inside a `remembering` block, they and
+the cheaper steps are also shared in memory between the variants of the method.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pcglib.experiments.memory import remembered
+from pcglib.experiments.steps import Steps, on_disk
 from pcglib.methods import papadaniil2014
-from pcglib.papers.papadaniil2014 import reuse
+from pcglib.types import Floats, Recording
+
+Step = Callable[..., Any]
+
+
+def _cached_imfs(step: Step, filtered: Recording, *, dtype: str = "float32", **options: Any) -> xr.DataArray:
+    """Single precision halves the cache, and is far finer than an EEMD's noise."""
+    imfs = on_disk(_compact, step, filtered, dtype, **options)
+    return imfs.astype(float).assign_coords(time=filtered.times)
+
+
+def _compact(decompose: Step, filtered: Recording, dtype: str, **options: Any) -> xr.DataArray:
+    return decompose(filtered, **options).astype(dtype).drop_vars("time", errors="ignore")
+
+
+def _cached_criteria(step: Step, filtered: Recording, imfs: Any, **options: Any) -> papadaniil2014.Criteria:
+    return remembered(on_disk, step, filtered, np.asarray(imfs), **options)
+
+
+def _shared_products(step: Step, *args: Any, **options: Any) -> papadaniil2014.Products:
+    """Each sliding kurtosis is remembered too, since it is a factor of many products."""
+    options.setdefault("slide", _shared_vector)
+    return remembered(step, *args, **options)
+
+
+def _shared_vector(imf: Floats, seconds: float) -> papadaniil2014.Vector:
+    return remembered(papadaniil2014.kurtosis_vector, imf, seconds)
+
 
 method = Steps(
     papadaniil2014,
-    preprocess=reuse.shared,
-    decompose=reuse.stored_imfs,
-    measure=reuse.stored_criteria,
-    multiply_kurtosis=reuse.shared_products,
-    find_starts=reuse.shared,
-    find_ends=reuse.shared,
-    name_sounds=reuse.shared,
+    preprocess=remembered,
+    decompose=partial(remembered, _cached_imfs),
+    measure=_cached_criteria,
+    multiply_kurtosis=_shared_products,
+    find_starts=remembered,
+    find_ends=remembered,
+    name_sounds=remembered,
 )

@@ -33,7 +33,7 @@ _STRESS = (
 def over_records(
     values: xr.DataArray, group: str = "overall", draws: int = 2000, then: Callable[[Floats], Any] = np.mean
 ) -> Estimate:
-    """Return one group's mean, or else the mean of the groups' means. The interval redraws the subjects.
+    """Return one group's mean, or else the mean of the groups' means. The interval is a bootstrap over subjects.
 
     Values with a second dimension give a row of means, which `then` turns into one number.
     """
@@ -49,7 +49,7 @@ def over_records(
     return bootstrap(rows, statistic, units=kept.coords.get("subject"), draws=draws)
 
 
-def on_recordings(studies: Mapping[str, xr.Dataset], draws: int = 2000) -> dict[str, Estimate]:
+def on_recordings(studies: Mapping[str, xr.Dataset], draws: int) -> dict[str, Estimate]:
     """Return the claims of Tables II and III, of Fig. 9 and, given the ablation, of the significance test."""
     found = {}
     for index in ("qp", "cp"):
@@ -62,17 +62,17 @@ def on_recordings(studies: Mapping[str, xr.Dataset], draws: int = 2000) -> dict[
             found[f"significance/{index}"] = over_records(pair, draws=draws, then=_relative_loss)
     if "HSS-ET" in studies["scheme"].scheme:
         found["hss-et/cp"] = over_records(studies["scheme"].cp.sel(scheme="HSS-ET"), draws=draws)
-    by_energy, by_q = studies["energy"].qp, studies["q"].qp.transpose("record", "q")
-    found["sensitivity/energy"] = bootstrap(
-        by_energy.sel(energy=0.99) - by_energy.sel(energy=0.1), draws=draws
-    )
+    by_energy = studies["energy"].qp
+    gain = by_energy.sel(energy=0.99) - by_energy.sel(energy=0.1)
+    found["sensitivity/energy"] = bootstrap(gain, draws=draws)
+    by_q = studies["q"].qp.transpose("record", "q")
     found["sensitivity/q"] = bootstrap(by_q, lambda rows: np.ptp(rows.mean(axis=0)), draws=draws)
     return found
 
 
-def in_noise(stress: xr.Dataset, draws: int = 2000) -> dict[str, Estimate]:
-    """Return the claims of Figs. 5-7. Draws on one clean signal are not independent, so signals are redrawn."""
-    ours, means = stress.sel(scheme=OURS), stress.mean("draw")
+def in_noise(stress: xr.Dataset, draws: int) -> dict[str, Estimate]:
+    """Return the claims of Figs. 5-7. Draws on one clean signal are not independent, so the bootstrap is over signals."""
+    ours = stress.sel(scheme=OURS)
 
     def over_signals(values: xr.DataArray) -> Estimate:
         kept = values.dropna("draw")
@@ -81,25 +81,22 @@ def in_noise(stress: xr.Dataset, draws: int = 2000) -> dict[str, Estimate]:
     found = {f"stress/{index}/{lsnr}": over_signals(ours[index].sel(lsnr=lsnr)) for index, lsnr in _STRESS}
     found["stress/late start"] = over_signals(-ours.b1.sel(lsnr=30))
     found["stress/late end"] = over_signals(ours.e1.sel(lsnr=30))
-    mine, highest, lowest = means.sel(scheme=OURS), means.max("scheme"), means.min("scheme")
-    found["stress/best_qp"] = Estimate(100 * float((mine.qp >= highest.qp).mean()))
-    found["stress/best_termini"] = Estimate(
-        100 * float(((mine.ts1 <= lowest.ts1) & (mine.ts2 <= lowest.ts2)).mean())
-    )
+    means = stress.mean("draw")
+    mine = means.sel(scheme=OURS)
+    is_highest, is_lowest = mine >= means.max("scheme"), mine <= means.min("scheme")
+    found["stress/best_qp"] = Estimate(100 * float(is_highest.qp.mean()))
+    found["stress/best_termini"] = Estimate(100 * float((is_lowest.ts1 & is_lowest.ts2).mean()))
     return found
 
 
-def under_lungs(result: xr.Dataset, draws: int = 2000) -> dict[str, Estimate]:
-    """Return the claims of Table IV. The intervals redraw the lung sounds."""
+def under_lungs(result: xr.Dataset, draws: int) -> dict[str, Estimate]:
+    """Return the claims of Table IV. The intervals are bootstraps over the lung sounds."""
     ours = result.sel(scheme=OURS)
+    qp = _ours_first(result.qp).transpose("lung", "scheme")
     return {
         "lung/found": bootstrap(100 * ours.correct / ours.observed, draws=draws),
         "lung/cp": bootstrap(ours.cp, draws=draws),
-        "lung/lead": bootstrap(
-            _ours_first(result.qp).transpose("lung", "scheme"),
-            lambda rows: _lead(rows.mean(axis=0)),
-            draws=draws,
-        ),
+        "lung/lead": bootstrap(qp, lambda rows: _lead(rows.mean(axis=0)), draws=draws),
     }
 
 
@@ -114,7 +111,7 @@ def _ours_first(values: xr.DataArray) -> xr.DataArray:
 
 
 def _lead(means: Floats) -> float:
-    """HSS-EEMD/K comes first among the schemes."""
+    """Return by how much the first mean, that of HSS-EEMD/K, exceeds the best of the others."""
     return float(means[0] - means[1:].max()) if means.size > 1 else np.nan
 
 

@@ -6,10 +6,10 @@ several dimensions, which `dims` then lists.
 
 import time
 import timeit
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import islice, product
+from functools import cache, partial
+from itertools import cycle, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,35 +18,47 @@ import xarray as xr
 
 from pcglib import dsp, simulate
 from pcglib.datasets import Case, Corpus, records, samples
-from pcglib.datasets.user_folder import some_of
+from pcglib.datasets.user_folder import mention, some_of, usable
+from pcglib.experiments import grid
 from pcglib.experiments.cache import uncached
-from pcglib.experiments.leaderboard import Segmenter
-from pcglib.experiments.parallel import starmap
-from pcglib.experiments.steps import changed
+from pcglib.experiments.leaderboard import Segmenter, segmentation_of
+from pcglib.experiments.memory import remembered, remembering
+from pcglib.experiments.steps import changed, configured
 from pcglib.methods import ari2008, chebil2007, naseri2013, registry, vepa2008
 from pcglib.methods import papadaniil2014 as method
+from pcglib.methods.papadaniil2014 import RATE, Found
 from pcglib.methods.sound_finding import LONGEST, SHORTEST
 from pcglib.metrics import peaks
-from pcglib.papers.papadaniil2014 import reuse
-from pcglib.papers.papadaniil2014._scoring import are_listed, detected
+from pcglib.papers.papadaniil2014 import Step
 from pcglib.simulate import mixing
 from pcglib.types import S1, S2, Floats, PcgError, Recording, Segmentation
 
-Method = Callable[[Recording], method.Found]  # such as the notebook's `find_sounds`
+Method = Callable[[Recording], Found]  # such as the notebook's `find_sounds`
 Functions = Mapping[Any, Segmenter]
-Clean = tuple[Recording, Segmentation]
+Groups = Mapping[str, Sequence[Case]]
 Row = dict[str, float]
 
-OURS, OWN_OUTPUT, EEMD_ALONE = "HSS-EEMD/K", "the method's own output", "its EEMD alone"
+OURS = "HSS-EEMD/K"
 RIVALS = {"HSS-FEM": naseri2013, "HSS-ETS": vepa2008, "HSS-ET": ari2008, "HSS-DWT": chebil2007}
 METHODS = (OURS, *RIVALS)
+EEMD_ALONE = "its EEMD alone"  # a row of `costs`
+OWN_OUTPUT, _SIMULATED = "the method's own output", "simulated"  # the stress test's kinds of clean signal
 GROUPS = {"Controls": "controls", "AS": "aortic stenosis", "MR": "mitral regurgitation"}
 LSNRS = (-15, -10, -5, 0, 5, 10, 20, 30)
 ENERGIES = (0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99)
 QS = (0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
 LUNG_FILTERS = ((0.8, 0.9, 1.1, 1.2), (0.1, 0.7, 0.7, 1.6))  # section V-B.2
-_SIMULATED = "simulated"
-_score = partial(reuse.shared, peaks.score)  # most variants find the same sounds
+# The step and the argument that take each setting of the tuning and of the readings.
+_SETTINGS = {
+    "beta": ("decompose", "beta"),
+    "windows": ("multiply_kurtosis", "windows"),
+    "excess": ("multiply_kurtosis", "excess"),
+    "vector_q": ("multiply_kurtosis", "q"),
+    "end_picker": ("find_ends", "picker"),
+} | {
+    name: ("find_starts", name)
+    for name in ("picker", "level", "separation", "lower_level", "long_gap", "look_back")
+}
 
 
 class Hearts(NamedTuple):
@@ -63,55 +75,75 @@ class Hearts(NamedTuple):
 def recordings(corpus: Corpus, *, full: bool) -> Hearts:
     """Load the records. A run that is not `full` scores two excerpts of each group."""
     everyone = [corpus.load(name) for name in samples.annotated("test").query("source == 'c'").index]
-    usable = list(filter(None, (from_a_pause(case, 4) for case in everyone)))
+    short = list(filter(None, map(from_a_pause, everyone)))
     annotated = [case for case in everyone if len(case.truth.sounds)]
-    excerpts = {case.name.partition("/")[2]: case for case in usable}
+    excerpts = {case.name.partition("/")[2]: case for case in short}
     return Hearts(
         everyone,
         excerpts,
-        annotated if full else [case for cases in in_groups(usable).values() for case in cases[:2]],
+        annotated if full else [case for cases in in_groups(short).values() for case in cases[:2]],
         {OWN_OUTPUT: [case for case in annotated if case.group == "Controls"]},
         [excerpts[name] for name in ("c0011", "c0021", "c0010")],
         excerpts["c0024"],
     )
 
 
-def yours(cases: Sequence[Case], leave_out: Callable[[str], None]) -> Hearts:
-    """Arrange a user's cases as `recordings` does ours. `leave_out` is told what cannot be done with them."""
-
-    def say(sentence: str, which: Sequence[Case]) -> None:
-        if which:
-            leave_out(f"{sentence}: {some_of(case.name for case in which)}.")
-
-    kept = [case for case in cases if _can_be_segmented(case.recording)]
-    say("Silent, too short or too slowly sampled, and so left out", [c for c in cases if c not in kept])
-    if not kept:
-        raise PcgError(
-            "none of your recordings can be segmented: each is silent, too short or too slowly sampled"
-        )
-    say(
-        "Labelled by peaks, so a sound is taken as the 0.1 s around each", list(filter(_has_only_peaks, kept))
-    )
+def yours(cases: Sequence[Case], say: Callable[[str], None]) -> Hearts:
+    """Prepare a user's cases for the experiments, and report through `say` what is left out or assumed."""
+    kept = usable(cases, registry.SHORTEST_RECORDING, say)
+    by_peaks = list(filter(_has_only_peaks, kept))
+    mention(say, "Labelled by peaks, so a sound is taken as the 0.1 s around each", by_peaks)
     kept = list(map(_with_scorable_labels, kept))
     scored = [case for case in kept if len(case.truth.sounds)]
-    say(
+    mention(
+        say,
         "Without a labelled cycle, and so left out of Tables I to III and Fig. 9. "
         "The stress tests take the method's sounds in them on trust",
         [case for case in kept if case not in scored],
     )
     if lone := [name for name, each in in_groups(scored).items() if len({c.subject for c in each}) < 2]:
-        leave_out(f"An interval takes two subjects, so these groups have none: {some_of(lone)}.")
-    excerpts = {case.name: from_a_pause(case, 4) or case.excerpt(0, 4) for case in kept}
+        say(f"An interval takes two subjects, so these groups have none: {some_of(lone)}.")
+    excerpts = {case.name: from_a_pause(case) or case.excerpt(0, 4) for case in kept}
     longest_first = sorted(excerpts.values(), key=lambda case: -round(case.recording.duration))
     shown = [each[0] for each in in_groups(longest_first).values()]
     return Hearts(kept, excerpts, scored, in_groups(kept), shown, longest_first[0])
 
 
+def _has_only_peaks(case: Case) -> bool:
+    return case.reference is not None and not np.diff(case.truth.sounds[:, :2]).any()
+
+
+def _with_scorable_labels(case: Case) -> Case:
+    """Widen labels that are only peaks to a sound's usual length, and drop labels that hold no whole cycle.
+
+    HSS-ET gives points, which are correct only inside a labelled sound.
+    """
+    truth = case.reference or Segmentation.empty("it has no labels")
+    if _has_only_peaks(case):
+        times, _, states = truth.sounds.T
+        half = (SHORTEST + LONGEST) / 4
+        truth = Segmentation.from_sounds(times - half, times + half, states, duration=case.recording.duration)
+    has_cycles = peaks.score(truth, truth, truth.sounds[:, 0]).cycles
+    return replace(case, reference=truth if has_cycles else Segmentation.empty("it has no labelled cycle"))
+
+
+def are_listed(names: Iterable[str]) -> bool:
+    """Return whether records are all the library's own. Only those are compared with published values."""
+    return set(names) <= _listed()
+
+
+@cache
+def _listed() -> set[str]:
+    return set(records().index)
+
+
 def group_of(case: Case) -> str:
-    """Return a case's group: a listed record's in the paper's words, and a user's as it is, unless that is taken."""
+    """Return a case's group: the paper's name for a listed record, and else the user's, marked if it is reserved."""
     if are_listed([case.name]):
         return GROUPS.get(case.group, case.group)
-    return case.group + " (yours)" * (case.group in ("overall", _SIMULATED, OWN_OUTPUT))
+    if case.group in ("overall", _SIMULATED, OWN_OUTPUT):
+        return f"{case.group} (yours)"
+    return case.group
 
 
 def group_order(groups: Iterable[str]) -> list[str]:
@@ -126,13 +158,13 @@ def in_groups(cases: Iterable[Case]) -> dict[str, list[Case]]:
     return {name: [case for case in groups if groups[case] == name] for name in group_order(groups.values())}
 
 
-def from_a_pause(case: Case, duration: float) -> Case | None:
-    """Return an annotated excerpt that opens in a diastole, since kurtosis needs the quiet before a sound."""
+def from_a_pause(case: Case) -> Case | None:
+    """Return 4 annotated seconds that open in a diastole, since kurtosis needs the quiet before a sound."""
     if (stretch := samples.labelled_excerpt(case)) is None:
         return None
     sounds = stretch.truth.sounds
     first = np.flatnonzero(sounds[:, 2] == S2)[0]
-    return stretch.excerpt((sounds[first, 1] + sounds[first + 1, 0]) / 2, duration)
+    return stretch.excerpt((sounds[first, 1] + sounds[first + 1, 0]) / 2, 4)
 
 
 def evaluate(functions: Functions, cases: Sequence[Case]) -> xr.Dataset:
@@ -154,17 +186,32 @@ def evaluate(functions: Functions, cases: Sequence[Case]) -> xr.Dataset:
     >>> evaluate({"oracle": lambda _: case.truth}, [case]).qp.item()
     100.0
     """
-    tables = starmap(score_schemes, [(functions, case) for case in cases], "recordings")
-    return by_record(tables, cases, ["scheme"])
+    return _on_records(score_schemes, functions, cases, ["scheme"])
 
 
-def sweep(functions: Functions, cases: Sequence[Case], setting: str) -> xr.Dataset:
-    """Score a function for each value of a setting, which names the dimension beside record."""
-    tables = starmap(score_settings, [(functions, case) for case in cases], f"sweep of {setting}")
-    return by_record(tables, cases, [setting])
+def sweep(functions: Functions, cases: Sequence[Case], *settings: str) -> xr.Dataset:
+    """Score the variants of a method on each case. `settings` names the dimensions that their keys make."""
+    return _on_records(score_settings, functions, cases, settings)
 
 
-def settings(function: Method) -> dict[str, Functions]:
+def _on_records(cell: Step, functions: Functions, cases: Sequence[Case], dims: Sequence[str]) -> xr.Dataset:
+    jobs = {case.name: (functions, case) for case in cases}
+    if len(jobs) < len(cases):
+        raise PcgError("each case needs a name of its own")
+    return with_groups(grid.run(cell, jobs, ["record", *dims], f"scores by {dims[-1]}"), cases)
+
+
+def with_groups(result: xr.Dataset, cases: Sequence[Case]) -> xr.Dataset:
+    """Add each case's subject, and its group as `group_of` names it, to a result with the dimension record."""
+    return grid.with_subjects(result, [replace(case, group=group_of(case)) for case in cases])
+
+
+def with_settings(function: Method, **settings: Any) -> Method:
+    """Return a method whose steps receive those of the settings that differ from the defaults."""
+    return configured(function, method, _SETTINGS, **settings)
+
+
+def sensitivity_variants(function: Method) -> dict[str, Functions]:
     """Return a method at each energy threshold of Fig. 9, and at each q, which is then not lowered."""
     return {
         "energy": {level: changed(function, select={"energy": level}) for level in ENERGIES},
@@ -172,75 +219,145 @@ def settings(function: Method) -> dict[str, Functions]:
     }
 
 
+def detected(result: Any, recording: Recording) -> Segmentation:
+    """Return a method's sounds. Those too few to be classified still count, since Qp and Cp ignore the class."""
+    found = segmentation_of(result, recording)
+    if isinstance(result, Found) and not len(found.sounds):
+        return Segmentation(np.c_[result.starts, result.ends, np.full(len(result.starts), S1)])
+    return found
+
+
+def score(found: Segmentation, case: Case) -> peaks.PeakScore:
+    """Score sounds against the peaks of a case's labelled sounds. Most variants of a method find the same."""
+    return remembered(_score, found, case.recording, case.truth)
+
+
+def _score(found: Segmentation, recording: Recording, truth: Segmentation) -> peaks.PeakScore:
+    return peaks.score(found, truth, remembered(peaks.mark_peaks, recording, truth))
+
+
+@remembering()
 def score_schemes(functions: Functions, case: Case) -> pd.DataFrame:
     """Return a row for each function: its scores, its sounds' width, and its Qp if all had the longest width."""
-    marks = peaks.mark_peaks(case.recording, case.truth)
-
-    def row(found: Segmentation, _: Any) -> Row:
+    rows = []
+    for function in functions.values():
+        found = detected(function(case.recording), case.recording)
         starts, ends, states = found.sounds.T
         centres = (starts + ends) / 2
         wide = Segmentation(np.c_[centres - LONGEST / 2, centres + LONGEST / 2, states])
-        return counts(_score(found, case.truth, marks)) | {
-            "width": float(np.mean(ends - starts)) if starts.size else np.nan,
-            "qp_equal_widths": _score(wide, case.truth, marks).qp,
-        }
-
-    return _tabulate(functions, case.recording, row)
+        width = np.mean(ends - starts) if starts.size else np.nan
+        rows.append(counts(score(found, case)) | {"width": width, "qp_equal_widths": score(wide, case).qp})
+    return pd.DataFrame(rows, pd.Index(list(functions)))
 
 
+@remembering()
 def score_settings(functions: Functions, case: Case) -> pd.DataFrame:
-    """Return a row for each function: its scores and, if it has such, how many IMFs and vectors it kept."""
-    marks = peaks.mark_peaks(case.recording, case.truth)
-
-    def row(found: Segmentation, result: Any) -> Row:
-        scores = counts(_score(found, case.truth, marks))
-        if isinstance(result, method.Found):
-            scores |= {"imfs": float(result.selection.chosen.sum()), "vectors": float(result.products.count)}
-        return scores
-
-    return _tabulate(functions, case.recording, row)
-
-
-def by_record(tables: Sequence[pd.DataFrame], cases: Sequence[Case], dims: Sequence[str]) -> xr.Dataset:
-    """Join a table for each case, whose rows `dims` label."""
-    if len({case.name for case in cases}) < len(cases):
-        raise PcgError("each case needs a name of its own")
-    result = _dataset({case.name: table for case, table in zip(cases, tables)}, ["record", *dims])
-    return result.assign_coords(
-        group=("record", [group_of(case) for case in cases]),
-        subject=("record", [case.subject for case in cases]),
-    )
+    """Return a row for each function: its scores and, for HSS-EEMD/K, how many IMFs and vectors it kept."""
+    rows = []
+    for function in functions.values():
+        result = function(case.recording)
+        row = counts(score(detected(result, case.recording), case))
+        if isinstance(result, Found):
+            row.update(imfs=float(result.selection.chosen.sum()), vectors=float(result.products.count))
+        rows.append(row)
+    return pd.DataFrame(rows, pd.Index(list(functions)))
 
 
-def clean_signals(function: Method, cases: Sequence[Case], count: int) -> list[Clean]:
+@remembering()
+def score_edges(functions: Functions, clean: Case, noisy: Recording) -> pd.DataFrame:
+    """Return a row for each function, run on a noisy copy of a case: its scores, and the errors of its edges."""
+    rows = []
+    for function in functions.values():
+        result = function(noisy)
+        scored = score(detected(result, noisy), clean)
+        row = counts(scored) | _edges(scored, clean.truth)
+        if isinstance(result, Found):
+            row["vectors"] = result.products.count
+        rows.append(row)
+    return pd.DataFrame(rows, pd.Index(list(functions)))
+
+
+def counts(result: peaks.PeakScore) -> Row:
+    """Return Qp, Cp and the counts behind them. `cp_loose` asks only for a cycle's own two sounds."""
+    names = ("qp", "cp", "observed", "predicted", "correct", "named", "cycles")
+    loose = 100 * result._paired_cycles / result.cycles if result.cycles else np.nan
+    return {name: getattr(result, name) for name in names} | {"cp_loose": loose}
+
+
+def with_cycle_count(scores: xr.Dataset) -> xr.Dataset:
+    """Take Cp from `cp_loose` under the one reading that changes how cycles are counted, and not the method."""
+    is_strict = scores.reading != "cycle_count: its own two sounds"
+    return scores.assign(cp=scores.cp.where(is_strict, scores.cp_loose))
+
+
+def _edges(result: peaks.PeakScore, truth: Segmentation) -> Row:
+    """Return TS, B and E of eq. 24 in samples at 4 kHz, as published, and the middle cycle's edges in seconds."""
+    row = {}
+    for number, state in ((1, S1), (2, S2)):
+        second = np.flatnonzero(result.states == state)[1]
+        row[f"start{number}"] = truth.sounds[second, 0] - result.start_errors[second]
+        row[f"end{number}"] = truth.sounds[second, 1] + result.end_errors[second]
+        row[f"ts{number}"] = result.termini(state) * RATE
+        found = (result.states == state) & np.isfinite(result.start_errors)
+        for name, errors in (("b", result.start_errors), ("e", result.end_errors)):
+            row[f"{name}{number}"] = errors[found].mean() * RATE if found.any() else np.nan
+    return row
+
+
+def clean_signals(function: Method, cases: Sequence[Case], count: int) -> list[Case]:
     """Return up to `count` signals for the stress test, one from each record.
 
     Each is the method's own output for the first three cycles that it gets right, or, in a record without
-    labels, that it names in order.
+    labels, in which it finds S1 and S2 by turns. Its labels are the method's too.
     """
-    return list(islice(_clean_signals(function, cases), count))
+    signals = (_clean_signal(function, case) for case in cases)
+    return list(islice(filter(None, signals), count))
 
 
-def stress_signals(
-    function: Method, sources: Mapping[str, Sequence[Case]], count: int, seed: int = 0
-) -> dict[str, list[Clean]]:
-    """Return `clean_signals` of each group that gives any, and a simulated heart whose edges are simply known."""
-    beats = simulate.heart(2.55, fs=method.RATE, background_snr=None, seed=seed)
-    own = {name: clean_signals(function, cases, count) for name, cases in sources.items()}
-    return {name: own[name] for name in own if own[name]} | {
-        _SIMULATED: [(beats.recording, beats.segmentation)]
-    }
+def _clean_signal(function: Method, whole: Case) -> Case | None:
+    is_labelled = len(whole.truth.sounds) > 0
+    case = samples.labelled_excerpt(whole, 10) if is_labelled else whole.excerpt(0, 10)
+    if case is None:
+        return None
+    found = function(case.recording)
+    clean = method.extract(found.filtered, found.chosen, found.segmentation)
+    sounds = found.segmentation.sounds
+    pauses = (sounds[:-1, 1] + sounds[1:, 0]) / 2
+    for before_s1 in np.flatnonzero(sounds[1:-6, 2] == S1):
+        start = pauses[before_s1]
+        duration = pauses[before_s1 + 6] - start
+        labels = found.segmentation.excerpt(start, duration)
+        result = score(labels, case.excerpt(start, duration))
+        is_right = result.named == result.observed == result.predicted == 6 or not is_labelled
+        if is_right and labels.sounds[:, 2].tolist() == [S1, S2] * 3:
+            six = Segmentation.from_sounds(*labels.sounds.T, duration=duration)
+            return replace(case, recording=dsp.normalise(clean.excerpt(start, duration)), reference=six)
+    return None
+
+
+def _simulated(seconds: float, **options: Any) -> Case:
+    """Return a simulated heart without background noise."""
+    heart = simulate.heart(seconds, fs=RATE, background_snr=None, **options)
+    return Case(_SIMULATED, heart.recording, heart.segmentation, _SIMULATED, _SIMULATED, simulated=True)
+
+
+def stress_signals(function: Method, sources: Groups, count: int, seed: int = 0) -> dict[str, list[Case]]:
+    """Return `clean_signals` of each group that gives any, and a simulated heart, whose edges are known."""
+    signals = {name: clean_signals(function, cases, count) for name, cases in sources.items()}
+    signals[_SIMULATED] = [_simulated(2.55, seed=seed)]
+    return {name: cases for name, cases in signals.items() if cases}
 
 
 def stress_test(
     functions: Functions,
-    signals: Mapping[str, Sequence[Clean | Case]],
+    signals: Groups,
     draws: int,
     *,
     seed: int = 0,
+    lsnrs: Sequence[int] = LSNRS,
     dims: Sequence[str] = ("scheme",),
 ) -> xr.Dataset:
-    """Run functions on named groups of signals or cases in Gaussian noise: dimensions signal, lsnr, draw, scheme.
+    """Run functions on named groups of cases in Gaussian noise: dimensions signal, lsnr, draw, scheme.
 
     The draws take a group's signals in turn, and the coordinate `source` says which each took.
 
@@ -249,46 +366,40 @@ def stress_test(
     functions
         A mapping from any names to segmenters.
     signals
-        Under each group's name, cases or pairs of a recording and its labels, each of two beats or more.
-    draws, seed
-        How many noises at each level of `LSNRS`, and which.
+        Under each group's name, labelled cases, each of two beats or more.
+    draws, seed, lsnrs
+        How many runs with new noise at each level, the noise's seed, and the levels, from among `LSNRS`.
     dims
         What to call the functions' dimension. Keys that are tuples take a name for each part.
 
     Returns
     -------
     xarray.Dataset
-        `qp` and `cp` in per cent, and the edges' errors as `edges` names them.
+        `qp` and `cp` in per cent, and for S1 and S2 (1 and 2) the errors `ts`, `b` and `e` of eq. 24, in
+        samples at 4 kHz.
     """
-    cells = list(product(signals, LSNRS, range(draws)))
     jobs = {}
-    # One source after another, since signals of one length share their bootstrap's draws.
-    for name, lsnr, draw in sorted(cells, key=lambda cell: (cell[0], cell[2] % len(signals[cell[0]]))):
-        clean, truth = as_clean(signals[name][draw % len(signals[name])])
-        jobs[name, lsnr, draw] = (functions, clean, truth, noisy(clean, truth, lsnr, draw, seed))
-    tables = dict(zip(jobs, starmap(_score_edges, jobs.values(), "stress test")))
-    result = _dataset({cell: tables[cell] for cell in cells}, ["signal", "lsnr", "draw", *dims])
+    for name, cases in signals.items():
+        # One signal after another, since signals of one length share their bootstrap's resamplings.
+        for source, clean in enumerate(cases):
+            for draw, lsnr in product(range(source, draws, len(cases)), lsnrs):
+                jobs[name, lsnr, draw] = (functions, clean, with_noise(clean, lsnr, draw, seed))
+    result = grid.run(score_edges, jobs, ["signal", "lsnr", "draw", *dims], "stress test").sortby("draw")
     sources = [np.arange(draws) % len(each) for each in signals.values()]
     return result.assign_coords(source=(("signal", "draw"), sources))
 
 
-def as_clean(signal: Clean | Case) -> Clean:
-    """Return a signal and its sounds."""
-    return (signal.recording, signal.truth) if isinstance(signal, Case) else signal
+def with_noise(clean: Case, lsnr: int, draw: int, seed: int) -> Recording:
+    """Return a signal in the stress test's noise, which differs for each level and draw."""
+    own_seed = seed + 1 + draw * len(LSNRS) + LSNRS.index(lsnr)
+    return mixing.add_localised_noise(clean.recording, clean.truth, lsnr, own_seed)
 
 
-def noisy(clean: Recording, truth: Segmentation, lsnr: int, draw: int, seed: int) -> Recording:
-    """One draw of the stress test. Each level and draw has noise of its own."""
-    return mixing.add_localised_noise(clean, truth, lsnr, seed + 1 + draw * len(LSNRS) + LSNRS.index(lsnr))
-
-
-def lung_sources(corpus: Corpus, *, full: bool, seed: int = 0) -> tuple[Clean, list[Recording]]:
+def lung_sources(corpus: Corpus, *, full: bool, seed: int = 0) -> tuple[Case, list[Recording]]:
     """Return a simulated heart with the paper's 22 sounds, and the test lung sounds; two of them unless `full`."""
-    heart = simulate.heart(
-        6.02, fs=method.RATE, heart_rate=110, variability=0, background_snr=None, seed=seed
-    )
+    heart = _simulated(6.02, heart_rate=110, variability=0, seed=seed)
     names = records("hls-cmds", split="test").index[: None if full else 2]
-    return (heart.recording, heart.segmentation), [corpus.load(name).recording for name in names]
+    return heart, [corpus.load(name).recording for name in names]
 
 
 def lung_mixture(heart: Recording, lung: Recording) -> Recording:
@@ -297,30 +408,27 @@ def lung_mixture(heart: Recording, lung: Recording) -> Recording:
 
 
 def lung_test(
-    functions: Functions,
-    signals: Mapping[str, Sequence[Clean | Case]],
-    lungs: Sequence[Recording],
-    *,
-    dims: Sequence[str] = ("scheme",),
+    functions: Functions, signals: Groups, lungs: Sequence[Recording], *, dims: Sequence[str] = ("scheme",)
 ) -> xr.Dataset:
     """Run functions on named groups of hearts under lung sounds: dimensions signal, lung, scheme.
 
     The lung sounds take a group's hearts in turn.
     """
     jobs = {}
-    for name, (turn, lung) in product(signals, enumerate(lungs)):
-        heart, truth = as_clean(signals[name][turn % len(signals[name])])
-        jobs[name, lung.name] = (functions, heart, truth, lung_mixture(heart, lung))
-    tables = dict(zip(jobs, starmap(_score_edges, jobs.values(), "lung sounds")))
-    return _dataset(tables, ["signal", "lung", *dims])
+    for name, hearts in signals.items():
+        for heart, lung in zip(cycle(hearts), lungs):
+            jobs[name, lung.name] = (functions, heart, lung_mixture(heart.recording, lung))
+    return grid.run(score_edges, jobs, ["signal", "lung", *dims], "lung sounds")
 
 
 def costs(functions: Functions, recording: Recording) -> xr.Dataset:
     """Time each function, and the decomposition inside it, on one thread. Never cached."""
-    seconds, inside = {}, list[float]()
+    seconds = {}
+    inside: list[float] = []
 
-    def timed(step: reuse.Step, *args: Any, **options: Any) -> Any:
-        started, imfs = time.perf_counter(), step(*args, **options | {"n_jobs": 1})
+    def timed(step: Step, *args: Any, **options: Any) -> Any:
+        started = time.perf_counter()
+        imfs = step(*args, **options | {"n_jobs": 1})
         inside.append(time.perf_counter() - started)
         return imfs
 
@@ -335,109 +443,22 @@ def costs(functions: Functions, recording: Recording) -> xr.Dataset:
     return xr.Dataset({"seconds_per_second": ("scheme", rates)}, {"scheme": list(seconds)})
 
 
-def one_imf(found: method.Found) -> Recording:
-    """Return the chosen IMF that Figs. 3 and 10 follow: the second, or what there is."""
-    return found.filtered.with_samples([0 * found.filtered.samples, *found.chosen[:2]][-1])
+def one_imf(found: Found) -> Recording:
+    """Return the chosen IMF that Figs. 3 and 10 follow: the second, else the only one, else silence."""
+    first_two = found.chosen[:2]
+    return found.filtered.with_samples(first_two[-1] if len(first_two) else 0 * found.filtered.samples)
 
 
-def phases(found: method.Found, truth: Segmentation) -> tuple[Recording, Floats] | None:
-    """Return how fast an IMF's kurtosis changes, and the bounds of the phases of the first S1, by any labels."""
-    sounds, imf = found.segmentation.sounds, one_imf(found)
+def phases(found: Found, truth: Segmentation) -> tuple[Recording, Floats] | None:
+    """Return how fast an IMF's kurtosis changes, and the bounds of one sound's phases; None without a sound.
+
+    The sound is the one found nearest to the first labelled S1 or, without labels, the method's first S1.
+    """
+    sounds = found.segmentation.sounds
+    imf = one_imf(found)
     if not len(sounds):
         return None
     near = np.r_[truth.of(S1), found.segmentation.of(S1)][0, 0]
     start, end, _ = sounds[np.abs(sounds[:, 0] - near).argmin()]
     change, cuts = method.phases(imf.samples, start, end)
     return imf.with_samples(change), np.r_[start, cuts, end]
-
-
-def counts(result: peaks.PeakScore) -> Row:
-    """Return Qp, Cp and the counts behind them. `cp_loose` asks only for a cycle's own two sounds."""
-    names = ("qp", "cp", "observed", "predicted", "correct", "named", "cycles")
-    loose = 100 * result._paired_cycles / result.cycles if result.cycles else np.nan
-    return {name: getattr(result, name) for name in names} | {"cp_loose": loose}
-
-
-def edges(result: peaks.PeakScore, truth: Segmentation) -> Row:
-    """Return TS, B and E of eq. 24 in samples at 4 kHz, as published, and the middle cycle's edges in seconds."""
-    row = {}
-    for number, state in ((1, S1), (2, S2)):
-        second = np.flatnonzero(result.states == state)[1]
-        row[f"start{number}"] = truth.sounds[second, 0] - result.start_errors[second]
-        row[f"end{number}"] = truth.sounds[second, 1] + result.end_errors[second]
-        row[f"ts{number}"] = result.termini(state) * method.RATE
-        found = (result.states == state) & np.isfinite(result.start_errors)
-        for name, errors in (("b", result.start_errors), ("e", result.end_errors)):
-            row[f"{name}{number}"] = errors[found].mean() * method.RATE if found.any() else np.nan
-    return row
-
-
-def _can_be_segmented(recording: Recording) -> bool:
-    try:
-        return registry.refusal(recording) is None
-    except PcgError:
-        return False
-
-
-def _has_only_peaks(case: Case) -> bool:
-    return case.reference is not None and not np.diff(case.truth.sounds[:, :2]).any()
-
-
-def _with_scorable_labels(case: Case) -> Case:
-    """Give peaks a sound's usual length, without which HSS-ET could hit none. No whole cycle counts as no labels."""
-    truth = case.reference or Segmentation.empty("it has no labels")
-    if _has_only_peaks(case):
-        (times, _, states), half = truth.sounds.T, (SHORTEST + LONGEST) / 4
-        truth = Segmentation.from_sounds(times - half, times + half, states, duration=case.recording.duration)
-    has_cycles = peaks.score(truth, truth, truth.sounds[:, 0]).cycles
-    return replace(case, reference=truth if has_cycles else Segmentation.empty("it has no labelled cycle"))
-
-
-def _tabulate(
-    functions: Functions, recording: Recording, row: Callable[[Segmentation, Any], Row]
-) -> pd.DataFrame:
-    """Make a row of each function's sounds and its whole result."""
-    rows = []
-    with reuse.sharing():
-        for function in functions.values():
-            result = reuse.run(function, recording)
-            rows.append(row(detected(result, recording), result))
-    return pd.DataFrame(rows, pd.Index(list(functions)))
-
-
-def _score_edges(
-    functions: Functions, clean: Recording, truth: Segmentation, heard: Recording
-) -> pd.DataFrame:
-    marks = peaks.mark_peaks(clean, truth)
-
-    def row(found: Segmentation, result: Any) -> Row:
-        score = _score(found, truth, marks)
-        vectors = {"vectors": result.products.count} if isinstance(result, method.Found) else {}
-        return counts(score) | edges(score, truth) | vectors
-
-    return _tabulate(functions, heard, row)
-
-
-def _dataset(tables: Mapping[Any, pd.DataFrame], dims: Sequence[str]) -> xr.Dataset:
-    table = pd.concat(tables).rename_axis(dims)
-    order = {name: list(table.index.unique(name)) for name in dims}
-    return table.to_xarray().reindex(order).assign_coords(order)
-
-
-def _clean_signals(function: Method, cases: Sequence[Case]) -> Iterator[Clean]:
-    for whole in cases:
-        is_labelled = len(whole.truth.sounds) > 0
-        if (case := samples.labelled_excerpt(whole, 10) if is_labelled else whole.excerpt(0, 10)) is None:
-            continue
-        steps = function(case.recording)
-        found = steps.segmentation
-        clean, sounds = method.extract(steps.filtered, steps.chosen, found), found.sounds
-        for i in np.flatnonzero(sounds[1:-6, 2] == S1) + 1:
-            start, end = (sounds[i - 1, 1] + sounds[i, 0]) / 2, (sounds[i + 5, 1] + sounds[i + 6, 0]) / 2
-            part, labels = case.excerpt(start, end - start), found.excerpt(start, end - start)
-            result = peaks.score(labels, part.truth, peaks.mark_peaks(part.recording, part.truth))
-            is_right = result.named == result.observed == result.predicted == 6 or not is_labelled
-            if is_right and labels.sounds[:, 2].tolist() == [S1, S2] * 3:
-                six = Segmentation.from_sounds(*labels.sounds.T, duration=end - start)
-                yield dsp.normalise(clean.excerpt(start, end - start)), six
-                break

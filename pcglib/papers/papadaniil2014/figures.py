@@ -14,28 +14,15 @@ from pcglib.datasets import Case
 from pcglib.experiments.claims import published
 from pcglib.methods.papadaniil2014 import CUTOFF, ENERGY, LEVEL, RATE, Criteria, Products, Q, Selection, rise
 from pcglib.methods.sound_finding import LONGEST, SHORTEST, typical_peak
-from pcglib.papers.papadaniil2014._scoring import are_listed
-from pcglib.papers.papadaniil2014.experiments import (
-    METHODS,
-    OWN_OUTPUT,
-    Clean,
-    as_clean,
-    group_of,
-)
+from pcglib.papers.papadaniil2014.experiments import METHODS, OWN_OUTPUT, are_listed, group_of
 from pcglib.plots.signals import mark_sounds, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
 from pcglib.transforms import significance
 from pcglib.transforms.kurtosis import gaussian_interval, sliding_kurtosis
 from pcglib.types import S1, S2, Floats, Recording, Segmentation
 
-_STAR: dict[str, Any] = {
-    "marker": "*",
-    "markersize": 13,
-    "markeredgecolor": "k",
-    "linestyle": "",
-    "zorder": 5,
-}
-_ASIDE = 0.35  # dB between the methods, so that their bars do not hide each other
+_STAR: dict[str, Any] = dict(marker="*", markersize=13, markeredgecolor="k", linestyle="", zorder=5)
+_OFFSET = 0.35  # dB between the methods, so that their bars do not hide each other
 _SETTINGS = {
     "level": "threshold",
     "separation": "least\nspacing (s)",
@@ -70,14 +57,15 @@ def criteria(measured: Criteria, selection: Selection, energy: float, cutoff: fl
     """Draw the three criteria against the IMF's number. Those that pass are green (Fig. 3ii)."""
     figure, axes = panels(1, 3, height=2.2)
     numbers = np.arange(1, measured.eta.size + 1)
-    for ax, values, passes, limit, label in (
-        (axes[0], measured.eta, selection.by_energy, energy, "cumulative share of the energy"),
-        (axes[1], measured.frequency, selection.by_frequency, cutoff, "mean frequency (Hz)"),
-        (axes[2], measured.kurtosis, selection.by_kurtosis, None, "bootstrap excess kurtosis"),
+    gaussian = gaussian_interval(measured.size, selection.q)
+    for ax, values, passes, limits, label in (
+        (axes[0], measured.eta, selection.by_energy, [energy], "cumulative share of the energy"),
+        (axes[1], measured.frequency, selection.by_frequency, [cutoff], "mean frequency (Hz)"),
+        (axes[2], measured.kurtosis, selection.by_kurtosis, gaussian, "bootstrap excess kurtosis"),
     ):
         ax.bar(numbers, values, color=np.where(passes, COLOURS["heart"], COLOURS["rest"]))
         ax.set(xlabel="IMF", ylabel=label, xticks=numbers)
-        for level in gaussian_interval(measured.size, selection.q) if limit is None else [limit]:
+        for level in limits:
             ax.axhline(level, color=COLOURS["threshold"], linestyle="--")
     axes[0].set_title(f"chosen by all three: IMFs {numbers[selection.chosen].tolist()}")
     axes[1].set_yscale("log")
@@ -89,9 +77,11 @@ def starts_and_ends(
     imf: Recording, products: Products, starts: Floats, ends: Floats, length: int, level: float = LEVEL
 ) -> Figure:
     """Draw the way from one IMF's kurtosis in `length` samples to the starts and ends (Fig. 3iii)."""
-    single, decade = sliding_kurtosis(imf.samples, length), np.log(10)
+    single = sliding_kurtosis(imf.samples, length)
+    decade = np.log(10)
     both = np.logaddexp(products.starts, products.ends) / decade
-    score, end_score = rise(products.starts).clip(0) / decade, rise(products.ends).clip(-2 * decade) / decade
+    score = rise(products.starts).clip(0) / decade
+    end_score = rise(products.ends).clip(-2 * decade) / decade
     rows = (
         (imf.samples, "one chosen IMF; dashed lines are the starts, dotted the ends", "a.u."),
         (single, f"its kurtosis in a window of {length} samples", "kurtosis"),
@@ -107,13 +97,8 @@ def starts_and_ends(
         _lines(ax, ends, ":")
     axes[-2].axhline(level * typical_peak(score, RATE), color=COLOURS["heart"], label="threshold")
     for ax, values, times in ((axes[-2], score, starts), (axes[-1], end_score, ends)):
-        ax.plot(
-            times,
-            values.take(np.round(np.multiply(times, RATE)).astype(int), mode="clip"),
-            "o",
-            color=COLOURS["threshold"],
-            label="picked",
-        )
+        heights = values.take(np.round(np.multiply(times, RATE)).astype(int), mode="clip")
+        ax.plot(times, heights, "o", color=COLOURS["threshold"], label="picked")
     for start in starts:
         axes[-1].axvspan(start + SHORTEST, start + LONGEST, color="0.88", zorder=0)
     axes[-2].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderpad=0)
@@ -124,13 +109,15 @@ def result(ax: Axes, recording: Recording, found: Segmentation, marks: Floats, t
     """Draw the predicted sounds with their names, a star on each peak that they enclose, and errors in red."""
     waveform(ax, recording, title)
     mark_sounds(ax, found)
-    sounds, height, wrong = found.sounds, np.abs(recording.samples).max(), COLOURS["threshold"]
-    encloses = (sounds[:, [0]] <= marks) & (marks <= sounds[:, [1]])
-    for where, marker, colour in ((encloses.any(axis=0), "*", "k"), (~encloses.any(axis=0), "X", wrong)):
+    height = np.abs(recording.samples).max()
+    encloses = (found.sounds[:, [0]] <= marks) & (marks <= found.sounds[:, [1]])
+    is_hit = encloses.any(axis=0)
+    for where, marker, colour in ((is_hit, "*", "k"), (~is_hit, "X", COLOURS["threshold"])):
         ax.plot(marks[where], np.full(where.sum(), 1.2 * height), marker, color=colour, markersize=7)
-    for (start, end, state), has_peak in zip(sounds, encloses.sum(axis=1)):
-        is_false = not has_peak and (marks < end).any() and (marks > start).any()
-        name, colour = ("false", wrong) if is_false else ("S1" if state == S1 else "S2", "k")
+    for (start, end, state), has_peak in zip(found.sounds, encloses.sum(axis=1)):
+        name, colour = "S1" if state == S1 else "S2", "k"
+        if not has_peak and (marks < end).any() and (marks > start).any():
+            name, colour = "false", COLOURS["threshold"]
         ax.text((start + end) / 2, -1.38 * height, name, color=colour, ha="center", size=7, clip_on=True)
     ax.set_ylim(-1.45 * height, 1.45 * height)
 
@@ -167,14 +154,15 @@ def phases(recording: Recording, change: Recording, bounds: Floats) -> Figure:
     return figure
 
 
-def against_noise(ax: Axes, values: xr.DataArray, ylabel: str) -> None:
+def _against_noise(ax: Axes, values: xr.DataArray, ylabel: str) -> None:
     """Draw each method's mean and standard deviation against the LSNR. No bar passes the most extreme draw."""
     for index, name in enumerate(values.scheme.values):
         draws = values.sel(scheme=name).to_pandas()
         if draws.notna().any(axis=None):
-            shifted = draws.index + _ASIDE * (index - 2)
-            mean, room = draws.mean(axis=1), (draws.min(axis=1), draws.max(axis=1))
-            bars = [np.minimum(draws.std(axis=1), (extreme - mean).abs()) for extreme in room]
+            shifted = draws.index + _OFFSET * (index - 2)
+            mean = draws.mean(axis=1)
+            extremes = draws.min(axis=1), draws.max(axis=1)
+            bars = [np.minimum(draws.std(axis=1), (extreme - mean).abs()) for extreme in extremes]
             ax.errorbar(shifted, mean, bars, fmt="o-", color=CYCLE[index % len(CYCLE)], label=name)
     ax.set(xlabel="LSNR (dB)", ylabel=ylabel, xticks=values.lsnr.values)
 
@@ -185,10 +173,10 @@ def stress(result: xr.Dataset, labels: Mapping[str, str]) -> Figure:
     axes = np.reshape(axes, (len(labels), -1))
     for column, signal in zip(axes.T, result.signal.values):
         for ax, (index, label) in zip(column, labels.items()):
-            against_noise(ax, result[index].sel(signal=signal), label)
+            _against_noise(ax, result[index].sel(signal=signal), label)
             for name, lsnr, value in _published(index, signal).itertuples():
                 place = METHODS.index(name)
-                ax.plot(lsnr + _ASIDE * (place - 2), value, color=CYCLE[place], **_STAR)
+                ax.plot(lsnr + _OFFSET * (place - 2), value, color=CYCLE[place], **_STAR)
             ax.label_outer()
         column[0].set_title(f"clean signal: {signal}")
     if OWN_OUTPUT in result.signal:
@@ -197,31 +185,28 @@ def stress(result: xr.Dataset, labels: Mapping[str, str]) -> Figure:
     return figure
 
 
-def edges(result: xr.Dataset, examples: Mapping[str, Clean | Case]) -> Figure:
-    """Draw each method's median errors of starts and ends, laid on one cycle of an example (Fig. 7)."""
-    names = [
-        name for name in result.scheme.values if result.b1.sel(scheme=name).notnull().any()
-    ]  # with edges
-    figure, axes = panels(1 + len(names), len(examples), height=1.25, sharex="col")
-    for column, (signal, example) in zip(np.reshape(axes, (-1, len(examples))).T, examples.items()):
-        clean, truth = as_clean(example)
-        waveform(column[0], clean, f"clean signal: {signal}")
-        true = np.array([truth.of(S1)[1], truth.of(S2)[1]])
+def edges(result: xr.Dataset, examples: Mapping[str, Case]) -> Figure:
+    """Draw the median errors of starts and ends of each method that gives any, on one cycle of an example (Fig. 7)."""
+    names = [name for name in result.scheme.values if result.b1.sel(scheme=name).notnull().any()]
+    figure, axes = panels(1 + len(names), len(examples), height=1.25, sharex="col", squeeze=False)
+    for column, (signal, example) in zip(axes.T, examples.items()):
+        waveform(column[0], example.recording, f"clean signal: {signal}")
+        true = np.array([example.truth.of(S1)[1], example.truth.of(S2)[1]])
         for ax, name in zip(column[1:], names):
             draws = result.sel(signal=signal, scheme=name).to_dataframe()
             errors = draws.groupby("lsnr")[["b1", "e1", "b2", "e2"]].median() / RATE
             for number, (start, end) in enumerate(true, 1):
                 colour = COLOURS[f"S{number}"]
-                ax.plot(start - errors[f"b{number}"], errors.index, "o-", color=colour, markersize=3)
-                ax.plot(end + errors[f"e{number}"], errors.index, "s-", color=colour, markersize=3)
-                for index, edge, outwards in ((f"b{number}", start, -1), (f"e{number}", end, 1)):
+                for index, edge, outwards, style in (
+                    (f"b{number}", start, -1, "o-"),
+                    (f"e{number}", end, 1, "s-"),
+                ):
+                    ax.plot(edge + outwards * errors[index], errors.index, style, color=colour, markersize=3)
                     for _, lsnr, value in _published(index, signal).query("scheme == @name").itertuples():
                         ax.plot(edge + outwards * value / RATE, lsnr, color="none", **_STAR)
             ax.set(title=name, ylabel="LSNR (dB)", ylim=(-19, 38))
         for ax in column:
-            ax.vlines(
-                true, 0, 1, transform=ax.get_xaxis_transform(), color="k", linestyle="--", linewidth=0.7
-            )
+            _lines(ax, true, "--", "k", 0.7)
         column[-1].set(xlim=(true.min() - 0.08, true.max() + 0.08), xlabel="time (s)")
     return figure
 
@@ -282,13 +267,8 @@ def _published(score: str, signal: str) -> pd.DataFrame:
     return table.loc[(table.score == score) & (signal == OWN_OUTPUT), ["lsnr", "published"]]
 
 
-def _lines(ax: Axes, times: Floats, style: str) -> None:
-    ax.vlines(
-        times,
-        0,
-        1,
-        transform=ax.get_xaxis_transform(),
-        color=COLOURS["threshold"],
-        linestyle=style,
-        linewidth=0.8,
-    )
+def _lines(
+    ax: Axes, times: Floats, style: str, colour: str = COLOURS["threshold"], width: float = 0.8
+) -> None:
+    """Draw a line of the panel's full height at each time."""
+    ax.vlines(times, 0, 1, transform=ax.get_xaxis_transform(), color=colour, linestyle=style, linewidth=width)

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,31 +16,25 @@ import pandas as pd
 
 from pcglib.datasets import Case, Corpus, samples
 from pcglib.experiments.leaderboard import Segmenter
-from pcglib.experiments.parallel import starmap
-from pcglib.experiments.steps import changed
-from pcglib.methods import ari2008, chebil2007, naseri2013, papadaniil2014, vepa2008
-from pcglib.papers.papadaniil2014.experiments import score_settings
+from pcglib.experiments.memory import remembered
+from pcglib.methods.papadaniil2014 import WINDOWS
+from pcglib.methods.registry import METHODS
+from pcglib.papers.papadaniil2014.experiments import sweep, with_settings
 from pcglib.papers.papadaniil2014.original import find_sounds
 from pcglib.types import UNLABELLED, Floats, Segmentation
 
 Options = dict[str, Any]
 
 _PEAKS: Options = {"level": (0.1, 0.2, 0.3, 0.4, 0.55, 0.7), "separation": (0.15, 0.18, 0.21, 0.24)}
-_GAPS: Options = {
-    "lower_level": (0.02, 0.1, 0.2, 0.3, 0.4),
-    "long_gap": (0.65, 0.8, 1.0, np.inf),
-}  # inf: none
+# With an infinite `long_gap`, no gap is searched.
+_GAPS: Options = {"lower_level": (0.02, 0.1, 0.2, 0.3, 0.4), "long_gap": (0.65, 0.8, 1.0, np.inf)}
 _ENVELOPE: Options = _PEAKS | {"low": (10, 25, 40, 60), "window": (0.02, 0.035, 0.05, 0.08)}
 _EDGE = (0.1, 0.3, 0.5)
 _LEAD_IN = 0.1  # s: the longest kurtosis window
 GRIDS: dict[str, Options] = {
     "papadaniil2014": _PEAKS
     | _GAPS
-    | {
-        "beta": (0.2, 0.4, 0.8, 1.6),
-        "windows": tuple(papadaniil2014.WINDOWS),
-        "picker": ("product", "logarithm"),
-    },
+    | {"beta": (0.2, 0.4, 0.8, 1.6), "windows": tuple(WINDOWS), "picker": ("product", "logarithm")},
     "naseri2013": _ENVELOPE | _GAPS | {"headroom": (1, 2), "flat": (0.02, 0.1, 0.3)},
     "vepa2008": _ENVELOPE | _GAPS | {"high": (150, 400), "dimension": (5, 10), "edge": _EDGE},
     "ari2008": _ENVELOPE | _GAPS | {"high": (100, 150, 250), "widest": (0.15, 0.25, 0.4)},
@@ -52,58 +47,42 @@ GRIDS: dict[str, Options] = {
         "edge": _EDGE,
     },
 }
-# The steps that take each option of HSS-EEMD/K. Any other belongs to `find_starts`.
-_STEPS = {
-    "beta": ["decompose"],
-    "windows": ["multiply_kurtosis"],
-    "excess": ["multiply_kurtosis"],
-    "picker": ["find_starts", "find_ends"],
-}
-_MODULES = {
-    m.__name__.rpartition(".")[2]: m for m in (papadaniil2014, naseri2013, vepa2008, ari2008, chebil2007)
-}
 
 
 def defaults(method: str) -> Options:
-    """Return the values that a method's tuned parameters have now."""
-    parameters = inspect.signature(_MODULES[method].segment).parameters
+    """Return the default of each of a method's tuned parameters."""
+    parameters = inspect.signature(import_module(METHODS[method]).segment).parameters
     return {name: parameters[name].default for name in GRIDS[method]}
 
 
 def mean_qp(method: str, cases: Sequence[Case], candidates: Sequence[Options]) -> Floats:
     """Return the mean Qp over the cases for each set of options."""
     functions = dict(enumerate(_with_options(method, each) for each in candidates))
-    jobs = [(functions, after_lead_in(case)) for case in cases]
-    return np.mean([table.qp for table in starmap(score_settings, jobs, f"tuning {method}")], axis=0)
+    return sweep(functions, list(map(after_lead_in, cases)), "candidate").qp.values.mean(axis=0)
 
 
 def neighbours(method: str, cases: Sequence[Case]) -> pd.DataFrame:
     """Return the mean Qp when one parameter at a time leaves its default."""
     chosen = defaults(method)
-    moves = [
-        (name, value) for name, values in GRIDS[method].items() for value in values if value != chosen[name]
-    ]
-    scores = mean_qp(method, cases, [chosen, *(chosen | {name: value} for name, value in moves)])
-    qp = dict(zip(moves, scores[1:]))
-    rows = [
-        (method, name, str(value), value == chosen[name], qp.get((name, value), scores[0]))
-        for name, values in GRIDS[method].items()
-        for value in values
-    ]
+    moves = [(name, value) for name, values in GRIDS[method].items() for value in values]
+    scores = mean_qp(method, cases, [chosen | {name: value} for name, value in moves])
+    rows = [(method, name, str(value), value == chosen[name], qp) for (name, value), qp in zip(moves, scores)]
     return pd.DataFrame(rows, columns=["method", "parameter", "value", "chosen", "qp"])
 
 
 def search(method: str, cases: Sequence[Case]) -> tuple[Options, float]:
     """Improve one parameter at a time, from the defaults, until none helps. Return the options and their Qp."""
     best = defaults(method)
-    score, improved = float(mean_qp(method, cases, [best])[0]), True
+    score = float(mean_qp(method, cases, [best])[0])
+    improved = True
     while improved:
         improved = False
         for name, values in GRIDS[method].items():
             candidates = [best | {name: value} for value in values if value != best[name]]
             scores = mean_qp(method, cases, candidates)
             if scores.max() > score:
-                best, score, improved = candidates[scores.argmax()], float(scores.max()), True
+                best, score = candidates[scores.argmax()], float(scores.max())
+                improved = True
     return best, score
 
 
@@ -122,12 +101,8 @@ def main() -> None:
 
 def _with_options(method: str, options: Options) -> Segmenter:
     if method != "papadaniil2014":
-        return partial(_MODULES[method].segment, **options)
-    changes = dict[str, Options]()
-    for name, value in options.items():
-        for step in _STEPS.get(name, ["find_starts"]):
-            changes.setdefault(step, {})[name] = value
-    return changed(find_sounds, **changes)
+        return partial(remembered, import_module(METHODS[method]).segment, **options)
+    return with_settings(find_sounds, **options, end_picker=options["picker"])
 
 
 if __name__ == "__main__":
