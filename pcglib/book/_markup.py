@@ -1,17 +1,38 @@
-"""Markdown, mathematics and headings as HTML that a browser draws without a network."""
+"""Markdown, mathematics, code and headings as HTML that a browser draws without a network.
+
+A template takes a `Markup` as HTML, and escapes any other string.
+"""
 
 import re
+from base64 import b64decode
+from collections.abc import Callable
 from html import escape, unescape
+from typing import NamedTuple
 
 import mistune
 from latex2mathml.converter import convert
+from markupsafe import Markup
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
 
 _MATHEMATICS = re.compile(r"(`[^`]*`|\\\$)|\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
 _HEADING = re.compile(r"<h([123])>(.*?)</h\1>", re.DOTALL)
+# An image as `plots.picture` writes it.
+_PICTURE = re.compile(r'<img alt="figure" style="max-width:100%" src="data:image/png;base64,([^"]*)">')
 _markdown = mistune.create_markdown(escape=True, plugins=["table"])
 
 
-def prose(text: str) -> str:
+class Section(NamedTuple):
+    """A heading and the text under it, without tags."""
+
+    level: str
+    title: str
+    anchor: str
+    text: str
+
+
+def prose(text: str) -> Markup:
     """Return Markdown as HTML, with its TeX as MathML, which browsers draw by themselves."""
     formulas: list[str] = []
 
@@ -26,30 +47,45 @@ def prose(text: str) -> str:
         return f"\ue000{len(formulas) - 1}\ue001"
 
     html = str(_markdown(_MATHEMATICS.sub(set_aside, text)))
-    return re.sub("\ue000(\\d+)\ue001", lambda match: formulas[int(match[1])], html)
+    return Markup(re.sub("\ue000(\\d+)\ue001", lambda match: formulas[int(match[1])], html))
 
 
-def text_of(html: str) -> str:
-    """Return the words of some HTML."""
+def highlighted(code: str) -> Markup:
+    """Return Python code as coloured HTML."""
+    return Markup(highlight(code, PythonLexer(), HtmlFormatter()))
+
+
+def with_page_links(html: str) -> Markup:
+    """Turn each link to a notebook, an appendix or the glossary into a link to its page."""
+    # As a plain string, since a `Markup` would escape the quotes of the replacement.
+    html = re.sub(r'href="(?:\.\./)?(?:\d+_)?(\w+)\.(?:ipynb|md)', r'href="\1.html', str(html))
+    return Markup(re.sub(r'href="appendix/(\w+)\.ipynb', r'href="\1_appendix.html', html))
+
+
+def with_figures(html: str, figure: Callable[[bytes, str], str]) -> Markup:
+    """Replace each embedded picture by what `figure` makes of its PNG and a caption."""
+    return Markup(_PICTURE.sub(lambda match: figure(b64decode(match[1]), "figure"), html))
+
+
+def _text_of(html: str) -> str:
     return " ".join(unescape(re.sub(r"<[^>]*>", "", re.sub(r"</t[dh]>|<br>", " ", html))).split())
 
 
-def anchor(heading: str) -> str:
+def _anchor(heading: str) -> str:
     """Return a heading's id. It is JupyterLab's, so that one link works in both places."""
-    return text_of(heading).replace(" ", "-")
+    return _text_of(heading).replace(" ", "-")
 
 
 def with_anchors(html: str) -> str:
     """Give each heading its id."""
-    return _HEADING.sub(
-        lambda match: f'<h{match[1]} id="{escape(anchor(match[2]))}">{match[2]}</h{match[1]}>', html
-    )
+    return _HEADING.sub(lambda tag: f'<h{tag[1]} id="{escape(_anchor(tag[2]))}">{tag[2]}</h{tag[1]}>', html)
 
 
-def sections(html: str) -> list[tuple[int, str, str]]:
-    """Return the level, the heading and the HTML that follows, for each heading."""
+def sections(html: str) -> list[Section]:
+    """Split a page at its headings."""
     parts = _HEADING.split(html)[1:]
-    return [(int(level), title, body) for level, title, body in zip(parts[::3], parts[1::3], parts[2::3])]
+    found = zip(parts[::3], parts[1::3], parts[2::3])
+    return [Section(level, _text_of(title), _anchor(title), _text_of(text)) for level, title, text in found]
 
 
 def fit_tables(html: str) -> str:

@@ -4,83 +4,61 @@ import ast
 import re
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import pcglib
 
-_PARTS = (
-    "types",
-    "io",
-    "datasets",
-    "simulate",
-    "dsp",
-    "transforms",
-    "methods",
-    "metrics",
-    "plots",
-    "widgets",
-)
+_PARTS = "types io datasets simulate dsp transforms methods metrics analysis comparison plots widgets"
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
-def page() -> str:
-    """Return HTML with every public function and class below the experiments."""
-    root = Path(pcglib.__file__).parent
-    homes = ", ".join(f'<a href="#{home}"><code>{name}</code></a>' for name, home in _shortcuts().items())
-    parts = [f"<h1>The library</h1><p>These can be imported from <code>pcglib</code> itself: {homes}.</p>"]
-    for module, _, name in (home.rpartition(".") for home in _shortcuts().values() if "._" in home):
-        tree = ast.parse(root.parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes())
-        tree.body = [node for node in tree.body if getattr(node, "name", "") == name]
-        parts.append(_members(tree, module))  # the rest of its module is private
-    for part in _PARTS:
-        parts.append(f"<h2>{part}</h2>")
-        for path in sorted([*root.glob(f"{part}.py"), *root.glob(f"{part}/[!_]*.py")]):
-            module, tree = _module(root, path), ast.parse(path.read_bytes())
-            parts.append(f"<h3>{module}</h3>{_words(tree)}{_members(tree, module)}")
-    return "".join(parts)
-
-
-def _module(root: Path, path: Path) -> str:
-    return ".".join(path.relative_to(root.parent).with_suffix("").parts)
-
-
-def _shortcuts() -> dict[str, str]:
+def shortcuts() -> dict[str, str]:
+    """Return the full name of each thing that can be imported from `pcglib` itself."""
     return {name: f"{getattr(pcglib, name).__module__}.{name}" for name in pcglib.__all__}
 
 
-def _members(parent: ast.Module | ast.ClassDef, home: str) -> str:
-    entries = []
-    for node in parent.body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef) and not node.name.startswith("_"):
-            name = f"{home}.{node.name}"
-            inner = _members(node, name) if isinstance(node, ast.ClassDef) else ""
-            signature = f"<code><b>{node.name}</b>{escape(_signature(node))}</code>"
-            entries.append(f'<dt id="{name}">{signature}</dt><dd>{_words(node)}{inner}</dd>')
-    return f"<dl>{''.join(entries)}</dl>"
+def parts() -> dict[str, list[dict[str, Any]]]:
+    """Return an entry for each public module, by the part of the library that it belongs to."""
+    root = Path(pcglib.__file__).parent
+    found: dict[str, list[dict[str, Any]]] = {part: [] for part in _PARTS.split()}
+    for part, modules in found.items():
+        for path in sorted([*root.glob(f"{part}.py"), *root.glob(f"{part}/[!_]*.py")]):
+            name = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+            modules.append(_entry(ast.parse(path.read_bytes()), name))
+    return found
+
+
+def _entry(node: ast.Module | ast.ClassDef | ast.FunctionDef, path: str) -> dict[str, Any]:
+    """Return the full name, the docstring and the public members of a module, a class or a function.
+
+    The docstring is split into paragraphs of HTML, and NumPy sections that stay as they are laid out.
+    """
+    start, *sections = _SECTION.split(ast.get_docstring(node) or "")
+    paragraphs = re.sub(r"`+([^`]+)`+", r"<code>\1</code>", escape(start)).split("\n\n")
+    members = [
+        _entry(each, f"{path}.{each.name}") | {"signature": _signature(each)}
+        for each in ([] if isinstance(node, ast.FunctionDef) else node.body)
+        if isinstance(each, ast.FunctionDef | ast.ClassDef) and not each.name.startswith("_")
+    ]
+    titled = list(zip(sections[::2], sections[1::2]))
+    return {
+        "path": path,
+        "paragraphs": list(filter(None, paragraphs)),
+        "sections": titled,
+        "members": members,
+    }
 
 
 def _signature(node: ast.FunctionDef | ast.ClassDef) -> str:
-    if isinstance(node, ast.ClassDef):  # a dataclass takes its fields
-        arguments = [
-            ast.unparse(each).partition(" = field")[0]
-            for each in node.body
-            if isinstance(each, ast.AnnAssign)
-        ]
+    """Return what follows a name: the parameters, and any type of the result. A dataclass takes its fields."""
+    if isinstance(node, ast.ClassDef):
         for each in node.body:
             if isinstance(each, ast.FunctionDef) and each.name == "__init__":
                 return _signature(each).removesuffix(" -> None")
-        return f"({', '.join(arguments)})"
-    is_property = any(ast.unparse(each).endswith("property") for each in node.decorator_list)
-    listed = re.sub(r"^(self|cls)\b(, )?", "", ast.unparse(node.args))
-    return f"({listed})" * (not is_property) + (f" -> {ast.unparse(node.returns)}" if node.returns else "")
-
-
-def _words(node: ast.Module | ast.FunctionDef | ast.ClassDef) -> str:
-    """Return a docstring as paragraphs, with its NumPy sections as they are laid out."""
-    start, *sections = _SECTION.split(ast.get_docstring(node) or "")
-    paragraphs = (
-        re.sub(r"`+([^`]+)`+", r"<code>\1</code>", escape(each)) for each in start.split("\n\n") if each
-    )
-    return "".join(f"<p>{each}</p>" for each in paragraphs) + "".join(
-        f"<p><i>{title}</i></p><pre>{escape(body.strip())}</pre>"
-        for title, body in zip(sections[::2], sections[1::2])
-    )
+        fields = [ast.unparse(each) for each in node.body if isinstance(each, ast.AnnAssign)]
+        return f"({', '.join(field.partition(' = field')[0] for field in fields)})"
+    result = f" -> {ast.unparse(node.returns)}" if node.returns else ""
+    if any(ast.unparse(each).endswith("property") for each in node.decorator_list):
+        return result
+    parameters = re.sub(r"^(self|cls)\b(, )?", "", ast.unparse(node.args))
+    return f"({parameters}){result}"

@@ -1,25 +1,89 @@
-"""The book: a static site of the executed notebooks, which needs no network."""
+"""The book: a static site of the executed notebooks, which needs no network. Its templates are in this folder."""
 
 import hashlib
 import json
-from collections.abc import Iterable
-from html import escape
+from base64 import b64decode
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import nbformat
+import pandas as pd
 from pygments.formatters import HtmlFormatter
 
 from pcglib.book import _markup, _reference, summary
-from pcglib.book._markup import prose
-from pcglib.book._pages import Pages
+from pcglib.datasets.sources import SOURCES
 from pcglib.files import bundled, replacing, sha256, write_text
-from pcglib.runner import store
+from pcglib.runner import claims_table, committed_run, store
 from pcglib.runner.opening import openings
 
-_SEARCH = (
-    '<h1>Search</h1><form class="search"><input type="search" aria-label="words" autofocus></form><ol id="found"></ol>'
-    '<script src="words.js"></script>'
-)
+
+class Table(NamedTuple):
+    """A table to show, the run that it is from, and this run's own where that is only a preview."""
+
+    rows: pd.DataFrame
+    source: str
+    preview: pd.DataFrame | None
+
+
+class Book:
+    """The results in `out` as the templates ask for them. The committed ones take the place of a preview's."""
+
+    def __init__(self, out: Path, runs: summary.Runs) -> None:
+        self.out, self.runs = out, runs
+        self.kept: set[Path] = set()
+
+    def keep(self, content: bytes, name: str) -> str:
+        """Store a file in the book under its checksum, and return its address."""
+        address = f"files/{hashlib.sha256(content).hexdigest()[:16]}-{name}"
+        with replacing(self.out / "site" / address) as temporary:
+            temporary.write_bytes(content)
+        self.kept.add(self.out / "site" / address)
+        return address
+
+    def is_preview(self, notebook: str) -> bool:
+        """Return whether a notebook ran, but in a way that judges no paper."""
+        return notebook in self.runs and committed_run.is_preview(self.runs[notebook])
+
+    def is_outranked(self, notebook: str, name: str) -> bool:
+        """Return whether a chapter shows the committed file first. A selection or an edit is the reader's, and leads."""
+        is_own = name.startswith("selection") or committed_run.is_customised(self.runs[notebook])
+        return self.is_preview(notebook) and not is_own and bool(committed_run.file(notebook, name))
+
+    def file(self, notebook: str, name: str) -> Path | None:
+        """Return this run's file, unless it is a preview of a committed one."""
+        own = self._own(notebook, name)
+        if own and not self.is_preview(notebook):
+            return own
+        return committed_run.file(notebook, name) or own
+
+    def table(self, notebook: str, name: str) -> Table | None:
+        """Return the table in `file`, if there is one."""
+        shown, own = self.file(notebook, name), self._own(notebook, name)
+        if not shown:
+            return None
+        if shown == own:
+            return Table(claims_table.read(shown), "this run", None)
+        return Table(claims_table.read(shown), committed_run.LABEL, claims_table.read(own) if own else None)
+
+    def linker(self, notebook: str) -> Callable[[str], str | None]:
+        """Return a function that stores a notebook's `file` in the book, and gives its address."""
+
+        def address(name: str) -> str | None:
+            path = self.file(notebook, name)
+            return self.keep(path.read_bytes(), name) if path else None
+
+        return address
+
+    def render(self, template: str, **values: Any) -> str:
+        """Return a template of this folder, filled in."""
+        return claims_table.templates.get_template(f"book/{template}.html").render(
+            _TOOLS, book=self, **values
+        )
+
+    def _own(self, notebook: str, name: str) -> Path | None:
+        path = self.out / store.relative_path(notebook, name)
+        return path if notebook in self.runs and path.is_file() else None
 
 
 def files(chapters: Iterable[str]) -> list[str]:
@@ -30,75 +94,86 @@ def files(chapters: Iterable[str]) -> list[str]:
 
 def write(out: Path, runs: summary.Runs) -> Path:
     """Write a page for each executed notebook in `out`, and the pages around them. Return the front page."""
-    folder, kept = out / "site", set()
-
-    def keep(content: bytes, name: str) -> str:
-        address = f"files/{hashlib.sha256(content).hexdigest()[:16]}-{name}"
-        with replacing(folder / address) as temporary:
-            temporary.write_bytes(content)
-        kept.add(folder / address)
-        return address
-
-    pages = Pages(out, runs, openings(), keep)
-    chapters, appendices = {}, {}
-    for name in (name for name in runs if (out / "executed" / f"{name}.ipynb").exists()):
-        chapters[name] = pages.chapter(name, nbformat.read(out / "executed" / f"{name}.ipynb", 4))
-        if (path := out / "executed" / f"{store.appendix_page(name)}.ipynb").exists():
-            appendices[path.stem] = pages.chapter(name, nbformat.read(path, 4))
-        elif source := store.appendix_of(name):
-            appendices[path.stem] = pages.unexecuted(name, nbformat.read(source, 4))
+    book, folder = Book(out, runs), out / "site"
+    chapters, papers = _chapters(book), openings()
     bodies = {
-        "index": pages.front({*chapters, *appendices}),
+        "index": book.render("index", openings=papers, chapters=chapters, leaderboard=_leaderboard),
         **chapters,
-        **appendices,
-        "ledger": pages.ledger(),
-        "glossary": prose((bundled("notebooks") / "glossary.md").read_text("utf-8")),
-        "library": _reference.page(),
-        "colophon": pages.colophon(),
+        "ledger": book.render("ledger", openings=papers),
+        "glossary": _markup.prose((bundled("notebooks") / "glossary.md").read_text("utf-8")),
+        "library": book.render("library", parts=_reference.parts(), shortcuts=_reference.shortcuts()),
+        "colophon": _colophon(book),
     }
-    write_text(folder / "words.js", f"const WORDS = {json.dumps(_words(bodies))};\n")
-    bodies["search"] = _SEARCH
+    words = [
+        (f"{name}.html#{section.anchor}", f"{name}: {section.title}", section.text)
+        for name, body in bodies.items()
+        for section in _markup.sections(body)
+    ]
+    write_text(folder / "words.js", f"const WORDS = {json.dumps(words)};\n")
+    bodies["search"] = book.render("search")
+    menu = [name for name in bodies if not name.endswith("_appendix")]
     for name, body in bodies.items():
-        write_text(
-            folder / f"{name}.html", _page(name, body, [each for each in bodies if each not in appendices])
-        )
+        main = _markup.fit_tables(_markup.with_anchors(body))
+        page = book.render("page", name=name, menu=menu, sections=_markup.sections(body), body=main)
+        write_text(folder / f"{name}.html", page + "\n")
     here = Path(__file__).parent
     write_text(folder / "book.js", (here / "book.js").read_text("utf-8"))
-    write_text(
-        folder / "book.css",
-        HtmlFormatter().get_style_defs(".highlight") + (here / "book.css").read_text("utf-8"),
-    )
-    for stale in set(folder.glob("files/" + "[0-9a-f]" * 16 + "-*")) - kept:
+    code_style = HtmlFormatter().get_style_defs(".highlight")
+    write_text(folder / "book.css", code_style + (here / "book.css").read_text("utf-8"))
+    for stale in set(folder.glob("files/" + "[0-9a-f]" * 16 + "-*")) - book.kept:
         if stale.is_file() and sha256(stale)[:16] == stale.name[:16]:
             stale.unlink()
     return folder / "index.html"
 
 
-def _words(bodies: dict[str, str]) -> list[tuple[str, str, str]]:
-    """Return the address, the title and the text of each section, for the search."""
-    return [
-        (f"{name}.html#{_markup.anchor(title)}", f"{name}: {_markup.text_of(title)}", _markup.text_of(text))
-        for name, body in bodies.items()
-        for _, title, text in _markup.sections(body)
-    ]
+def _chapters(book: Book) -> dict[str, str]:
+    """Return the body of each executed notebook, and of its appendix whether executed or not."""
+    chapters = {}
+    for paper in book.runs:
+        if (book.out / "executed" / f"{paper}.ipynb").exists():
+            for stem in store.stems(paper):
+                path = book.out / "executed" / f"{stem}.ipynb"
+                notebook = nbformat.read(path if path.exists() else store.appendix_of(paper), 4)
+                chapters[stem] = book.render(
+                    "chapter", paper=paper, notebook=notebook, is_executed=path.exists()
+                )
+    return chapters
 
 
-def _page(name: str, body: str, names: list[str]) -> str:
-    sections = _markup.sections(body)
-    links = "".join(
-        f'<a href="{each}.html"{" aria-current=page" * (each == name)}>{each.replace("index", "pcglib")}</a>'
-        for each in names
-    )
-    entries = [
-        f'<a class="level{level}" href="#{escape(_markup.anchor(title))}">{escape(_markup.text_of(title))}</a>'
-        for level, title, _ in sections[1:]
-    ]
-    is_long = len(entries) > 3 and name != "index"
-    contents = f'<details class="contents"><summary>Contents</summary>{"".join(entries)}</details>' * is_long
-    title = _markup.text_of(sections[0][1]) if sections else name
-    return (
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f'<title>{escape(title)}</title><link rel="icon" href="data:,"><link rel="stylesheet" href="book.css">'
-        f'<nav>{links}</nav><div class="page">{contents}<main>{_markup.fit_tables(_markup.with_anchors(body))}</main>'
-        '</div><script src="book.js"></script></html>\n'
-    )
+def _colophon(book: Book) -> str:
+    """Return how each notebook was run, and on whose recordings."""
+    runs = []
+    for name, run in book.runs.items():
+        recorded, simulated = ", ".join(run["recorded_sets"]), ", ".join(run["simulated_sets"])
+        settings = summary.settings(run, omitted=("", None))
+        runs.append((name, run["profile"], run["commit"], run["seconds"], recorded, simulated, settings))
+    versions = sorted({" ".join(each) for run in book.runs.values() for each in run["versions"].items()})
+    credits = [(name, source.credit, source.licence) for name, source in SOURCES.items()]
+    return book.render("colophon", runs=runs, versions=versions, credits=credits)
+
+
+def _leaderboard(board: Table) -> pd.DataFrame:
+    """Return the leaderboard, with the scores of any preview in further columns."""
+    if board.preview is None:
+        return board.rows
+    preview = board.preview.set_index("segmenter").drop(columns=["located", "times_real_time", "data"])
+    return board.rows.join(preview.add_prefix("this run: "), on="segmenter")
+
+
+def _table(rows: Any, columns: list[str] | None = None) -> str:
+    return _markup.prose(summary.table(pd.DataFrame(rows, columns=columns)))
+
+
+# What every template may call.
+_TOOLS = {
+    "b64decode": b64decode,
+    "cautions": summary.cautions,
+    "committed": committed_run,
+    "highlighted": _markup.highlighted,
+    "prose": _markup.prose,
+    "read_table": claims_table.read,
+    "table": _table,
+    "tables": claims_table.html,
+    "with_figures": _markup.with_figures,
+    "with_page_links": _markup.with_page_links,
+}

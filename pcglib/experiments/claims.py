@@ -23,6 +23,10 @@ VERDICTS = {
     NOT_TESTED: "what it would take is not public, no fair rule exists, or this run lacks it",
 }
 BASES = ("same", "stand-in", "simulated")
+COLUMNS = (  # noqa: SIM905
+    "paper id place claim published ours low95 high95 rule verdict basis headline why "
+    "data note repeats evidence readings_low readings_high meets_rule"
+).split()
 
 _UNTESTABLE = "untestable: "
 _A_DRAW = "one of our draws"  # for a single run of a random method: it must lie in the interval of our runs
@@ -32,10 +36,6 @@ _NO_TESTS = {
     "chance": "chance or a collapse would meet any rule that the published value allows",
 }
 _CAVEATS = ("", "upper bound", "other protocol", *_NO_TESTS)
-_COLUMNS = (
-    "paper id place claim published ours low95 high95 rule verdict basis headline why "
-    "data note repeats evidence readings_low readings_high meets_rule"
-)
 
 
 def published(name: str) -> pd.DataFrame:
@@ -54,8 +54,7 @@ def listed(paper: str) -> pd.DataFrame:
     if odd := set(table.repeats) - {"", *table.index[table.repeats == ""]}:
         raise PcgError(f"{path} has a row that repeats {min(odd)!r}, which is no test of its own")
     table[["lowest", "highest"]] = [
-        (np.nan, np.nan) if row.rule.startswith(_UNTESTABLE) else _bounds(row.rule, row.published, row.better)
-        for row in table.itertuples()
+        _bounds(row.rule, row.published, row.better) for row in table.itertuples()
     ]
     return table
 
@@ -77,12 +76,12 @@ def holds(rule: str, ours: Estimate, published_value: float, better: str = "") -
 
 
 def basis_of(data: str, other_protocol: bool) -> str:
-    """Return what a verdict rests on, from a stamp of `Report`. A claim that was not measured rests on nothing."""
+    """Return what a verdict rests on, given the kind of data that `Report` recorded. A claim that was not measured rests on nothing."""
     if data == "none":
         return ""
-    return (
-        "simulated" if "simulated" in data else "same" if data == "own" and not other_protocol else "stand-in"
-    )
+    if "simulated" in data:
+        return "simulated"
+    return "same" if data == "own" and not other_protocol else "stand-in"
 
 
 def ledger(
@@ -105,27 +104,36 @@ def ledger(
     swept = [] if readings is None else list(readings.claim.values)
     if odd := {*measured, *swept} - set(claims.index):
         raise PcgError(f"these claims of {paper} have a value but no rule: {', '.join(sorted(odd))}")
-    rows, swept = [], [key for key in swept if key in measured]  # an appendix alone lacks the others
+    rows = []
     for key, claim in claims.iterrows():
         ours, data = measured.get(key, (Estimate(np.nan), "none"))
-        others = _by_reading(readings, key, ours) if readings is not None and key in swept else {}
-        values = pd.Series([each.value for each in others.values()], dtype=float)
-        rule, verdict, meets = "untestable", NOT_TESTED, ""
-        if claim.rule.startswith(_UNTESTABLE):
-            why = _sentence(note := claim.rule.removeprefix(_UNTESTABLE))
-        elif note := _obstacle(claim, measured, void):
-            rule, why = _in_words(claim), _sentence(note)
+        others = {}
+        if readings is not None and key in swept and key in measured:  # an appendix alone lacks some values
+            others = _by_reading(readings, key, ours)
+        if note := _obstacle(claim, measured, void):
+            verdict, meets, why = NOT_TESTED, "", sentence(note)
         else:
             fair = {label: others[label] for label in allowed(paper) if label in others} if others else {}
             verdict, note = _judge(claim, ours, fair)
-            rule, meets = _in_words(claim), "yes" if _meets(claim, ours) else "no"
-            parts = [_sentence(note), _reason(claim, facts or {}, strict)]
-            parts += [_of_readings(claim, others)] * (verdict != NOT_TESTED and claim.rule != _A_DRAW)
-            why = " ".join(filter(None, parts)) or _sentence(VERDICTS[verdict])
-        judged = (rule, verdict, basis_of(data, bool(claim.caveat)), claim.headline, why)
-        beside = (data, note, claim.repeats, claim.evidence, values.min(), values.max(), meets)
-        rows.append((paper, key, claim.place, claim.claim, claim.published, *ours, *judged, *beside))
-    return pd.DataFrame(rows, columns=_COLUMNS.split())
+            meets = "yes" if _meets(claim, ours) else "no"
+            parts = [sentence(note), _reason(claim, facts or {}, strict)]
+            if verdict != NOT_TESTED and claim.rule != _A_DRAW and len(others) > 1:
+                met = sum(_meets(claim, other) for other in others.values())
+                parts.append(f"The bare value meets the rule under {met} of the {len(others)} readings run.")
+            why = " ".join(filter(None, parts)) or sentence(VERDICTS[verdict])
+        values = pd.Series([each.value for each in others.values()], dtype=float)
+        row = dict(claim, paper=paper, id=key, rule=_in_words(claim), data=data)
+        row.update(
+            ours=ours.value, low95=ours.low, high95=ours.high, basis=basis_of(data, bool(claim.caveat))
+        )
+        row.update(verdict=verdict, meets_rule=meets, why=why, note=note)
+        rows.append(dict(row, readings_low=values.min(), readings_high=values.max()))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def sentence(words: str) -> str:
+    """Return words with a capital and a full stop, or nothing if there are none."""
+    return f"{words[0].upper()}{words[1:]}." if words else ""
 
 
 def check_reasons(paper: str, facts: Collection[str]) -> None:
@@ -159,14 +167,17 @@ class _Quoter(Formatter):
 
 
 def _fields(why: str) -> list[str]:
+    """Return the placeholders in a reason."""
     return [field for _, field, _, _ in Formatter().parse(why) if field is not None]
 
 
 def _root(field: str) -> str:
+    """Return the fact that a placeholder refers to: `gate` for ``gate[PH]``."""
     return field.partition("[")[0].partition(".")[0]
 
 
 def _bounds(rule: str, published_value: float, better: str) -> tuple[float, float]:
+    """Return the lowest and the highest value that meet a rule."""
     match rule.split():
         case ["within", "factor", factor]:
             lowest, highest = published_value / float(factor), published_value * float(factor)
@@ -180,6 +191,8 @@ def _bounds(rule: str, published_value: float, better: str) -> tuple[float, floa
             lowest, highest = float(low), float(high)
         case _ if rule == _A_DRAW:
             lowest = highest = published_value
+        case _ if rule.startswith(_UNTESTABLE):
+            return np.nan, np.nan
         case _:
             raise PcgError(f"unknown rule for a claim: {rule!r}")
     return -np.inf if better == "lower" else lowest, np.inf if better == "higher" else highest
@@ -190,6 +203,7 @@ def _meets(claim: pd.Series, ours: Estimate) -> bool:
 
 
 def _by_reading(readings: xr.Dataset, key: str, default: Estimate) -> dict[str, Estimate]:
+    """Return a claim's value under each reading that was run. The first must be the value that is judged."""
     table = readings.sel(claim=key).to_dataframe()
     found = {row.Index: Estimate(row.ours, row.low95, row.high95) for row in table.itertuples() if row.run}
     if not np.isclose(table.ours.iloc[0], default.value, equal_nan=True):
@@ -201,15 +215,21 @@ def _by_reading(readings: xr.Dataset, key: str, default: Estimate) -> dict[str, 
 
 def _obstacle(claim: pd.Series, measured: Mapping[str, tuple[Estimate, str]], void: Mapping[str, str]) -> str:
     """Return why this run cannot judge a claim, or nothing."""
+    if claim.rule.startswith(_UNTESTABLE):
+        return claim.rule.removeprefix(_UNTESTABLE)
+    if void.get(claim.name):
+        return void[claim.name]
     if claim.name not in measured:  # a class's copy may be older than the list of claims
-        return void.get(claim.name, "this copy of the notebook does not measure it")
+        return "this copy of the notebook does not measure it"
     ours = measured[claim.name][0]
     lacks_interval = claim.rule.startswith("interval") and np.isnan(ours.low) and not np.isnan(ours.value)
-    return void.get(claim.name, "too few repeats for an interval" if lacks_interval else "")
+    return "too few repeats for an interval" if lacks_interval else ""
 
 
 def _in_words(claim: pd.Series) -> str:
-    """Return a rule by its bounds, so that one with a single side reads so."""
+    """Return a rule in terms of its bounds, such as "85 to 95" or "at least 85"."""
+    if claim.rule.startswith(_UNTESTABLE):
+        return "untestable"
     if claim.rule == _A_DRAW:
         return "the published value lies in our interval"
     if claim.rule.startswith("interval"):
@@ -220,7 +240,10 @@ def _in_words(claim: pd.Series) -> str:
 
 
 def _side(claim: pd.Series, ours: Estimate) -> str:
-    """Return where an interval lies. A value without one is its own, for a hit and a miss alike."""
+    """Return the verdict on one estimate: whether its interval meets the rule wholly, not at all, or in part.
+
+    A value without an interval counts as an interval of no width.
+    """
     if claim.rule == _A_DRAW:
         return AGREES if _meets(claim, ours) else DISAGREES
     low, high = (ours.value, ours.value) if np.isnan(ours.low) else (ours.low, ours.high)
@@ -245,23 +268,13 @@ def _judge(claim: pd.Series, ours: Estimate, fair: Mapping[str, Estimate]) -> tu
         return UNCLEAR, "ours is an upper bound" if is_bound else "the interval spans both answers"
     other = DISAGREES if verdict == AGREES else AGREES
     if against := [label for label, each in fair.items() if _side(claim, each) == other]:
-        return (
-            UNCLEAR,
-            f"our default reading {verdict}, but the text allows one that {other} ({'; '.join(against)})",
-        )
+        labels = "; ".join(against)
+        return UNCLEAR, f"our default reading {verdict}, but the text allows one that {other} ({labels})"
     return verdict, "even an upper bound falls short" if is_bound and verdict == DISAGREES else ""
 
 
-def _of_readings(claim: pd.Series, others: Mapping[str, Estimate]) -> str:
-    met = sum(_meets(claim, other) for other in others.values())
-    return f"The bare value meets the rule under {met} of the {len(others)} readings run." * (len(others) > 1)
-
-
-def _sentence(words: str) -> str:
-    return words and f"{words[0].upper()}{words[1:]}."
-
-
 def _reason(claim: pd.Series, facts: Mapping[str, Any], strict: bool) -> str:
+    """Return a claim's `why`, with the facts filled in."""
     try:
         return _Quoter().vformat(claim.why, (), facts)
     except (LookupError, AttributeError) as error:

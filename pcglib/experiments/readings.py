@@ -1,4 +1,7 @@
-"""The choices that a paper leaves open, as `data/readings/` lists them, and a claim's value under each."""
+"""The choices that a paper leaves open, as `data/readings/` lists them, and a claim's value under each.
+
+A *reading* is one interpretation of the paper: a value for each of those choices.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 
@@ -28,7 +31,7 @@ def listed(paper: str) -> pd.DataFrame:
 
 
 def allowed(paper: str) -> list[str]:
-    """Return the readings that may change a verdict: the text truly allows them, and none was found by seeking the answer."""
+    """Return the readings that may change a verdict: those that the text allows and that were not found post hoc."""
     rows = listed(paper).query("default != 'yes' and standing == ''")
     return [in_words(f"{choice}: {value}") for choice, value in zip(rows.choice, rows.value)]
 
@@ -66,7 +69,7 @@ def sweep(paper: str, measure: Callable[[Reading], Mapping[str, Estimate | float
     keys = list(found[0])
     if odd := {key for values in found for key in values} - set(keys):
         raise PcgError(f"the default reading of {paper} gives no value for {min(odd)}")
-    numbers = np.array([[_as_estimate(values.get(key, np.nan)) for key in keys] for values in found])
+    numbers = np.array([[as_estimate(values.get(key, np.nan)) for key in keys] for values in found])
     columns = dict(zip(("ours", "low95", "high95"), numbers.transpose(2, 0, 1)))
     columns["run"] = np.array([[key in values for key in keys] for values in found])
     choices = [label.partition(": ")[0] if ": " in label else "" for label in variants]
@@ -76,5 +79,6 @@ def sweep(paper: str, measure: Callable[[Reading], Mapping[str, Estimate | float
     )
 
 
-def _as_estimate(value: Estimate | float) -> Estimate:
+def as_estimate(value: Estimate | float | xr.DataArray) -> Estimate:
+    """Return a bare number as an estimate without an interval, and an estimate as it is."""
     return value if isinstance(value, Estimate) else Estimate(float(value))

@@ -61,21 +61,19 @@ def at_a_glance(ledger: pd.DataFrame) -> Figure:
 
 
 def _panel(ax: Axes, values: pd.DataFrame, claim: pd.Series) -> None:
+    """Draw one claim's value under each reading, over the band of values that meet its rule."""
+    rows = ax.get_yaxis_transform()
     for place, row in enumerate(values.itertuples()):
         look = _OTHER if place else _DEFAULT
         ax.plot([row.low95, row.high95], [place, place], color=look["color"], linewidth=1)
         ax.plot(row.ours, place, **look)
         if np.isnan(row.ours):
             words = "no value" if row.run else "not varied"
-            ax.text(
-                0.03, place, words, transform=ax.get_yaxis_transform(), va="center", size=7, color="#777777"
-            )
+            ax.text(0.03, place, words, transform=rows, va="center", size=7, color="#777777")
     ax.axvline(values.ours.iloc[0], color=_DEFAULT["color"], linewidth=0.5, alpha=0.6)
     ax.axvline(claim.published, **_PUBLISHED)
-    shown = np.r_[
-        values[["ours", "low95", "high95"]].values.ravel(), claim[["published", "lowest", "highest"]]
-    ]
-    shown = shown.astype(float)[np.isfinite(shown.astype(float))]
+    shown = np.r_[values.ours, values.low95, values.high95, claim.published, claim.lowest, claim.highest]
+    shown = shown[np.isfinite(shown)]
     margin = 0.1 * np.ptp(shown) or 1.0
     left, right = shown.min() - margin, shown.max() + margin
     ax.axvspan(max(claim.lowest, left), min(claim.highest, right), **_MET)

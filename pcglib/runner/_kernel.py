@@ -14,8 +14,11 @@ from pcglib.widgets.rate import as_parameter
 
 
 @cache
-def give_plainly() -> None:
-    """In a kernel, show a PcgError without its traceback, which `%tb` still has, and reword it and each warning."""
+def simplify_messages() -> None:
+    """In a kernel, show a PcgError without its traceback, which `%tb` still has, and a PcgWarning without its source.
+
+    Both then name a notebook's parameter where the command's message names a flag.
+    """
     if not (shell := get_ipython()):
         return
     usual = warnings.formatwarning

@@ -2,9 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
-from pcglib.metrics.uncertainty import Estimate
 from pcglib.runner import store
 from pcglib.runner.report import Report
 
@@ -18,19 +15,10 @@ class Appendix(Report):
 
     def __init__(self, paper: str, **options: Any) -> None:
         super().__init__(paper, **options)
-        self._is_strict, self._unjudged = True, "this run lacks the values of the paper's own notebook"
-        earlier = store.read_manifest(self._out, paper) if self._out else None
-        if not earlier or "values" not in earlier or earlier["edited"] or earlier["profile"] != self.profile:
-            return
-        sets = {*earlier["recorded_sets"], *earlier["simulated_sets"]}
-        is_alike = all(earlier["settings"].get(key, value) == value for key, value in self._settings.items())
-        if not is_alike or sets & self.corpus.missing != set(earlier["simulated_sets"]):
-            return
-        self._unjudged, self._settings = "", earlier["settings"] | self._settings
-        self._files, self._captions = set(earlier["files"]), dict(earlier["captions"])
-        self._recorded, self._stood_in = set(earlier["recorded_sets"]), set(earlier["simulated_sets"])
-        self._started -= earlier["seconds"]
-        self._facts = {key: np.nan if value is None else value for key, value in earlier["facts"].items()}
-        for key, (*numbers, data, void) in earlier["values"].items():
-            self._measured[key] = Estimate(*np.array(numbers, float).tolist()), data
-            self._void |= {key: void} if void else {}
+        self._claims.is_strict = True
+        self._claims.incomplete = "this run lacks the values of the paper's own notebook"
+        earlier = store.read_manifest(self._out, paper) if self._out else {}
+        if "values" in earlier and earlier["profile"] == self.profile and self._origin.take_up(earlier):
+            self._claims.take_up(earlier)
+            self._files, self._captions = set(earlier["files"]), earlier["captions"]
+            self._started -= earlier["seconds"]

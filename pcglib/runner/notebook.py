@@ -2,7 +2,6 @@
 
 import ast
 import json
-import re
 import sys
 import threading
 import time
@@ -29,26 +28,17 @@ _kernels: WeakSet[Popen[bytes]] = WeakSet()
 _stopping = threading.Event()
 
 
+def code_cells(path: Path) -> list[Any]:
+    """Return the cells of a notebook that hold code."""
+    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code" and cell.source.strip()]
+
+
 def parameters(path: Path) -> dict[str, Any]:
     """Return the names and defaults in a notebook's parameters cell."""
-    cells = [cell for cell in nbformat.read(path, 4).cells if "parameters" in cell.metadata.get("tags", [])]
-    return {
-        ast.unparse(line.targets[0]): ast.literal_eval(line.value)
-        for cell in cells
-        for line in ast.parse(cell.source).body
-        if isinstance(line, ast.Assign)
-    }
-
-
-def quoted_words(path: Path) -> list[str]:
-    """Return each string of one word in a notebook's code."""
-    code = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
-    return re.findall(r'"(\w+)"', code)
-
-
-def needs_torch(path: Path) -> bool:
-    """Return whether a notebook trains networks."""
-    return any(word in path.read_text("utf-8") for word in ("pcglib.training", "PyTorch"))
+    cells = [cell for cell in code_cells(path) if "parameters" in cell.metadata.get("tags", [])]
+    lines = ast.parse("\n".join(cell.source for cell in cells)).body
+    assignments = [line for line in lines if isinstance(line, ast.Assign)]
+    return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in assignments}
 
 
 def parse_value(name: str, text: str, default: Any) -> Any:
@@ -68,12 +58,13 @@ def parse_value(name: str, text: str, default: Any) -> Any:
 
 def execute(path: Path, executed: Path, values: dict[str, Any], environment: dict[str, str]) -> None:
     """Run a notebook with progress shown. A failure is a PcgError that names the cell."""
-    cells = nbformat.read(path, 4).cells
-    code = [cell for cell in cells if cell.cell_type == "code" and cell.source.strip()]
+    total = len(code_cells(path))
     started: list[Any] = []
-    label = f"{path.stem} appendix" if path.parent.name == "appendix" else path.stem
+    label = f"{path.stem} appendix" if path.parent.name == "appendix" else path.name
     layout = "{desc:23} {bar:20} {n}/{total} cells, {elapsed}{postfix}"
-    with tqdm(total=len(code), desc=label, bar_format=layout, miniters=0, mininterval=1) as bar:
+    with tqdm(
+        total=total, desc=label.removesuffix(".ipynb"), bar_format=layout, miniters=0, mininterval=1
+    ) as bar:
 
         def on_start(cell: Any, **_: Any) -> None:
             if "injected-parameters" not in cell.metadata.get("tags", []):
@@ -97,27 +88,25 @@ def execute(path: Path, executed: Path, values: dict[str, Any], environment: dic
         except (papermill.PapermillExecutionError, DeadKernelError) as error:
             if _stopping.is_set():
                 raise KeyboardInterrupt from error
-            cause = (
-                "the kernel died" if isinstance(error, DeadKernelError) else f"{error.ename}: {error.evalue}"
-            )
+            cause = "the kernel died"
+            if not isinstance(error, DeadKernelError):
+                cause = f"{error.ename}: {error.evalue}"
             first_line = started[-1].source.strip().splitlines()[0] if started else ""
-            raise PcgError(
-                f"{label if ' ' in label else path.name} failed in code cell {len(started)} ({first_line}): {cause}"
-            ) from error
-        bar.update(len(code) - bar.n)
+            raise PcgError(f"{label} failed in code cell {len(started)} ({first_line}): {cause}") from error
+        bar.update(total - bar.n)
 
 
 def _literal(path: Path) -> str:
-    """papermill reads a path as a format string, and one that starts with a hyphen as a standard stream."""
+    """Escape a path: papermill reads it as a format string, and one that starts with a hyphen as a standard stream."""
     return str(path.absolute()).replace("{", "{{").replace("}", "}}")
 
 
-def side_by_side(jobs: Sequence[Callable[[], bool]], lanes: int) -> list[bool]:
-    """Run jobs that execute notebooks, `lanes` at a time."""
-    if lanes == 1:
+def side_by_side(jobs: Sequence[Callable[[], bool]], at_once: int) -> list[bool]:
+    """Run jobs that execute notebooks, `at_once` at a time, and return their results."""
+    if at_once == 1:
         return [job() for job in jobs]
     # papermill keeps one working folder for the process, which threads would restore in the wrong order.
-    with local_file_io_cwd(), ThreadPoolExecutor(lanes) as pool:
+    with local_file_io_cwd(), ThreadPoolExecutor(at_once) as pool:
         futures = [pool.submit(job) for job in jobs]
         try:
             return [future.result() for future in futures]
@@ -142,13 +131,14 @@ class _ThisPython(AsyncKernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
+        # Without the log level, the interrupt that ends each kernel is now and then printed as an error.
         launcher = [
             sys.executable,
             "-m",
             "ipykernel_launcher",
             "-f",
             "{connection_file}",
-            "--log-level=CRITICAL",  # or the interrupt that ends each kernel is now and then printed as an error
+            "--log-level=CRITICAL",
         ]
         return KernelSpec(argv=launcher, language="python", display_name="pcglib", env=self.environment)
 

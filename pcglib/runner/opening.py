@@ -1,17 +1,18 @@
 """What a paper's notebook opens with. The book and the reports take their summaries from there."""
 
 import json
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from IPython.display import HTML, Image, display
 
-from pcglib.files import bundled
-from pcglib.runner import claims_table, committed_run
+from pcglib.runner import claims_table, committed_run, store
 
 
-@dataclass(frozen=True)
-class Opening:
-    """Markdown. `finding` is the claim, what held and what did not; `figure` is a file's name."""
+class Opening(NamedTuple):
+    """Parts of a notebook's first cell, as Markdown, and the file name of its main figure.
+
+    `finding` is the paper's claim, what held and what did not.
+    """
 
     title: str
     finding: str
@@ -22,13 +23,13 @@ class Opening:
 def openings() -> dict[str, Opening]:
     """Return each paper's opening, by the paper's name."""
     found = {}
-    for path in sorted(bundled("notebooks").glob("[0-9]*_*.ipynb")):
+    for name, path in store.notebooks().items():
         book = json.loads(path.read_bytes())  # importing nbformat would hold up every notebook for a second
         if figure := book["metadata"].get("pcglib", {}).get("headline"):
             title, *paragraphs = "".join(book["cells"][0]["source"]).split("\n\n")
             finding = "\n\n".join(each for each in paragraphs if each.startswith(("**The claim", "**What")))
             citation = next(each for each in paragraphs if "doi.org" in each)
-            found[path.stem.partition("_")[2]] = Opening(title.lstrip("# "), finding, citation, figure)
+            found[name] = Opening(title.lstrip("# "), finding, citation, figure)
     return found
 
 
@@ -36,6 +37,6 @@ def headline(paper: str) -> None:
     """Show a paper's main claims and its main figure from the committed full run, before anything is computed."""
     name = openings()[paper].figure
     if (ledger := committed_run.file(paper, "claims.csv")) and (figure := committed_run.file(paper, name)):
-        claims = claims_table.headlines_html(claims_table.read(ledger))
+        claims = claims_table.html.main_claims(claims_table.read(ledger))
         display(HTML(f"<p><b>The main claims</b> and the figure, from {committed_run.LABEL}.</p>{claims}"))
         display(Image(figure.read_bytes(), alt=f"The main figure of {paper}"), metadata={"committed": name})

@@ -15,7 +15,8 @@ from pcglib.types import PcgError
 FORMAT_VERSION = 2
 SETTING = "setting_"  # before the name of each column that records one of a run's settings
 PDF = "PCGLIB_PDF"  # the variable that asks for each figure as PDF too
-_PUBLISHING = ".publishing"  # beside run.json while a run is moved in: the files of that run and the last
+# Beside run.json: the files that runs wrote and it does not list, as when a run is unfinished.
+_UNLISTED = ".unlisted"
 # The files that no run.json lists, and the text by which each is known as ours. Every release has written it.
 _MARKS = {
     "reports/article.md": b"and writes this page from `data/article.md`",
@@ -29,20 +30,22 @@ _MARKS = {
 }
 # What the ten verdicts of version 1 are among the four.
 _VERDICTS_OF_VERSION_1 = {
-    "agrees": ["reproduced"],
-    "disagrees": ["not reproduced", "missed on other data", "missed with another protocol"],
-    "unclear": [
-        "consistent, but uncertain",
-        "reached only by an upper bound",
-        "depends on the reading",
-        "inconclusive",
-    ],
-    "not tested": ["not a test of the paper", "not testable"],
+    "reproduced": "agrees",
+    "not reproduced": "disagrees",
+    "missed on other data": "disagrees",
+    "missed with another protocol": "disagrees",
+    "consistent, but uncertain": "unclear",
+    "reached only by an upper bound": "unclear",
+    "depends on the reading": "unclear",
+    "inconclusive": "unclear",
+    "not a test of the paper": "not tested",
+    "not testable": "not tested",
 }
 
 
-def manifest_path(out: Path, paper: str) -> Path:
-    return out / "reports" / paper / "run.json"
+def notebooks() -> dict[str, Path]:
+    """Return the notebooks in reading order, by name: the file's stem without its leading number."""
+    return {path.stem.partition("_")[2]: path for path in sorted(bundled("notebooks").glob("[0-9]*_*.ipynb"))}
 
 
 def appendix_of(paper: str) -> Path | None:
@@ -51,21 +54,21 @@ def appendix_of(paper: str) -> Path | None:
     return path if path.is_file() else None
 
 
-def appendix_page(paper: str) -> str:
-    """Return the stem of an appendix's executed notebook, and of its page in the book."""
-    return f"{paper}_appendix"
+def stems(paper: str) -> list[str]:
+    """Return the stems of the executed notebook and of any appendix, which are also those of their pages."""
+    return [paper, f"{paper}_appendix"] if appendix_of(paper) else [paper]
 
 
-def file_path(out: Path, paper: str, name: str) -> Path:
-    """Return where a run keeps a figure or a table."""
-    return out / ("figures" if name.endswith(".png") else "reports") / paper / name
+def relative_path(paper: str, name: str) -> str:
+    """Return where a run keeps a file within its output folder."""
+    return f"figures/{paper}/{name}" if name.endswith((".png", ".pdf")) else f"reports/{paper}/{name}"
 
 
-def read_manifest(out: Path, paper: str) -> dict[str, Any] | None:
-    """Return the record of a paper's last complete run in `out`, if there was one."""
-    path = manifest_path(out, paper)
+def read_manifest(out: Path, paper: str) -> dict[str, Any]:
+    """Return `run.json`, the record of a paper's last complete run in `out`. It is empty if there was none."""
+    path = out / "reports" / paper / "run.json"
     if not path.exists():
-        return None
+        return {}
     try:
         manifest = json.loads(path.read_bytes())
         newer = manifest["format_version"] > FORMAT_VERSION
@@ -78,14 +81,21 @@ def read_manifest(out: Path, paper: str) -> dict[str, Any] | None:
     return manifest
 
 
-def protect_real_results(out: Path, paper: str, missing: frozenset[str], yours: bool = False) -> None:
-    """Refuse to let the simulator, or a run on `yours`, replace results that came from the public recordings."""
+def write_manifest(out: Path, paper: str, run: dict[str, Any]) -> None:
+    """Record a complete run. Files of earlier runs that it did not write again stay known as ours."""
+    unlisted = _written(out, paper) - set(run["files"])
+    write_text(out / "reports" / paper / "run.json", json.dumps(run, indent=2) + "\n")
+    _note_unlisted(out, paper, unlisted)
+
+
+def protect_real_results(out: Path, paper: str, missing: frozenset[str], yours: bool) -> None:
+    """Refuse to let the simulator, or a run on the user's recordings (`yours`), replace results that came from the public recordings."""
     earlier = read_manifest(out, paper)
     if yours and earlier and not earlier["settings"].get("recordings"):
         raise PcgError(
             f"{out} holds results of {paper} that are not from your recordings; choose another --out"
         )
-    if earlier and (lost := missing & set(earlier["recorded_sets"])):
+    if lost := missing.intersection(earlier.get("recorded_sets", ())):
         raise PcgError(
             f"{out} holds results of {paper} from real recordings, and this run would simulate "
             f"{', '.join(sorted(lost))}; choose another --out, or give the recordings with --data"
@@ -96,12 +106,8 @@ def protect_other_files(out: Path, names: Iterable[str]) -> None:
     """Refuse to go on if a file that no run wrote has one of these names, which are relative to `out`."""
     paths = {path for name in names for path in (Path(name), *Path(name).parents[:-1])}
     folders = {path.parent for path in paths}
-    others = [
-        str(out / path)
-        for path in sorted(paths)
-        if os.path.lexists(out / path)
-        and not ((out / path).is_dir() if path in folders else _is_ours(out, path))
-    ]
+    existing = [path for path in sorted(paths) if os.path.lexists(out / path)]
+    others = [str(out / path) for path in existing if not _is_ours(out, path, path in folders)]
     if others:
         raise PcgError(
             f"this run would replace files that pcglib did not write: {', '.join(others)}. "
@@ -109,38 +115,63 @@ def protect_other_files(out: Path, names: Iterable[str]) -> None:
         )
 
 
-def _is_ours(out: Path, path: Path) -> bool:
+def _is_ours(out: Path, path: Path, is_folder: bool) -> bool:
+    if is_folder:
+        return (out / path).is_dir()
     if not (out / path).is_file():
         return False
     for pattern, mark in _MARKS.items():
         if path.match(pattern):
             content = (out / path).read_bytes()
             return mark in content or not content  # a killed run may leave its notebook empty
-    return path.as_posix() in results(out, path.parent.name)
+    return path.as_posix() in _written(out, path.parent.name)
 
 
 def results(out: Path, paper: str) -> set[str]:
-    """Return the figures and tables that runs of a paper have put in `out`, even if one was stopped as it did."""
-    names = set((read_manifest(out, paper) or {}).get("files", []))
-    if (publishing := manifest_path(out, paper).with_name(_PUBLISHING)).exists():
-        names |= set(json.loads(publishing.read_bytes()))
+    """Return the figures and tables of a paper's last complete run in `out`."""
+    return _in_own_folders(paper, read_manifest(out, paper).get("files", []))
+
+
+def _written(out: Path, paper: str) -> set[str]:
+    """Return the figures and tables that any run of a paper has put in `out`, complete or not."""
+    path = out / "reports" / paper / _UNLISTED
+    unlisted = json.loads(path.read_bytes()) if path.exists() else []
+    return results(out, paper) | _in_own_folders(paper, unlisted)
+
+
+def _in_own_folders(paper: str, names: Iterable[str]) -> set[str]:
+    """Drop the names that lead elsewhere, so that a damaged list cannot have other files deleted."""
     return {name for name in names if Path(name).parent in (Path("figures", paper), Path("reports", paper))}
+
+
+def _note_unlisted(out: Path, paper: str, names: set[str]) -> None:
+    path = out / "reports" / paper / _UNLISTED
+    if names:
+        write_text(path, json.dumps(sorted(names)))
+    else:
+        path.unlink(missing_ok=True)
+
+
+def reserve(out: Path, paper: str, names: set[str]) -> None:
+    """Note files as ours before they are written, so that a run may stop at any time. Refuse those of a user."""
+    protect_other_files(out, names)
+    _note_unlisted(out, paper, _written(out, paper) | names)
 
 
 def publish(staging: Path, out: Path, paper: str) -> None:
     """Move a finished run into `out`. Of the files there, only those of earlier runs are replaced or removed."""
-    if read_manifest(staging, paper) is None:
+    if not (run := read_manifest(staging, paper)):
         raise PcgError(f"the notebook {paper} ended without calling report.finish()")
-    new, earlier = results(staging, paper), results(out, paper)
-    protect_other_files(out, [*new, "reports/claims.csv"])
-    publishing = manifest_path(out, paper).with_name(_PUBLISHING)
-    write_text(publishing, json.dumps(sorted(new | earlier)))
-    for name in [*sorted(new), str(manifest_path(Path(), paper))]:
+    new = results(staging, paper)
+    protect_other_files(out, ["reports/claims.csv"])
+    reserve(out, paper, new)
+    for name in sorted(new):
         (out / name).parent.mkdir(parents=True, exist_ok=True)
         (staging / name).replace(out / name)
-    for name in earlier - new:
+    write_manifest(out, paper, run)
+    for name in _written(out, paper) - new:
         (out / name).unlink(missing_ok=True)
-    publishing.unlink()
+    _note_unlisted(out, paper, set())
     gather_claims(out)
 
 
@@ -148,15 +179,11 @@ def upgraded(ledger: pd.DataFrame) -> pd.DataFrame:
     """Return a ledger of version 1 in the terms of version 2. Its own verdicts stay, in a column of their own."""
     if "basis" in ledger:
         return ledger
-    now = {old: new for new, olds in _VERDICTS_OF_VERSION_1.items() for old in olds}
     is_other = ledger.verdict.isin(["missed with another protocol", "reached only by an upper bound"])
     basis = [basis_of(data, other) for data, other in zip(ledger.data, is_other)]
+    verdict = ledger.verdict.map(_VERDICTS_OF_VERSION_1)
     return ledger.assign(
-        verdict=ledger.verdict.map(now),
-        verdict_in_version_1=ledger.verdict,
-        basis=basis,
-        headline="",
-        repeats="",
+        verdict=verdict, verdict_in_version_1=ledger.verdict, basis=basis, headline="", repeats=""
     )
 
 
@@ -165,5 +192,6 @@ def gather_claims(out: Path) -> None:
     paths = [path for path in out.glob("reports/*/claims.csv") if path.with_name("run.json").exists()]
     paths.sort(key=lambda path: (path.parent.name[-4:], path))
     if paths:
+        protect_other_files(out, ["reports/claims.csv"])
         ledgers = pd.concat(upgraded(pd.read_csv(path, dtype=str, keep_default_na=False)) for path in paths)
         write_text(out / "reports" / "claims.csv", ledgers.to_csv(index=False, lineterminator="\n"))

@@ -1,7 +1,6 @@
 """Compare a new run with the committed results, exactly or within the tolerances of `data/tolerances.csv`."""
 
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
@@ -45,10 +44,8 @@ def verify(
     if run is None:
         _check_data(against, papers, data)
         run = Path("build", "verify")
-        listed_only = [("stand_ins", "true")] * ("jusak2016" in papers)  # as in the committed results
-        if reproduce(
-            profile="full", only=only, data=data, out=run, overrides=listed_only, scheduler=scheduler
-        ):
+        overrides = [("stand_ins", "true")] if "jusak2016" in papers else []  # as in the committed results
+        if reproduce(profile="full", only=only, data=data, out=run, overrides=overrides, scheduler=scheduler):
             raise PcgError("the new run failed, so there is nothing to compare")
     if run.resolve() == against.resolve():
         raise PcgError("the new run and the results to compare it with are the same folder")
@@ -64,34 +61,30 @@ def verify(
 
 def _scope(new: Path, old: Path, papers: Sequence[str], exact: bool) -> str:
     """Say what was compared, and how closely."""
-    counts = Counter(
-        Path(name).suffix
-        for paper in papers
-        if not _obstacle(new, old, paper)
-        for name in store.results(new, paper) & store.results(old, paper)
+    comparable = [paper for paper in papers if not _obstacle(new, old, paper)]
+    names = [name for paper in comparable for name in store.results(new, paper) & store.results(old, paper)]
+    files = ", ".join(f"{sum(name.endswith(end) for name in names)} {kind}" for end, kind in _KINDS.items())
+    if exact:
+        return (
+            f"Compared {files}: every value, verdict, word and pixel.\nNot compared: timings, PDFs and pages."
+        )
+    return (
+        f"Compared {files}: every verdict, values within data/tolerances.csv, and figures as thumbnails.\n"
+        "Not compared: timings, PDFs, pages and the wording of claims."
     )
-    files = ", ".join(f"{counts[suffix]} {kind}" for suffix, kind in _KINDS.items())
-    how = (
-        "every value, verdict, word and pixel"
-        if exact
-        else "every verdict, values within data/tolerances.csv, and figures as thumbnails"
-    )
-    left_out = "timings, PDFs and pages" if exact else "timings, PDFs, pages and the wording of claims"
-    return f"Compared {files}: {how}.\nNot compared: {left_out}."
 
 
 def _check_data(against: Path, papers: Sequence[str], data: str | None) -> None:
     """Stop before the long run unless every recording that the results rest on is there."""
-    manifests = filter(None, (store.read_manifest(against, paper) for paper in papers))
-    needed = sorted({name for manifest in manifests for name in manifest["recorded_sets"]})
+    needed = sorted(
+        {name for paper in papers for name in store.read_manifest(against, paper)["recorded_sets"]}
+    )
     folder = Corpus(data).folder
     lacking, changed = needed, []
     if folder:
         held = inventory.status(folder).loc[needed]
-        short = held[held.present < held.listed]
-        lacking = [
-            f"{row.Index} ({row.present} of {row.listed} records are there)" for row in short.itertuples()
-        ]
+        short = held[held.present < held.listed].itertuples()
+        lacking = [f"{row.Index} ({row.present} of {row.listed} records are there)" for row in short]
         changed = list(held.index[held.verified < held.present])
     if lacking:
         raise PcgError(f"nothing was run, since these results need {', '.join(lacking)}. {HOW_TO_GET_DATA}")
@@ -109,25 +102,22 @@ def differences(new: Path, old: Path, paper: str, *, exact: bool = False) -> Ite
     if obstacle := _obstacle(new, old, paper):
         yield Difference(f"{paper}: {obstacle}")
         return
-    if (store.read_manifest(new, paper) or {}).get("edited"):
+    if store.read_manifest(new, paper).get("edited"):
         yield Difference(f"{paper}: its method was edited")
     names = sorted(store.results(new, paper) | store.results(old, paper))
-    own_ledger, in_own_ledger = f"reports/{paper}/claims.csv", []
-    for name in names:
-        changes = list(_changes(new, old, name, paper, exact))
-        yield from (Difference(name + sentence, is_expected) for sentence, is_expected in changes)
-        if name == own_ledger:
-            in_own_ledger = changes
-    if own_ledger in names:
-        for change in _changes(new, old, "reports/claims.csv", paper, exact):
-            if change not in in_own_ledger:  # which this file repeats
-                yield Difference("reports/claims.csv" + change.sentence, change.is_expected)
+    changes = {name: list(_changes(new, old, name, paper, exact)) for name in names}
+    if (own := changes.get(f"reports/{paper}/claims.csv")) is not None:
+        # The table of all claims repeats the paper's own, so only its further changes are listed.
+        repeated = _changes(new, old, "reports/claims.csv", paper, exact)
+        changes["reports/claims.csv"] = [change for change in repeated if change not in own]
+    for name, found in changes.items():
+        yield from (Difference(name + sentence, is_expected) for sentence, is_expected in found)
 
 
 def _obstacle(new: Path, old: Path, paper: str) -> str:
     """Return why two runs of a paper cannot be compared, if they cannot."""
     after, before = store.read_manifest(new, paper), store.read_manifest(old, paper)
-    if after is None or before is None:
+    if not after:
         return "not in the new run"
     for key in ("profile", "simulated_sets", "settings"):
         if after[key] != before[key]:
@@ -136,6 +126,7 @@ def _obstacle(new: Path, old: Path, paper: str) -> str:
 
 
 def _changes(new: Path, old: Path, name: str, paper: str, exact: bool) -> Iterator[Difference]:
+    """Yield what differs in one file, each as the words that follow the file's name."""
     if not ((new / name).exists() and (old / name).exists()):
         yield Difference(": new" if (new / name).exists() else ": gone")
         return
@@ -165,6 +156,7 @@ def _has_new_table(new: Path, old: Path, figure: str) -> bool:
 
 
 def _values(path: Path, paper: str = "", exact: bool = False) -> dict[str, np.ndarray]:
+    """Return the arrays to compare in a file, by the names that `data/tolerances.csv` gives them."""
     if path.suffix == ".png":
         with Image.open(path) as image:
             if exact:
@@ -185,9 +177,10 @@ def _values(path: Path, paper: str = "", exact: bool = False) -> dict[str, np.nd
     rows = store.upgraded(table)[table["paper"] == paper].set_index("id")
     numbers = ["ours", "low95", "high95"]
     words = rows.columns.drop(numbers) if exact else ["verdict"]
-    return {str(key): row.to_numpy() for key, row in rows[numbers].iterrows()} | {
-        f"{key} ({column})": np.array([text]) for column in words for key, text in rows[column].items()
-    }
+    values = {str(key): row.to_numpy() for key, row in rows[numbers].iterrows()}
+    for column in words:
+        values |= {f"{key} ({column})": np.array([text]) for key, text in rows[column].items()}
+    return values
 
 
 @cache
@@ -195,13 +188,13 @@ def _rules() -> pd.DataFrame:
     return pd.read_csv(bundled("data") / "tolerances.csv")
 
 
-def _tolerance(file: str, key: str, exact: bool) -> tuple[float, float] | None:
-    """Return the absolute and the relative change that is allowed, or None where no change is."""
+def _tolerance(file: str, key: str, exact: bool) -> tuple[float, float]:
+    """Return the absolute and the relative change that is allowed."""
     for rule in _rules().itertuples():
         is_timing = rule.reason == "timings"
         if fnmatchcase(file, rule.files) and fnmatchcase(key, rule.values) and (is_timing or not exact):
             return rule.absolute, rule.relative
-    return None
+    return 0, 0
 
 
 def _is_expected(file: str, change: str, exact: bool) -> bool:
@@ -209,21 +202,20 @@ def _is_expected(file: str, change: str, exact: bool) -> bool:
     return _tolerance(file, change, exact) == (np.inf, 0)
 
 
-def _change(now: np.ndarray | None, then: np.ndarray | None, tolerance: tuple[float, float] | None) -> str:
+def _change(now: np.ndarray | None, then: np.ndarray | None, tolerance: tuple[float, float]) -> str:
+    """Return how an array has changed beyond its tolerance, or nothing if it has not."""
     if now is None or then is None:
         return "gone" if now is None else "new"
     if now.shape != then.shape:
         return f"had shape {then.shape}, and has {now.shape}"
-    absolute, relative = tolerance or (0, 0)
+    absolute, relative = tolerance
     if absolute == np.inf:
         return ""
     if now.dtype.kind in "fiu" and then.dtype.kind in "fiu":
         same = np.isclose(now, then, relative, absolute, equal_nan=True)
     else:
         same = now.astype(str) == then.astype(str)
-    first = np.argmin(same) if same.size else 0
-    return (
-        ""
-        if same.all()
-        else f"{np.sum(~same)} of {same.size} moved, the first from {then.flat[first]} to {now.flat[first]}"
-    )
+    if same.all():
+        return ""
+    first = np.argmin(same)
+    return f"{np.sum(~same)} of {same.size} moved, the first from {then.flat[first]} to {now.flat[first]}"

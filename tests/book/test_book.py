@@ -5,9 +5,7 @@ from urllib.parse import unquote
 import pandas as pd
 import pytest
 
-from pcglib import plots
 from pcglib.files import bundled
-from pcglib.runner import _relabel
 from pcglib.runner.reproduce import notebooks
 
 PAPERS = [name for name in notebooks() if name[-1].isdigit()]
@@ -120,13 +118,3 @@ def test_the_reports_have_a_short_front_page_and_a_page_for_each_notebook(simula
     assert len(front.splitlines()) < 130 and front.count("https://doi.org/") == len(PAPERS)
     for name in notebooks():
         assert f"]({name}.md)" in front and "![" in (simulated_run / f"reports/{name}.md").read_text("utf-8")
-
-
-def test_a_figure_loses_the_names_of_missing_sets_only():
-    figure, ax = plots.panels()
-    ax.barh(["CirCor, no murmur", "PASCAL"], [1, 2])
-    ax.set_title("circor and circor/1_MV")
-    _relabel.rename_in(figure, _relabel.renamer({"circor"}))
-    plots.png(figure)
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["simulated set 2, no murmur", "PASCAL"]
-    assert "simulated set 2 and circor/1_MV" in (ax.get_title("left"), ax.get_title())

@@ -15,6 +15,7 @@ from pcglib.cli import main
 from pcglib.datasets import corpus
 from pcglib.files import bundled
 from pcglib.runner import reproduce
+from pcglib.runner.report import Report
 from pcglib.runner.reproduce import _cores_for
 
 PARAMETERS = 'profile = "quick"\ndata = ""\nout = ""\nvalue = 1\nname = "first"\nending = "well"'
@@ -104,6 +105,12 @@ def test_a_new_run_replaces_its_own_files_and_leaves_the_users(run, tmp_path):
     assert pd.read_csv("o/reports/toy/07.csv").value.tolist() == [5]
 
 
+def test_a_run_removes_what_a_notebook_left_unfinished_in_the_same_folder(run):
+    Report("toy", data="simulated", out="o").table(pd.DataFrame({"value": [1]}), "draft", "A", data="none")
+    assert run("--out", "o") == 0
+    assert sorted(path.name for path in Path("o/reports/toy").iterdir()) == ["first.csv", "run.json"]
+
+
 def save(name, text="mine"):
     Path(name).parent.mkdir(parents=True, exist_ok=True)
     Path(name).write_text(text)
@@ -158,7 +165,7 @@ def test_a_failed_run_writes_no_page_and_the_next_run_spares_the_user_s_files(ru
 
 def test_a_run_that_was_stopped_while_it_moved_its_results_in_can_be_repeated(run, monkeypatch):
     def replace(path, target, move=Path.replace):
-        if path.name == "run.json":
+        if Path(target).name == "run.json":
             raise KeyboardInterrupt
         return move(path, target)
 
