@@ -28,6 +28,8 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, tuple[str, str]], list
             owners.setdefault(_folded(str(key)), set()).add(str(name))
     rows = _rows(path)
     filled = {column for row in rows.values() for column, cell in row.items() if cell}
+    if "subject" not in filled:
+        warn(path, "names no subject, so each file counts as a subject of its own")
     facts: dict[str, tuple[str, str]] = {}
     subjects: dict[str, str] = {}  # the first spelling of each
     groups: dict[str, str] = {}

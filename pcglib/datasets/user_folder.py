@@ -21,7 +21,7 @@ from pcglib.methods.registry import LOWEST_RATE
 from pcglib.types import Floats, PcgError, PcgWarning
 
 POOLED = "all"  # the group of every recording together, and the only one where the user names none
-_SUBJECTS = "subjects.csv"
+_SUBJECTS = ("subjects.csv", "subjects.csv.csv", "subjects.csv.txt")  # Windows hides the last ending
 _UNGROUPED = "ungrouped"
 COPIES = "these repeat another recording's sound, and are left out"
 _COMPARED = 4096  # samples of each recording, evenly spread
@@ -59,9 +59,11 @@ def entries(
     if not root.is_dir():
         raise PcgError(f"{folder} is not a folder")
     contents = folders.scan(root, skip=skip, fs=fs, channel=channel)
-    lists = [path for path in sorted(root.iterdir()) if path.name.lower() == _SUBJECTS]
+    lists = [path for path in sorted(root.iterdir()) if path.name.lower() in _SUBJECTS]
     _warn("labels without a recording", contents.orphans)
     for path, reason in contents.skipped.items():
+        if not lists and path.stem.lower() == "subjects":  # or each file would count as a person
+            raise PcgError(f"{path} is not read; save it as {root / _SUBJECTS[0]}")
         if path not in lists and str(path) not in contents.orphans:
             warnings.warn(f"skipped: {reason}", PcgWarning, 2)
     paths = {path.relative_to(root).as_posix(): path for path in contents.recordings if path not in lists}

@@ -210,3 +210,18 @@ def test_a_filter_s_phase_is_told_from_noise():
     assert table.gain_db.band + table.phase_loss_db.band == pytest.approx(table.gain_db.both_ways, abs=1.5)
     assert any("band distorts the phase" in note for note in result.notes)
     assert not any("both_ways" in note for note in result.notes)
+
+
+def test_a_list_of_subjects_under_another_ending_is_read_or_refused(mine):
+    listed = mine / "subjects.csv.csv"
+    listed.write_text("file,subject\na,anna\nb,anna\nc,ben\nd,ben\n")
+    assert [each.subject for each in user_folder.entries(mine)] == ["anna", "anna", "ben", "ben"]
+    listed.rename(mine / "Subjects.txt")
+    with pytest.raises(PcgError, match=r"Subjects\.txt is not read; save it as .*subjects\.csv"):
+        user_folder.entries(mine)
+
+
+def test_an_empty_column_of_subjects_is_reported(mine):
+    (mine / "subjects.csv").write_text("file,subject,group\na,,ill\nb,,ill\nc,,well\nd,,well\n")
+    with pytest.warns(PcgWarning, match="names no subject"):
+        user_folder.entries(mine)
