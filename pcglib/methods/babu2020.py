@@ -1,7 +1,7 @@
-"""Heart sounds rebuilt by an empirical wavelet transform, delineated, and named by a U-Net.
+"""Heart sounds rebuilt by an empirical wavelet transform, delineated, and classified by a U-Net.
 
-Babu and Ramkumar, IEEE Access 8, 2020, doi 10.1109/ACCESS.2020.3023044. The defaults are the default reading
-of `data/readings/babu2020.csv`. See `notebooks/4_babu2020.ipynb`.
+Babu and Ramkumar, IEEE Access 8, 2020, doi 10.1109/ACCESS.2020.3023044. The defaults are the default
+interpretation in `data/readings/babu2020.csv`. See `notebooks/4_babu2020.ipynb`.
 """
 
 from collections.abc import Callable
@@ -251,7 +251,7 @@ def gate(smoothed: Floats) -> Gate:
 
 
 def delineate(heart: Recording, opened: Gate | None = None, *, signed: bool = False) -> Segmentation:
-    """Take the gate's rises and falls as the starts and ends of sounds (eq. 12), each under the name S1.
+    """Take the gate's rises and falls as the starts and ends of sounds (eq. 12), all labelled S1.
 
     Parameters
     ----------

@@ -26,9 +26,12 @@ class Timbre:
 def invented(rng: Generator) -> Timbre:
     """Return tones, thuds, clicks or bursts of noise. The second is usually, not always, higher and shorter."""
     pitch, length = 10 ** rng.uniform(1.4, 2.35), 10 ** rng.uniform(-1.7, -0.85)
-    firsts = _takes(pitch, length, kind := int(rng.integers(3)), rng)
+    kind = int(rng.integers(3))
+    firsts = _takes(pitch, length, kind, rng)
     seconds = _takes(min(pitch * rng.lognormal(0.2, 0.2), 380), length * rng.lognormal(-0.2, 0.2), kind, rng)
-    low, level = 10 ** rng.uniform(0.7, 2), 10 ** rng.uniform(-4, -0.9) * (rng.random() < 0.8)
+    low, level = 10 ** rng.uniform(0.7, 2), 10 ** rng.uniform(-4, -0.9)
+    if rng.random() >= 0.8:
+        level = 0
     noise = shaped(rng.standard_normal(_SIZE), RATE, lambda f: band(f, low, low * 10 ** rng.uniform(0.3, 2)))
     balance = rng.lognormal(-0.2, 0.6)
     return Timbre(firsts, [balance * take for take in seconds], level * noise)
@@ -53,9 +56,8 @@ def borrowed(recording: Recording, truth: Segmentation, rng: Generator) -> Timbr
 def in_rhythm(timbre: Timbre, rng: Generator) -> tuple[Recording, Segmentation]:
     """Return a heart of 36 to 200 beats a minute, at times irregular, with pauses, or with a third sound."""
     period = np.exp(rng.triangular(np.log(0.3), np.log(0.85), np.log(1.67)))
-    interval = period * min(
-        0.36 * period**-0.4 * rng.lognormal(0, 0.11), np.interp(period, (0.4, 0.7), (0.53, 0.45))
-    )
+    longest = np.interp(period, (0.4, 0.7), (0.53, 0.45))
+    interval = period * min(0.36 * period**-0.4 * rng.lognormal(0, 0.11), longest)  # from S1 to S2
     beats = period * (1 + rng.choice([0, 0.02, 0.05, 0.2]) * rng.standard_normal(40))
     if period < 1.2 and rng.random() < 0.18:  # a block drops every few beats
         beats[rng.integers(3) :: rng.integers(2, 6)] *= rng.uniform(1.7, 2)
@@ -64,11 +66,8 @@ def in_rhythm(timbre: Timbre, rng: Generator) -> tuple[Recording, Segmentation]:
         beats[early], beats[early + 1] = 0.68 * beats[early], 1.32 * beats[early + 1]
     onsets = np.cumsum(beats.clip(min(interval + 0.2, 0.95 * period)))
     onsets = onsets[onsets < _DURATION + 1] - onsets[0] + rng.uniform(0, period)
-    x = (
-        timbre.background
-        + _struck(timbre.firsts, onsets, rng)
-        + _struck(timbre.seconds, onsets + interval, rng)
-    )
+    x = timbre.background + _struck(timbre.firsts, onsets, rng)
+    x += _struck(timbre.seconds, onsets + interval, rng)
     if period > 0.55 and rng.random() < 0.25:  # an S4, a click, a wide split or an S3
         delay = rng.choice([-0.1, 0.55 * interval, interval + 0.06, interval + 0.15])
         x += _struck(timbre.seconds, onsets + delay, rng) * rng.uniform(0.15, 0.6)
@@ -109,6 +108,7 @@ def drone(rng: Generator) -> Recording:
 
 
 def _takes(pitch: float, length: float, kind: int, rng: Generator) -> list[Floats]:
+    """Return one or six versions of a sound: of `kind` 0 a tone, 1 a falling tone, and 2 a burst of noise."""
     progress = np.linspace(0, 1, max(round(1.5 * length * RATE), 8))
     outline = np.sin(np.pi * progress ** rng.uniform(0.35, 1)).clip(0) ** 3
     phase = 2 * np.pi * np.cumsum(pitch * np.exp(-rng.uniform(0, 0.8) * (kind == 1) * progress)) / RATE
@@ -127,6 +127,7 @@ def _takes(pitch: float, length: float, kind: int, rng: Generator) -> list[Float
 
 
 def _struck(takes: list[Floats], times: Floats, rng: Generator, spread: float | None = None) -> Floats:
+    """Centre a random take on each time, with gains whose logarithms have the deviation `spread`."""
     margin = max(take.size for take in takes)
     x = np.zeros(_SIZE + 2 * margin)
     spread = rng.choice([0, 0.15, 0.3]) if spread is None else spread

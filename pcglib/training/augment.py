@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
 from pcglib import dsp, simulate
 from pcglib.datasets import Case
@@ -18,7 +18,6 @@ from pcglib.training.loop import IGNORED, Batch
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, Recording, Segmentation
 from pcglib.weights import Frames
 
-Generator = np.random.Generator
 FRAMES = 320  # in one example: 6.4 s
 _SAMPLES = FRAMES * HOP
 _FINE = 4 * RATE  # sources are held oversampled, so that a straight line between samples serves at any speed
@@ -29,6 +28,8 @@ _FADE = np.linspace(0, np.pi / 2, 30, dtype="f4")  # over a join, in 30 ms
 
 @dataclass
 class Heart:
+    """An oversampled recording, with its annotation."""
+
     samples: Frames
     truth: Floats  # labelled intervals only
 
@@ -52,13 +53,7 @@ class Examples:
         artifacts: Sequence[Recording] = (),
     ) -> None:
         rng = np.random.default_rng(seed)
-        groups = [
-            (
-                share,
-                [(dsp.standardise(c.recording, RATE), c.truth) for c in cases if len(c.truth.sounds) >= 4],
-            )
-            for share, cases in hearts
-        ]
+        groups = [(share, _annotated(cases)) for share, cases in hearts]
         real = [pair for _, group in groups for pair in group]
         timbres = [_timbres.invented(rng) for _ in real]
         timbres += filter(None, (_timbres.borrowed(*pair, rng) for pair in real[::2]))
@@ -74,9 +69,8 @@ class Examples:
             return rng.integers(2**31, size=count).tolist()
 
         simulated_lungs = [simulate.lung(15, fs=2000, kind=LUNG_KINDS[s % 6], seed=s) for s in seeds(24)]
-        spoken = [sentence(words, 15, rng, rng.choice([0.0, 0.15, 0.6])) for _ in range(40)] + [
-            simulate.speech(15, fs=2000, seed=s) for s in seeds(10)
-        ]
+        spoken = [sentence(words, 15, rng, rng.choice([0.0, 0.15, 0.6])) for _ in range(40)]
+        spoken += [simulate.speech(15, fs=2000, seed=s) for s in seeds(10)]
         noises, knocks = ([make(rng) for _ in range(100)] for make in (_noise, _knocks))
         music = [make(rng) for make in (_timbres.tune, _timbres.drone) for _ in range(80)]
         others = [*artifacts, *_replayed(artifacts, 14, rng)] or music
@@ -87,14 +81,7 @@ class Examples:
         self._other_lungs = [_oversampled(each) for each in _replayed(lungs, 3, rng, 0.6)]
         self._breaths = [_oversampled(breaths(15, RATE, rng)) for _ in range(120)]
         self.hisses = [_oversampled(Recording(rng.standard_normal(30_000), RATE)) for _ in range(2)]
-        self.turbulence = [
-            shaped(
-                rng.standard_normal(2 * _SAMPLES),
-                RATE,
-                partial(band, low=low, high=low * rng.uniform(1.5, 5), rise=3, fall=3),
-            ).astype("f4")
-            for low in rng.uniform(25, 200, 100)
-        ]
+        self.turbulence = [_turbulence(low, rng) for low in rng.uniform(25, 200, 100)]
 
     def batch(self, rng: Generator, size: int = 24) -> Batch:
         """Return features and a label for each frame."""
@@ -106,53 +93,50 @@ class Examples:
             labels = labels[:, : count * frames].reshape(size * count, -1)
         return two_views(_as_heard(band_powers(samples), rng)), labels
 
-    def _example(self, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
+    def _example(self, rng: Generator) -> tuple[Frames, np.ndarray]:
         effects = rng.choice(list(devices.PRACTISED), rng.choice(4, p=(0.38, 0.4, 0.18, 0.04)), False)
         if rng.random() < 0.19:
             return _through_devices(self._no_heart(rng), effects, rng), np.full(FRAMES, UNLABELLED)
         x, labels = _retimed(self.hearts[np.searchsorted(self.cumulative, rng.random())], rng)
         if rng.random() < 0.25:  # a faint S1 or S2
-            x *= 1 - rng.uniform(0.3, 0.9) * _gate(labels == (S2 if rng.random() < 0.7 else S1))
+            x *= 1 - rng.uniform(0.3, 0.9) * _per_sample(labels == (S2 if rng.random() < 0.7 else S1))
         x /= x.std() or 1.0
         for chance in (0.32, 0.04):
             if rng.random() < chance:
                 x += self._murmur(labels, rng) * 10 ** rng.uniform(-0.7, 0.8)
-        # In dB of SNR: a gate behind loud noise would leave no heart to find.
+        # In dB of SNR: a noise gate behind loud noise would leave no heart to find.
         loudest, chance = (7, 0.08) if len(effects) else (-5, 0.45)
-        if (
-            rng.random() < chance
-        ):  # these recordings rumble and thump in the heart's own band: the hardest case
-            lungs = self.interference[0]
-            lung = _played(lungs[rng.integers(len(lungs))], rng, 0.2)[:: rng.choice([-1, 1])]
+        # The lung recordings rumble and thump in the heart's own band: the hardest case.
+        if rng.random() < chance:
+            lung = _played(self.interference[0], rng, 0.2)[:: rng.choice([-1, 1])]
             x += lung * 10 ** (-rng.uniform(loudest, loudest + 11) / 20)
         if rng.random() < 0.05:
-            breath = _played(self._breaths[rng.integers(len(self._breaths))], rng, 0.05)
-            x += breath * 10 ** (-rng.uniform(loudest, 12) / 20)
+            x += _played(self._breaths, rng, 0.05) * 10 ** (-rng.uniform(loudest, 12) / 20)
         for chance in (0.3, 0.05):
             if rng.random() < chance:
                 x += self._interference(rng) * x.std() * 10 ** (-rng.uniform(loudest, 18) / 20)
         x = _through_devices(x, effects, rng)
         if rng.random() < 0.07:  # the stethoscope is lifted, or the file is padded with silence
             length = rng.integers(75, 220)
-            first = (0, FRAMES - length, rng.integers(FRAMES - length))[rng.integers(3)]
-            lifted = self._no_heart(rng) * 10 ** rng.uniform(-2.5, 0.7) * (rng.random() < 0.7)
-            x[first * HOP : (first + length) * HOP] = lifted[: length * HOP]
+            first = rng.choice(np.r_[0, FRAMES - length, rng.integers(FRAMES - length)])
+            lifted = self._no_heart(rng) * 10 ** rng.uniform(-2.5, 0.7)
+            x[first * HOP : (first + length) * HOP] = lifted[: length * HOP] if rng.random() < 0.7 else 0
             labels[first : first + length] = UNLABELLED
         return x, labels
 
     def _interference(self, rng: Generator) -> Frames:
-        kind = self.interference[rng.integers(len(self.interference))]
-        return _played(kind[rng.integers(len(kind))], rng)
+        return _played(_one_of(self.interference, rng), rng)
 
     def _no_heart(self, rng: Generator) -> Frames:
         lungs, *_, artifacts = self.interference
         kinds = (self.hisses, self._arrhythmic, lungs, self._other_lungs, artifacts, self._breaths, None)
         kind = kinds[rng.choice(7, p=(0.03, 0.19, 0.14, 0.07, 0.12, 0.09, 0.36))]
         speeds = 0.05 if kind is self._breaths else 0.3  # any faster, and they would be a loud murmur
-        x = _played(kind[rng.integers(len(kind))], rng, speeds) if kind else self._interference(rng)
-        return x + self._interference(rng) * (rng.random() < 0.4) * 10 ** rng.uniform(-2, 0)
+        x = _played(kind, rng, speeds) if kind else self._interference(rng)
+        second, is_heard, gain = self._interference(rng), rng.random() < 0.4, 10 ** rng.uniform(-2, 0)
+        return x + second * gain if is_heard else x
 
-    def _murmur(self, labels: NDArray[np.int64], rng: Generator) -> Frames:
+    def _murmur(self, labels: np.ndarray, rng: Generator) -> Frames:
         phase = SYSTOLE if rng.random() < 0.68 else DIASTOLE
         outline, reach, loudness = rng.uniform(0, 1, 3) ** 0.7, rng.integers(0, 4, 2), np.zeros(FRAMES, "f4")
         share = min(rng.uniform(0.25, 1.7), 1)  # of the phase: its start, its middle or its end
@@ -163,7 +147,7 @@ class Examples:
         if phase == DIASTOLE:
             loudness *= 0.6  # the loudest murmurs are systolic
         start = rng.integers(_SAMPLES)
-        return self.turbulence[rng.integers(len(self.turbulence))][start : start + _SAMPLES] * _gate(loudness)
+        return _one_of(self.turbulence, rng)[start : start + _SAMPLES] * _per_sample(loudness)
 
 
 def simulated_hearts(count: int, seed: int) -> list[Case]:
@@ -187,6 +171,11 @@ def simulated_hearts(count: int, seed: int) -> list[Case]:
     return cases
 
 
+def _annotated(cases: Sequence[Case]) -> list[tuple[Recording, Segmentation]]:
+    """Return the recordings that have at least four labelled sounds, at `RATE`, with their labels."""
+    return [(dsp.standardise(c.recording, RATE), c.truth) for c in cases if len(c.truth.sounds) >= 4]
+
+
 def _coded(recording: Recording, rng: Generator) -> Recording:
     """Pass some recordings through a codec, once and for all: codecs are too slow to run for each example."""
     if rng.random() > 0.06:
@@ -198,13 +187,12 @@ def _replayed(
     sounds: Iterable[Recording], times: int, rng: Generator, octaves: float = 1.5
 ) -> list[Recording]:
     """Make more of a few real sounds: backwards, and at speeds that bring other pitches into the band."""
-    return [
-        Recording(
-            sound.samples[:: rng.choice([-1, 1])], round(sound.fs * 2 ** rng.uniform(-octaves, octaves / 2))
-        )
-        for sound in sounds
-        for _ in range(times)
-    ]
+    replays = []
+    for sound in sounds:
+        for _ in range(times):
+            samples = sound.samples[:: rng.choice([-1, 1])]
+            replays.append(Recording(samples, round(sound.fs * 2 ** rng.uniform(-octaves, octaves / 2))))
+    return replays
 
 
 def _through_devices(x: Frames, effects: Iterable[str], rng: Generator) -> Frames:
@@ -233,84 +221,105 @@ def _oversampled(recording: Recording) -> Frames:
 
 
 def _at(samples: Frames, times: Floats) -> Frames:
+    """Interpolate an oversampled sound, which repeats, at some times."""
     place = times * _FINE
     index = place.astype(np.intp)
     before = samples.take(index, mode="wrap")
     return before + (samples.take(index + 1, mode="wrap") - before) * (place - index).astype("f4")
 
 
-def _played(samples: Frames, rng: Generator, speeds: float = 0.3) -> Frames:
+def _one_of(items: list, rng: Generator) -> Any:
+    return items[rng.integers(len(items))]
+
+
+def _played(sounds: list[Frames], rng: Generator, speeds: float = 0.3) -> Frames:
+    """Play one of the sounds from a random point, at a speed whose logarithm lies within `speeds` of 0."""
+    samples = _one_of(sounds, rng)
     x = _at(samples, rng.uniform(0, samples.size / _FINE) + _TIMES * np.exp(rng.uniform(-speeds, speeds)))
     return x / (x.std() or 1.0)
 
 
-def _gate(frames: NDArray) -> Frames:
+def _per_sample(frames: np.ndarray) -> Frames:
+    """Interpolate a gain for each frame to one for each sample."""
     return np.interp(_TIMES, np.arange(FRAMES) / FRAME_RATE, frames).astype("f4")
 
 
-def _retimed(heart: Heart, rng: Generator) -> tuple[Frames, NDArray[np.int64]]:
-    """Play a heart at another speed, and with each diastole longer or shorter.
-
-    A diastole is lengthened by playing its middle forwards, backwards and forwards again, which leaves
-    no join to hear. It is shortened by fading across its middle. Some hearts get a diastole about as long as
-    their systole, so that only the sounds themselves can tell which is which.
-    """
+def _retimed(heart: Heart, rng: Generator) -> tuple[Frames, np.ndarray]:
+    """Play a heart at another speed, and with each diastole longer or shorter. Return it with each frame's label."""
     speed = np.exp(rng.uniform(-0.28, 0.28))
     duration, truth = heart.samples.size / _FINE, heart.truth
-    centre = truth[rng.integers(len(truth)), 0]
-    start = np.clip(
-        centre - rng.uniform(0.2, 0.8) * _TIMES[-1] * speed, 0, max(duration - _TIMES[-1] * speed, 0)
-    )
-    source, spent = [start], [0.0]  # knots: where in the source, and how much of its time has been played
-    joins = []  # when a middle is left out, and from where to where in the source
-    if (kind := rng.random()) < 0.55:
-        stretch, irregular = rng.uniform(-0.5, 0.7), rng.choice([0.03, 0.45])
-        dropped = rng.choice([0, 0, 0.25])  # the share of beats that a block leaves out
-        systoles = np.diff(truth[truth[:, 2] == SYSTOLE, :2])
-        even = (
-            kind < 0.22 and systoles.size and np.median(systoles) + 0.1
-        )  # from one sound's centre to the next
-        even *= np.exp(rng.uniform(-0.25, 0.25))
-        for begin, end, _ in truth[
-            (truth[:, 2] == DIASTOLE) & (truth[:, 0] > start) & (truth[:, 0] < start + 22)
-        ].tolist():
-            length = end - begin
-            if even:
-                extra = min(max(even * rng.lognormal(0, 0.04) - 0.1, 0.05) - length, length)
-            else:
-                extra = length * (np.exp(np.clip(stretch + irregular * rng.normal(), -0.7, 1.0)) - 1)
-                extra += (rng.random() < dropped and length + extra < 0.7) * (length + extra + 0.35)
-            if extra <= 0:
-                left, right = begin + (length + extra) / 2, end - (length + extra) / 2
-                spent += [left - source[-1], 1e-9]
-                source += [left, right]
-                joins.append((sum(spent) / speed, left, right))
-            else:
-                low, high = begin + 0.3 * length, begin + 0.75 * length
-                turns = int(np.ceil(extra / (2 * (high - low))))
-                spent += [high - source[-1]] + [extra / (2 * turns)] * (2 * turns)
-                source += [high] + [high - extra / (2 * turns), high] * turns
+    centre = rng.choice(truth[:, 0])
+    start = centre - rng.uniform(0.2, 0.8) * _TIMES[-1] * speed
+    start = np.clip(start, 0, max(duration - _TIMES[-1] * speed, 0))
+    source, spent, joins = _new_diastoles(truth, start, speed, rng)
     times = np.interp(_TIMES * speed, np.cumsum([*spent, 100]), [*source, source[-1] + 100])
     frame_times = times[::HOP]
     row = np.searchsorted(truth[:, 0], frame_times, side="right") - 1
     labels = np.where((row >= 0) & (frame_times < truth[row, 1]), truth[row, 2], IGNORED).astype(np.int64)
     x = _at(heart.samples, duration - np.abs(duration - times) - 1 / _FINE)
     for time, left, right in joins:
-        if 0 <= (first := round(time * RATE) - _FADE.size // 2) <= _SAMPLES - _FADE.size:
+        first = round(time * RATE) - _FADE.size // 2
+        if 0 <= first <= _SAMPLES - _FADE.size:
             near = (_TIMES[first : first + _FADE.size] - time) * speed
             ending, beginning = (_at(heart.samples, place + near) for place in (left, right))
             x[first : first + _FADE.size] = ending * np.cos(_FADE) ** 2 + beginning * np.sin(_FADE) ** 2
     return x, labels
 
 
+def _new_diastoles(truth: Floats, start: float, speed: float, rng: Generator) -> tuple[list, list, list]:
+    """Plan a path through a recording from `start` that changes the length of its diastoles, or else leaves them.
+
+    A diastole is lengthened by playing its middle forwards, backwards and forwards again, which leaves
+    no join to hear. It is shortened by fading across its middle. Some hearts get a diastole about as long as
+    their systole, so that only the sounds themselves can tell which is which.
+
+    Returns the path's knots as times in the source, the source's time that is played on the way to each, and the
+    joins: when a middle is left out, and from where to where in the source.
+    """
+    source, spent, joins = [start], [0.0], list[tuple]()
+    kind = rng.random()
+    if kind >= 0.55:
+        return source, spent, joins
+    stretch, irregular = rng.uniform(-0.5, 0.7), rng.choice([0.03, 0.45])
+    dropped = rng.choice([0, 0, 0.25])  # the share of beats that a block leaves out
+    systoles = np.diff(truth[truth[:, 2] == SYSTOLE, :2])
+    imbalance = np.exp(rng.uniform(-0.25, 0.25))
+    even = None  # the time from each sound's centre to the next, if systole and diastole are to be alike
+    if kind < 0.22 and systoles.size:
+        even = (np.median(systoles) + 0.1) * imbalance
+    diastoles = truth[(truth[:, 2] == DIASTOLE) & (truth[:, 0] > start) & (truth[:, 0] < start + 22)]
+    for begin, end, _ in diastoles.tolist():
+        length = end - begin
+        if even:
+            extra = min(max(even * rng.lognormal(0, 0.04) - 0.1, 0.05) - length, length)
+        else:
+            extra = length * (np.exp(np.clip(stretch + irregular * rng.normal(), -0.7, 1.0)) - 1)
+            if rng.random() < dropped and length + extra < 0.7:
+                extra += length + extra + 0.35
+        if extra <= 0:
+            left, right = begin + (length + extra) / 2, end - (length + extra) / 2
+            spent += [left - source[-1], 1e-9]
+            source += [left, right]
+            joins.append((sum(spent) / speed, left, right))
+        else:
+            low, high = begin + 0.3 * length, begin + 0.75 * length
+            turns = int(np.ceil(extra / (2 * (high - low))))
+            spent += [high - source[-1]] + [extra / (2 * turns)] * (2 * turns)
+            source += [high] + [high - extra / (2 * turns), high] * turns
+    return source, spent, joins
+
+
+def _turbulence(low: float, rng: Generator) -> Frames:
+    """The noise of a murmur, in a band that starts at `low` hertz."""
+    white = rng.standard_normal(2 * _SAMPLES)
+    return shaped(white, RATE, lambda f: band(f, low, low * rng.uniform(1.5, 5), 3, 3)).astype("f4")
+
+
 def _noise(rng: Generator) -> Recording:
     """Coloured noise, steady or swelling, at times with the hum of the mains."""
     t, low = np.arange(15_000) / RATE, 10 ** rng.uniform(0.5, 2.2)
-    x = shaped(
-        rng.standard_normal(t.size),
-        RATE,
-        partial(band, low=low, high=low * 10 ** rng.uniform(0.2, 2), rise=1, fall=1),
-    )
+    white = rng.standard_normal(t.size)
+    x = shaped(white, RATE, lambda f: band(f, low, low * 10 ** rng.uniform(0.2, 2), 1, 1))
     x *= np.exp(np.interp(t, np.linspace(0, 15, 30), rng.normal(0, rng.choice([0, 0.8]), 30)))
     return Recording(x + rng.choice([0, 0, 0, 2]) * np.sin(2 * np.pi * rng.choice([50, 60]) * t), RATE)
 
@@ -320,6 +329,5 @@ def _knocks(rng: Generator) -> Recording:
     size, low = 15_000, 10 ** rng.uniform(1.2, 2.2)
     onsets = (rng.random(size) < rng.uniform(0.5, 4) / RATE) * rng.lognormal(0, 0.7, size)
     loudness = np.convolve(onsets, np.exp(-np.arange(600) / 10 ** rng.uniform(0.5, 2)), "same") + 0.01
-    return Recording(
-        shaped(rng.standard_normal(size) * loudness, RATE, partial(band, low=low, high=5 * low)), RATE
-    )
+    x = shaped(rng.standard_normal(size) * loudness, RATE, lambda f: band(f, low, 5 * low))
+    return Recording(x, RATE)

@@ -16,12 +16,10 @@ from pcglib.experiments import cache
 from pcglib.experiments.code import digest
 from pcglib.methods import cyclenet, decoder
 from pcglib.metrics import events
-from pcglib.metrics.events import is_right_way_round, outcomes_both_ways
 from pcglib.simulate import devices
-from pcglib.training import _logistic, augment, loop
-from pcglib.training._extra import present
+from pcglib.training import augment, downloaded, logistic_regression, loop
 from pcglib.training.networks import CycleNet
-from pcglib.types import Floats
+from pcglib.types import Floats, Recording
 
 STEPS = 15_000
 _SHARES = {"circor": 0.34, "a": 0.16, "b": 0.13, "d": 0.09, "e": 0.14}
@@ -50,25 +48,12 @@ def train(
     leave_out: Sequence[str] = (),
 ) -> None:
     """Write the weights. Hold out the sources in `leave_out`, or the validation records, and print F1 on them."""
-    listing = pd.concat([samples.annotated("train"), present(corpus, samples.annotated("extra"))])
+    listing = pd.concat([samples.annotated("train"), downloaded(corpus, samples.annotated("extra"))])
     held_out = listing.source.isin(leave_out)
     if validate:
         held_out |= listing.subject.isin(validation_records().subject) | (listing.source == "d")
     calibrating = (samples.fold_of(listing, _CALIBRATION_FOLDS) == 0) & ~held_out
-    hearts = [
-        (_SHARES[source], [corpus.load(name) for name in rows.index])
-        for source, rows in listing[~held_out & ~calibrating].groupby("source")
-    ]
-    hearts.append((_SIMULATED_SHARE, augment.simulated_hearts(100, seed)))
-    lungs, words, artifacts = (
-        [corpus.load(name).recording for name in rows.index]
-        for rows in (
-            records("hls-cmds", split="train"),
-            records("fsdd", split="train"),
-            present(corpus, records("pascal-artifacts", split="extra")),
-        )
-    )
-    examples = augment.Examples(hearts, lungs, words, seed, artifacts)
+    examples = _examples(corpus, listing[~held_out & ~calibrating], seed)
     key = joblib.hash((digest(train, files=False), examples.hearts, examples.interference, steps, seed))
     checkpoint = cache.folder() / "training" / f"{key}.pt"
     network = loop.fit(
@@ -80,16 +65,14 @@ def train(
         decay=0.05,
         checkpoint=checkpoint,
         label="cyclenet",
-        thrifty=True,
+        use_muon=True,
     )
-    trained = checkpoint.with_suffix(
-        ".onnx"
-    )  # `path` may be the shipped file, so it is written whole or not at all
-    loop.export(network, np.zeros((1, 2 * cyclenet.BANDS, augment.FRAMES), "f4"), trained)
-    loop.describe(trained, trained, format_version=cyclenet.FORMAT_VERSION)
-    fitted = fit(corpus, [corpus.load(name) for name in listing.index[calibrating]], trained)
-    loop.describe(trained, path, format_version=cyclenet.FORMAT_VERSION, **fitted)
-    for used in (checkpoint, trained):
+    blank = np.zeros((1, 2 * cyclenet.BANDS, augment.FRAMES), "f4")
+    uncalibrated = checkpoint.with_suffix(".onnx")  # `path` may be the shipped file, so it is written last
+    loop.export(network, blank, uncalibrated, format_version=cyclenet.FORMAT_VERSION)
+    fitted = calibrate(corpus, [corpus.load(name) for name in listing.index[calibrating]], uncalibrated)
+    loop.export(network, blank, path, format_version=cyclenet.FORMAT_VERSION, **fitted)
+    for used in (checkpoint, uncalibrated):
         used.unlink(missing_ok=True)
     for source, rows in listing[held_out].groupby("source"):
         cases = map(corpus.load, rows.index)
@@ -97,11 +80,26 @@ def train(
         print(f"validation F1, source {source}: {events.f1(counts):.2f}")
 
 
-def fit(corpus: Corpus, cases: Sequence[Case], weights: Path) -> dict[str, list[float]]:
-    """Return the coefficients of the chance that a sound is well placed, and that a stretch is well named."""
+def _examples(corpus: Corpus, listing: pd.DataFrame, seed: int) -> augment.Examples:
+    """Load the listed hearts and the interference of the train split, as a source of batches."""
+
+    def recordings(rows: pd.DataFrame) -> list[Recording]:
+        return [corpus.load(name).recording for name in rows.index]
+
+    hearts = [
+        (_SHARES[source], [*map(corpus.load, rows.index)]) for source, rows in listing.groupby("source")
+    ]
+    hearts.append((_SIMULATED_SHARE, augment.simulated_hearts(100, seed)))
+    lungs, words = (recordings(records(name, split="train")) for name in ("hls-cmds", "fsdd"))
+    artifacts = recordings(downloaded(corpus, records("pascal-artifacts", split="extra")))
+    return augment.Examples(hearts, lungs, words, seed, artifacts)
+
+
+def calibrate(corpus: Corpus, cases: Sequence[Case], weights: Path) -> dict[str, list[float]]:
+    """Fit two logistic regressions: that a sound is correctly placed, and that a stretch's S1 and S2 are not swapped."""
     placing, placed, naming, named = [np.empty((0, 4))], [np.empty(0)], [], []
     for stretch, right, opposite in _stretches(corpus, cases, weights):
-        scored, is_named = ~np.isnan(right), is_right_way_round(right, opposite)
+        scored, is_named = ~np.isnan(right), events.is_right_way_round(right, opposite)
         placing.append(stretch.placing[scored])
         placed.append((opposite if is_named is False else right)[scored])
         if is_named is not None:
@@ -113,14 +111,14 @@ def fit(corpus: Corpus, cases: Sequence[Case], weights: Path) -> dict[str, list[
     }
 
 
-def _regression(clues: Floats, right: Floats) -> list[float]:
-    return _logistic.fit(clues, right > 0, np.ones(len(right)), penalty=1).tolist()
+def _regression(inputs: Floats, right: Floats) -> list[float]:
+    return logistic_regression(inputs, right > 0, np.ones(len(right)), penalty=1).tolist()
 
 
 def _stretches(
     corpus: Corpus, cases: Sequence[Case], weights: Path
 ) -> Iterator[tuple[decoder.Stretch, Floats, Floats]]:
-    """Yield each stretch that is found, with which of its sounds are right as named, and under the other name."""
+    """Yield each stretch that is found, with which of its sounds are correct as classified, and with S1 and S2 swapped."""
     interference, rng = Interference(corpus, "train"), np.random.default_rng(0)
     for case in [*cases] * _DRAWS:
         clean = dsp.resample(case.recording, cyclenet.RATE)
@@ -132,5 +130,5 @@ def _stretches(
             heard = cyclenet.log_probabilities(each.recording, weights)
             found, stretches = decoder.trusted(heard, each.recording.duration)
             ends = np.cumsum([len(stretch.placing) for stretch in stretches])
-            outcomes = (np.split(way, ends) for way in outcomes_both_ways(found, each.truth))
+            outcomes = (np.split(way, ends) for way in events.outcomes_both_ways(found, each.truth))
             yield from zip(stretches, *outcomes)

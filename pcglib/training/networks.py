@@ -1,23 +1,23 @@
-"""The architectures. Each maps (batch, channel, time) to a log probability for each class and time."""
+"""The architectures. Each maps (batch, channel, time) to a log probability for each class and time.
 
-from collections.abc import Sequence
+Inside the U-Nets a signal is an image one row high, because only images have the fast channels-last layout.
+"""
+
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
 
-def _convolution(
-    inputs: int, outputs: int, *, stride: int = 1, dilation: int = 1, rows: bool = False
-) -> nn.Sequential:
-    """With `rows`, a signal is an image one row high: only images have the fast channels-last layout."""
-    if rows:
-        convolution = nn.Conv2d(
-            inputs, outputs, (1, 3), (1, stride), (0, dilation), (1, dilation), bias=False
-        )
-        return nn.Sequential(convolution, nn.BatchNorm2d(outputs))
-    return nn.Sequential(
-        nn.Conv1d(inputs, outputs, 3, stride, dilation, dilation, bias=False), nn.BatchNorm1d(outputs)
+def _convolution(inputs: int, outputs: int, *, stride: int = 1, dilation: int = 1) -> nn.Sequential:
+    convolution = nn.Conv2d(inputs, outputs, (1, 3), (1, stride), (0, dilation), (1, dilation), bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(outputs))
+
+
+def _upsampling(widths: tuple[int, ...]) -> nn.ModuleList:
+    """Return the transposed convolutions that lead from each level of a U-Net to the one above."""
+    return nn.ModuleList(
+        nn.ConvTranspose2d(wide, narrow, (1, 2), (1, 2)) for narrow, wide in pairwise(widths)
     )
 
 
@@ -28,15 +28,14 @@ def _as_rows(x: Tensor) -> Tensor:
 class Residual(nn.Module):
     """Two convolutions with batch normalisation, added to their input."""
 
-    def __init__(self, inputs: int, outputs: int, dilation: int = 1, *, _rows: bool = False) -> None:
+    def __init__(self, inputs: int, outputs: int, dilation: int = 1) -> None:
         super().__init__()
         self.body = nn.Sequential(
-            _convolution(inputs, outputs, dilation=dilation, rows=_rows),
+            _convolution(inputs, outputs, dilation=dilation),
             nn.ReLU(True),
-            _convolution(outputs, outputs, dilation=dilation, rows=_rows),
+            _convolution(outputs, outputs, dilation=dilation),
         )
-        pointwise = nn.Conv2d if _rows else nn.Conv1d
-        self.shortcut = nn.Identity() if inputs == outputs else pointwise(inputs, outputs, 1)
+        self.shortcut = nn.Identity() if inputs == outputs else nn.Conv2d(inputs, outputs, 1)
 
     def forward(self, x: Tensor) -> Tensor:
         return (self.body(x) + self.shortcut(x)).relu()
@@ -91,24 +90,22 @@ class _Echo(nn.Module):
 class CycleNet(nn.Module):
     """A U-Net from 50 down to 6.25 Hz. An autocorrelation at 12.5 Hz and an LSTM at the bottom follow the rhythm."""
 
-    def __init__(self, inputs: int, widths: Sequence[int] = (48, 64, 80, 96), classes: int = 5) -> None:
+    def __init__(self, inputs: int) -> None:
         super().__init__()
+        widths = (48, 64, 80, 96)
 
         def stage(narrow: int, wide: int, stride: int) -> nn.Sequential:
-            entry = _convolution(narrow, wide, stride=stride, rows=True)
-            return nn.Sequential(entry, nn.ReLU(True), Residual(wide, wide, stride, _rows=True))
+            entry = _convolution(narrow, wide, stride=stride)
+            return nn.Sequential(entry, nn.ReLU(True), Residual(wide, wide, stride))
 
         self.first = stage(inputs, widths[0], 1)
         stages = [stage(narrow, wide, 2) for narrow, wide in pairwise(widths)]
-        if len(stages) > 1:
-            stages[1].append(_Echo(widths[2]))
+        stages[1].append(_Echo(widths[2]))
         self.down = nn.ModuleList(stages)
         self.rhythm = Recurrent(nn.LSTM, widths[-1], widths[-1] // 2)
-        self.up = nn.ModuleList(
-            nn.ConvTranspose2d(wide, narrow, (1, 2), (1, 2)) for narrow, wide in pairwise(widths)
-        )
-        self.merge = nn.ModuleList(Residual(width, width, _rows=True) for width in widths[:-1])
-        self.last = nn.Conv2d(widths[0], classes, 1)
+        self.up = _upsampling(widths)
+        self.merge = nn.ModuleList(Residual(width, width) for width in widths[:-1])
+        self.last = nn.Conv2d(widths[0], 5, 1)  # the four states, and no heart
 
     def forward(self, x: Tensor) -> Tensor:
         levels = [self.first(_as_rows(x))]
@@ -124,16 +121,13 @@ class CycleNet(nn.Module):
 class UNet(nn.Module):
     """The network of Babu 2020, Fig. 3: Renna's U-Net, with residual blocks and batch normalisation."""
 
-    def __init__(
-        self, inputs: int = 4, widths: Sequence[int] = (8, 16, 32, 64, 128), classes: int = 4
-    ) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.encoder = nn.ModuleList(Residual(*pair, _rows=True) for pair in pairwise([inputs, *widths]))
-        self.up = nn.ModuleList(
-            nn.ConvTranspose2d(wide, narrow, (1, 2), (1, 2)) for narrow, wide in pairwise(widths)
-        )
-        self.decoder = nn.ModuleList(Residual(2 * width, width, _rows=True) for width in widths[:-1])
-        self.last = nn.Conv2d(widths[0], classes, 1)
+        widths = (8, 16, 32, 64, 128)
+        self.encoder = nn.ModuleList(Residual(*pair) for pair in pairwise([4, *widths]))  # four envelograms
+        self.up = _upsampling(widths)
+        self.decoder = nn.ModuleList(Residual(2 * width, width) for width in widths[:-1])
+        self.last = nn.Conv2d(widths[0], 4, 1)
         for weight in self.parameters():
             if weight.ndim == 4:
                 weight.data = weight.data.contiguous(memory_format=torch.channels_last)
@@ -148,8 +142,6 @@ class UNet(nn.Module):
         return self.last(x).squeeze(2).log_softmax(1)
 
 
-def recurrent_classifier(
-    cell: type[nn.LSTM | nn.GRU], inputs: int = 4, hidden: int = 32, classes: int = 4
-) -> nn.Module:
-    """Return one of Babu 2020's two rivals, whose sizes the paper does not give."""
-    return nn.Sequential(Recurrent(cell, inputs, hidden), nn.Conv1d(2 * hidden, classes, 1), nn.LogSoftmax(1))
+def recurrent_classifier(cell: type[nn.LSTM | nn.GRU]) -> nn.Module:
+    """Return one of Babu 2020's two rivals. The paper gives no size, so it has 32 units in each direction."""
+    return nn.Sequential(Recurrent(cell, 4, 32), nn.Conv1d(2 * 32, 4, 1), nn.LogSoftmax(1))

@@ -36,6 +36,11 @@ def tones(amplitudes):
     return Recording(sum(a * np.sin(2 * np.pi * hertz * T) for hertz, a in amplitudes.items()), 1000)
 
 
+def small_study(**settings):
+    study = networks.Plan("quick", **settings).study(Corpus("simulated"))
+    return study._replace(folds=[(train[:2], test[:2]) for train, test in study.folds])
+
+
 @pytest.mark.parametrize(
     ("bands", "left"),
     [
@@ -47,9 +52,9 @@ def tones(amplitudes):
     ],
 )
 def test_each_reading_of_the_bands_leaves_the_tones_that_it_should(bands, left):
-    rebuilt = method.by_ewt(tones(TONES), **appendix.BANDS[bands])
+    rebuilt = method.by_ewt(tones(TONES), **experiments.BANDS[bands])
     np.testing.assert_allclose(rebuilt.samples, tones({f: TONES[f] for f in left}).samples, atol=2e-3)
-    np.testing.assert_array_equal(appendix.varied(by_ewt, bands)(tones(TONES)).samples, rebuilt.samples)
+    np.testing.assert_array_equal(experiments.under(by_ewt, bands)(tones(TONES)).samples, rebuilt.samples)
 
 
 def test_a_strong_peak_above_70_hz_closes_the_last_band():
@@ -65,16 +70,18 @@ def test_smoothing_leaves_one_maximum_for_one_hump_of_noise():
 
 def test_segment_follows_the_default_reading():
     usual = readings.default("babu2020")
-    assert list(readings.listed("babu2020").query("choice == 'bands'").value) == list(appendix.BANDS)
+    assert list(readings.listed("babu2020").query("choice == 'bands'").value) == list(experiments.BANDS)
     made = simulate.heart(6, fs=1000, speech_snr=0, seed=1)
-    heart = method.by_ewt(method.preprocess(made.recording), **appendix.BANDS[usual["bands"]])
+    heart = method.by_ewt(method.preprocess(made.recording), **experiments.BANDS[usual["bands"]])
     np.testing.assert_array_equal(heart.samples, method.by_ewt(method.preprocess(made.recording)).samples)
     gates = method.delineate(heart, signed=usual["delineation"] == "from the signed signal")
     probabilities = method.recognise(weights.network(weights.FOLDER / "babu2020.onnx"), envelograms(heart))
     weight = {"nudges the network": method.GATE_WEIGHT}[usual["delineation"]]
     states = method.model_time(probabilities, gates, weight=weight)
     np.testing.assert_array_equal(pcglib.segment(made.recording, "babu2020").at(np.arange(300) / 50), states)
-    np.testing.assert_array_equal(appendix.under(find_sounds, usual)(made.recording).states, states)
+    np.testing.assert_array_equal(
+        experiments.under(find_sounds, *usual.values())(made.recording).states, states
+    )
 
 
 def test_the_stand_ins_for_the_healthy_volunteers_have_no_murmur():
@@ -95,8 +102,8 @@ def test_the_lenient_count_forgives_a_split_gate_but_not_one_in_a_pause():
 def test_a_late_answer_loses_more_sounds_than_states():
     truth = Segmentation([[-0.01, 0.19, 1], [0.19, 0.49, 2], [0.49, 0.69, 3], [0.69, 1.99, 4]])
     late = np.roll(truth.at(np.arange(100) / 50), 4)  # 80 ms at each of four edges
-    assert tables.score_of(late, truth, "states frame by frame")[1] == pytest.approx(84)
-    assert tables.score_of(late, truth, "sounds within 60 ms")[1] == 0
+    assert tables.score_of(late, truth, "states frame by frame") == pytest.approx(84)
+    assert tables.score_of(late, truth, "sounds within 60 ms") == 0
 
 
 def test_an_interval_pairs_the_subjects_and_widens_with_the_seeds():
@@ -116,11 +123,11 @@ def test_an_interval_pairs_the_subjects_and_widens_with_the_seeds():
 
 def test_table_5_mixes_half_of_the_records_but_all_of_the_last_condition(monkeypatch):
     asked = []
-    monkeypatch.setattr(networks, "mixed", lambda cases, interference, kinds, snr: asked.append(kinds) or [])
-    monkeypatch.setattr(networks, "_run", lambda jobs, names, variants: None)
-    networks.scores(find_sounds, networks.Study(Corpus("simulated"), count=2, shipped=True), [], ewt=["with"])
+    monkeypatch.setattr(networks, "_mixed", lambda cases, source, kinds, snr: asked.append(kinds) or [])
+    monkeypatch.setattr(networks, "_run", lambda jobs, names: None)
+    networks.scores(find_sounds, small_study(), uses=["with"])
     assert asked[::2] == asked[1::2]  # training and test alike
-    assert asked[::2] == [[None, None], ["lung sounds", None], ["speech", None], ["lung sounds and speech"]]
+    assert asked[::2] == [[None], ["lung sounds", None], ["speech", None], ["lung sounds and speech"]]
     assert readings.default("babu2020")["mixing"] == f"{networks.SNR:g} dB"
 
 
@@ -140,7 +147,7 @@ def test_taking_out_the_rumble_leaves_the_original_and_the_speech_alone():
         [1, 0.5], rel=0.02
     )
     np.testing.assert_array_equal(changed.draw("speech", clean).samples, usual.draw("speech", clean).samples)
-    assert experiments.without_rumble(changed, 0).lungs == usual.lungs
+    assert experiments.without_rumble(usual, 0).lungs == usual.lungs
 
 
 @pytest.mark.slow
@@ -279,9 +286,9 @@ def test_a_wrapper_moves_table_5_and_is_told_that_the_shipped_networks_never_hea
     def late(recording, *args, **options):
         return find_sounds(recording.excerpt(0.2), *args, **options)
 
-    study = networks.Study(Corpus("simulated"), count=2, shipped=True)
+    study = small_study()
     usual, wrapped = (
-        networks.scores(each, study, [0], networks=["GRU"]).groupby("ewt").right_frames.sum()
+        networks.scores(each, study, networks=["GRU"]).groupby("ewt").right_frames.sum()
         for each in (find_sounds, late)
     )
     assert (wrapped < 0.8 * usual).all()
@@ -294,30 +301,38 @@ def test_an_edit_of_the_front_end_trains_anew_and_one_of_the_gate_does_not(monke
     pytest.importorskip("torch")
     monkeypatch.setenv("PCGLIB_CACHE", str(tmp_path))
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    study = networks.Study(Corpus("simulated"), steps=1, count=2)
+    study = small_study(steps=1)
 
     def trained_after(**changes):
-        networks.transfer(changed(find_sounds, **changes), study, [0])
+        networks.transfer(changed(find_sounds, **changes), study)
         return len(list(tmp_path.rglob("*.pkl")))
 
     assert trained_after() == trained_after(entropy_envelope={"signed": True}) == 1
     assert trained_after(choose_bands={"band": (20, 150)}) == 2
 
 
-def test_shipped_networks_never_stand_in_for_a_training():
-    with pytest.raises(PcgError, match="heard every fold"):
-        networks.Study(Corpus("simulated"), folds=3, shipped=True)
-    study = networks.Study(Corpus("simulated"), count=2, shipped=True)
-    measure = appendix.Measure([], [], study.unheard, study, [0], 0.0)
-    reading = readings.default("babu2020") | {"bands": "smoothed spectrum"}
-    for ask in (lambda: appendix.validation(find_sounds, study, 0), lambda: measure.networks(reading)):
-        with pytest.raises(PcgError, match="networks of its own"):
-            ask()
+def test_cross_validation_never_scores_the_shipped_networks():
+    pytest.importorskip("torch")
+    assert small_study(folds=3).steps and not small_study().steps
+    with pytest.raises(PcgError, match="steps and folds cannot be set"):
+        networks.Plan("quick", folds=3, recordings="mine")
+
+
+@pytest.mark.slow
+def test_shipped_networks_never_stand_in_for_a_training(own_core):
+    study, cases = small_study(), experiments.examples(Corpus("simulated"))
+    noise = study.interference["test"]
+    measure = appendix.Measure(experiments.Hearts(cases, {"clean": cases}, ""), noise, study, 10)
+    found = measure(readings.default("babu2020") | {"bands": "lowest band too"})
+    assert "snr/speech" in found and not any(key.startswith("unet") for key in found)
+    assert not appendix.train_evidence(study, cases, noise).columns.str.startswith("states").any()
 
 
 @pytest.mark.slow
 def test_the_shipped_networks_give_the_committed_scores_of_seed_0(corpus, own_core):
-    ours = networks.totals(networks.scores(find_sounds, networks.Study(corpus, shipped=True), [0]))
+    ours = networks.totals(
+        networks.scores(find_sounds, networks.Plan("full").study(corpus)._replace(steps=None))
+    )
     with (COMMITTED / "table5_runs.nc").open("rb") as file:
         committed = xr.load_dataset(file, engine="h5netcdf").sel(seed=[0])
     np.testing.assert_allclose(ours.right_frames, committed.right_frames, rtol=3e-4)
@@ -327,7 +342,8 @@ def test_the_shipped_networks_give_the_committed_scores_of_seed_0(corpus, own_co
 def test_the_command_regenerates_the_networks_of_table_5(tmp_path, monkeypatch):
     pytest.importorskip("torch")
     monkeypatch.setattr(networks, "train", lambda corpus, path: None)
-    monkeypatch.setattr(networks, "train_table5", partial(networks.train_table5, steps=1, count=2))
+    monkeypatch.setattr(networks, "train_table5", partial(networks.train_table5, steps=1))
+    monkeypatch.setattr(networks, "splits", lambda folds, count, splits=networks.splits: splits(folds, 2))
     assert main(["train", "babu2020", "--out", str(tmp_path), "--data", "simulated"]) == 0
     new, shipped = (
         {path.name: path.stat().st_size for path in folder.glob("babu2020_table5/*")}

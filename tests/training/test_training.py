@@ -9,6 +9,7 @@ from pcglib.papers.babu2020 import networks as babu2020
 from pcglib.weights import FOLDER, network
 
 torch = pytest.importorskip("torch")
+from pcglib.papers.babu2020.training import NETWORKS  # noqa: E402
 from pcglib.training import augment, cyclenet, loop, networks  # noqa: E402
 
 
@@ -20,9 +21,9 @@ def draw(rng):
 @pytest.mark.parametrize("name", babu2020.NETWORKS)
 @pytest.mark.slow
 def test_each_network_learns_and_runs_the_same_without_pytorch(name, tmp_path):
-    trained = loop.fit(babu2020.NETWORKS[name], draw, steps=60, seed=0, rate=0.02)
+    trained = loop.fit(NETWORKS[name], draw, steps=60, seed=0, rate=0.02)
     features, labels = draw(np.random.default_rng(99))
-    answer = loop.as_function(trained)(features)
+    answer = trained(torch.from_numpy(features)).detach().numpy()
     assert np.mean(answer.argmax(axis=1) == labels) > 0.7
     loop.export(trained, features[:1], tmp_path / "n.onnx")
     np.testing.assert_allclose(network(tmp_path / "n.onnx")(features), answer, atol=1e-3)

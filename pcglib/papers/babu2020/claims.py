@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from pcglib.datasets import Case
-from pcglib.methods.babu2020 import DECODINGS
 from pcglib.metrics.uncertainty import Estimate, bootstrap
 from pcglib.papers.babu2020 import method
 from pcglib.papers.babu2020.experiments import KINDS
@@ -37,15 +36,13 @@ def of_spectra(normals: Sequence[Case], draws: int, recordings: str = "all sourc
         return {"band/high": Estimate(np.nan)}
     power = pd.DataFrame([spectral_estimates(method.preprocess(case.recording)).Welch for case in cases])
     frequency, subjects = power.columns.values, [case.subject for case in cases]
-    edge = bootstrap(
-        power, lambda rows: edges(rows.mean(axis=0), frequency, 0.2)[1], units=subjects, draws=draws
-    )
+    edge = bootstrap(power, lambda x: edges(x.mean(axis=0), frequency, 0.2)[1], units=subjects, draws=draws)
     return {"band/high": edge}
 
 
 def of_front_ends(scores: xr.Dataset, draws: int, recordings: str = "all sources") -> dict[str, Estimate]:
     """Return the claims on Tables 2 and 4; none, if the scores lack a front end or the records that they speak of."""
-    table = _from(with_conditions(scores.to_dataframe().reset_index()), recordings)
+    table = _from(with_conditions(scores), recordings)
     if not {"EWT", *_RIVALS} <= set(table.front_end):
         return {}
     return _reconstruction_claims(table, draws) | _detection_claims(table, draws)
@@ -56,30 +53,29 @@ def of_networks(
     draws: int,
     recordings: str = "all sources",
     scoring: str = "states frame by frame",
-    last: str = DECODINGS[-1],
+    last: str = method.DECODINGS[-1],
 ) -> dict[str, Estimate]:
     """Return the claims on Table 5. `last` names the decoding that stands for the paper's temporal modelling."""
     counts = ("right_frames", "frames") if scoring == "states frame by frame" else ("right", "sounds")
-    estimate = _accuracy(_from(runs, recordings), ["network", "ewt", "decoding", "condition"], counts, draws)
+    runs = _from(runs, recordings)
+    estimate = _accuracy(runs, ["network", "ewt", "decoding", "condition"], counts, draws)
 
     def mean(
         sign: int, ewt: str, decoding: str, over: Sequence[str] = _CONDITIONS, net: str = "U-Net"
     ) -> _Terms:
+        """Return the terms that add, or subtract, a network's mean accuracy over some conditions."""
         return [(sign / len(over), (net, ewt, decoding, condition)) for condition in over]
 
     whole = mean(1, "with", last)
-    terms = (
-        {f"unet/{name}": mean(1, "with", last, [name]) for name in _CONDITIONS}
-        | {
-            "ewt_and_time_help": whole + mean(-1, "without", "none"),  # the two halves of Table 5
-            "ewt_helps": mean(1, "with", "order", _MIXED) + mean(-1, "without", "order", _MIXED),
-            "delineation_helps": whole + mean(-1, "with", "order"),
-            "interference_hurts": mean(1, "without", "none", ["PHN"])
-            + mean(-1, "without", "none", _MIXED[:2]),
-        }
+    terms = {f"unet/{name}": mean(1, "with", last, [name]) for name in _CONDITIONS}
+    terms["ewt_and_time_help"] = whole + mean(-1, "without", "none")  # the two halves of Table 5
+    terms["ewt_helps"] = mean(1, "with", "order", _MIXED) + mean(-1, "without", "order", _MIXED)
+    terms["delineation_helps"] = whole + mean(-1, "with", "order")
+    terms["interference_hurts"] = mean(1, "without", "none", ["PHN"]) + mean(
+        -1, "without", "none", _MIXED[:2]
     )
     found = {key: estimate(each) for key, each in terms.items()}
-    if rivals := sorted(set(_from(runs, recordings).network) - {"U-Net"}):
+    if rivals := sorted(set(runs.network) - {"U-Net"}):
         found["unet_best"] = min(estimate(whole + mean(-1, "with", last, net=rival)) for rival in rivals)
     return found
 
@@ -98,12 +94,11 @@ def facts(
     limits: pd.DataFrame,
     table4: pd.DataFrame,
     gating: pd.DataFrame,
-    sources: pd.DataFrame,
     moved: pd.DataFrame,
-    steps: pd.DataFrame,
+    ablation: pd.DataFrame,
 ) -> dict[str, Any]:
-    """Return the numbers that the ledger's reasons quote, as in ``{gate[PH][oa lenient]:.0f}``."""
-    unet = steps.states_mean.xs("U-Net", level="network").unstack(["ewt", "decoding"])
+    """Return the numbers that the reasons in the table of claims quote, as in ``{gate[PH][oa lenient]:.0f}``."""
+    unet = ablation.states_mean.xs("U-Net", level="network").unstack(["ewt", "decoding"])
     return {
         "under": result.ours.to_pandas().rename(index=lambda name: name.rpartition(": ")[2]).to_dict(),
         "high": result.high95.isel(reading=0).to_pandas().to_dict(),
@@ -117,6 +112,7 @@ def facts(
 
 
 def _from(table: pd.DataFrame, recordings: str) -> pd.DataFrame:
+    """Keep CirCor's rows, and those of the Challenge's sources under a key of `SOURCES`."""
     return table[table.source.isin([*SOURCES[recordings], "circor"])]
 
 
@@ -125,7 +121,7 @@ def _accuracy(
 ) -> Callable[[_Terms], Estimate]:
     """Return a function for a weighted sum of pooled accuracies, each of one cell of the table.
 
-    Its interval redraws the subjects, and is widened by the scatter over the seeds that all the cells share.
+    Its interval is a bootstrap over subjects, and is widened by the scatter over the seeds that all the cells share.
     """
     table = table if "seed" in table else table.assign(seed=0)
     groups = dict(list(table.groupby(cells)))
@@ -155,14 +151,9 @@ def _reconstruction_claims(table: pd.DataFrame, draws: int) -> dict[str, Estimat
     for kind in KINDS:
         wide = table[table.interference == kind].pivot(index=["subject", "record"], columns="front_end")
         snr, subjects = wide["snr"], wide.index.get_level_values("subject")
-        values = {
-            "snr": snr["EWT"],
-            "rmse": wide["rmse"]["EWT"],
-            "snr_lead": snr["EWT"] - snr[snr[list(_RIVALS)].mean().idxmax()],
-        }
-        found |= {
-            f"{name}/{kind}": bootstrap(each, units=subjects, draws=draws) for name, each in values.items()
-        }
+        lead = snr["EWT"] - snr[snr[list(_RIVALS)].mean().idxmax()]
+        for name, values in {"snr": snr["EWT"], "rmse": wide["rmse"]["EWT"], "snr_lead": lead}.items():
+            found[f"{name}/{kind}"] = bootstrap(values, units=subjects, draws=draws)
     return found
 
 

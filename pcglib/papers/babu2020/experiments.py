@@ -19,10 +19,10 @@ import xarray as xr
 from pcglib import dsp
 from pcglib.datasets import Case, Corpus, records, samples
 from pcglib.datasets.interference import Interference
-from pcglib.datasets.user_folder import some_of
+from pcglib.datasets.user_folder import mention, usable
+from pcglib.experiments import grid
 from pcglib.experiments.cache import uncached
-from pcglib.experiments.parallel import starmap
-from pcglib.experiments.steps import changed
+from pcglib.experiments.steps import changed, configured
 from pcglib.methods.babu2020 import RATE, Recognition
 from pcglib.metrics import peaks, reconstruction
 from pcglib.papers.babu2020 import method
@@ -35,17 +35,47 @@ Denoiser = Callable[[Recording], Any]  # it gives a Recording, or a result that 
 
 KINDS = ("lung sounds", "speech")
 NO_NETWORK = np.zeros_like  # it has no opinion, for where only the stages before the network count
-_EXCERPT, _SHORTEST, _LEAD = 5.0, 2.0, 0.1  # s
+_EXCERPT, _LEAD = 5.0, 0.1  # s
+_SHORTEST, _SHORTEST_EXCERPT = 2.0, 0.5  # s, of a user's recording and of its labelled part
 LUNGS_FROM = 100.0  # Hz: with what they have below it, our mixtures are unlike those of Table 1
 
+# The settings that the values of the choices in data/readings/babu2020.csv stand for.
+BANDS: dict[str, dict[str, Any]] = {
+    "within 10-70 Hz": {},
+    "lowest band too": {"lowest": True},
+    "last band left open": {"clipped": False},
+    "weak peaks cut out": {"floor": 0.3},
+    "smoothed spectrum": {"floor": 0.1, "smoothing": 10},
+}
+DELINEATIONS: dict[str, dict[str, Any]] = {
+    "overrules the network": {"weight": 25.0},  # more than any log probability that `model_time` allows
+    "from the signed signal": {"signed": True},
+}
+_SETTINGS = BANDS | DELINEATIONS | {"all frequencies": {"wide_psd": True}}
+_STEPS = {
+    "smoothing": ("magnitude_spectrum", "smoothing"),
+    "lowest": ("choose_bands", "lowest"),
+    "clipped": ("choose_bands", "clipped"),
+    "floor": ("choose_bands", "floor"),
+    "signed": ("entropy_envelope", "signed"),
+    "wide_psd": ("envelograms", "wide_psd"),
+    "weight": ("model_time", "weight"),
+}
 
-class _Hearts(NamedTuple):
+
+class Hearts(NamedTuple):
     """The cases of Tables 2 and 4, those of Table 1 by group, and what a `Report` is to call them."""
 
     cases: list[Case]
     groups: dict[str, list[Case]]
     data: str
     yours: Sequence[Case] = ()  # the user's whole recordings, less those that are left out
+
+
+def under(function: Callable[..., Any], *values: str) -> Callable[..., Any]:
+    """Return a method, or its front end, under some values of the open choices. Those that set no step are ignored."""
+    settings = {name: each for value in values for name, each in _SETTINGS.get(value, {}).items()}
+    return configured(function, method.module, _STEPS, **settings)
 
 
 def listing(split: str) -> pd.DataFrame:
@@ -59,25 +89,17 @@ def excerpts(corpus: Corpus, table: pd.DataFrame, count: int | None) -> list[Cas
     return samples.labelled_excerpts(corpus, samples.spread(table, count), _EXCERPT)
 
 
-def hearts(report: Any, yours: Sequence[Case] = ()) -> _Hearts:
+def hearts(report: Any, yours: Sequence[Case] = ()) -> Hearts:
     """Return our test records, or excerpts of `yours`. The report is told what of those is left out."""
-    corpus, count = report.corpus, report.pick(quick=4, full=None)
     if yours:
-        cases = _usable(yours, report.leaves_out)
-        names = {case.name for case in cases}
-        return _Hearts(
-            cases,
-            {name: [each for each in cases if each.group == name] for name in {c.group: 0 for c in cases}},
-            "user + simulated" if corpus.missing & {"hls-cmds", "fsdd"} else "user",
-            [case for case in yours if case.name in names],
-        )
-    listed = samples.annotated("test")
+        return _your_hearts(report, yours)
+    corpus, listed, count = report.corpus, samples.annotated("test"), report.pick(quick=4, full=None)
     groups = {
         "clean": ["Normal", "Controls"],
         "with murmurs": ["AS", "MR"],
         "clean, CirCor's children": ["murmur-absent"],
     }
-    return _Hearts(
+    return Hearts(
         excerpts(corpus, listing("test"), report.pick(quick=10, full=None)),
         {name: excerpts(corpus, listed[listed.group.isin(some)], count) for name, some in groups.items()},
         "own + stand-in",
@@ -85,6 +107,7 @@ def hearts(report: Any, yours: Sequence[Case] = ()) -> _Hearts:
 
 
 def has_extents(truth: Segmentation) -> bool:
+    """Return whether the labels give each sound a start and an end, and not only a peak."""
     return bool((truth.sounds[:, 0] < truth.sounds[:, 1]).all())
 
 
@@ -96,29 +119,22 @@ def scored_excerpt(case: Case, duration: float) -> Case:
     return found or replace(case, reference=None).excerpt(0, duration)
 
 
-def _usable(yours: Sequence[Case], leaves_out: Callable[[str], None]) -> list[Case]:
-    def say(names: list[str], sentence: str) -> None:
-        if names:
-            leaves_out(f"{sentence}: {some_of(names)}.")
-
-    cut = [scored_excerpt(case, _EXCERPT) for case in yours]
-    faulty = [
-        whole.name
-        for whole, case in zip(yours, cut)
-        if whole.recording.duration < _SHORTEST or not np.ptp(case.recording.samples)
-    ]
-    say(faulty, f"Left out, as silent or shorter than {_SHORTEST:g} s")
-    if not (cases := [case for case in cut if case.name not in faulty]):
-        raise PcgError(f"every recording is silent, or shorter than {_SHORTEST:g} s")
-    say(
-        [case.name for case in cases if not case.reference],
-        "Tables 4 and 5, and the gate's part of the sweep, need four labelled sounds in a row, and leave out",
+def _your_hearts(report: Any, yours: Sequence[Case]) -> Hearts:
+    say = report.leaves_out
+    cut = [scored_excerpt(case, _EXCERPT) for case in usable(yours, _SHORTEST, say)]
+    cases = usable(cut, _SHORTEST_EXCERPT, say)
+    sentence = (
+        "Tables 4 and 5, and the gate's part of the sweep, need four labelled sounds in a row, and leave out"
     )
-    say(
-        [case.name for case in cases if case.reference and not has_extents(case.truth)],
-        "Table 5 counts no states, but only sounds, where the labels are peaks",
-    )
-    return cases
+    mention(say, sentence, [case for case in cases if not case.reference])
+    sentence = "Table 5 counts no states, but only sounds, where the labels are peaks"
+    mention(say, sentence, [case for case in cases if case.reference and not has_extents(case.truth)])
+    groups: dict[str, list[Case]] = {}
+    for case in cases:
+        groups.setdefault(case.group, []).append(case)
+    data = "user + simulated" if report.corpus.missing & {"hls-cmds", "fsdd"} else "user"
+    names = {case.name for case in cases}
+    return Hearts(cases, groups, data, [case for case in yours if case.name in names])
 
 
 def examples(corpus: Corpus) -> list[Case]:
@@ -128,7 +144,7 @@ def examples(corpus: Corpus) -> list[Case]:
 
 
 def under_eight_lungs(
-    corpus: Corpus, clean: Recording, snr: float, lungs_from: float = LUNGS_FROM
+    corpus: Corpus, clean: Recording, snr: float, lungs_from: float
 ) -> dict[str, Recording]:
     """Return a heart alone, and under lung sounds of every kind (Fig. 9)."""
     names = samples.spread(records("hls-cmds", split="test"), 8, "group")
@@ -139,11 +155,10 @@ def under_eight_lungs(
 
 
 def without_rumble(interference: Interference, lungs_from: float = LUNGS_FROM) -> Interference:
-    """Return the same interference with its lung sounds cut below `lungs_from` hertz, in place of any earlier cut."""
-    changed = copy.copy(interference)
-    whole = vars(changed).setdefault("_whole_lungs", interference.lungs)
-    changed.lungs = [_above(lung, lungs_from) for lung in whole]
-    return changed
+    """Return a copy of the interference whose lung sounds are cut below `lungs_from` hertz."""
+    filtered = copy.copy(interference)
+    filtered.lungs = [_above(lung, lungs_from) for lung in interference.lungs]
+    return filtered
 
 
 def _above(lung: Recording, hertz: float) -> Recording:
@@ -152,7 +167,7 @@ def _above(lung: Recording, hertz: float) -> Recording:
     return dsp.butterworth(lung, low=hertz) if hertz else lung
 
 
-def signals(hearts: _Hearts, interference: Interference, snr: float) -> dict[str, list[Recording]]:
+def signals(hearts: Hearts, interference: Interference, snr: float) -> dict[str, list[Recording]]:
     """Return the rows of Table 1: each group, and the mixtures of our clean hearts, or of each of a user's groups."""
     found = {
         name: [method.preprocess(case.recording) for case in cases] for name, cases in hearts.groups.items()
@@ -189,8 +204,10 @@ def run(
         calls.append(signal)
         return _denoised(denoiser or unchanged, signal)
 
+    if denoiser:
+        options["front_end"] = front_end
     unscaled = changed(function, preprocess=lambda _step, recording: dsp.resample(recording, RATE))
-    found = unscaled(mixture, **options, **({"front_end": front_end} if denoiser else {}))
+    found = unscaled(mixture, **options)
     if denoiser and not calls:
         warnings.warn(
             "the method does not call its front_end, so every front end scores alike", PcgWarning, 1
@@ -201,16 +218,17 @@ def run(
 def _denoised(denoiser: Denoiser, signal: Recording) -> Recording:
     """Return what a denoiser gives, at the signal's rate. Any fault is put down to the function and the recording."""
     inner = getattr(denoiser, "func", denoiser)
-    culprit = f"the denoiser {getattr(inner, '__name__', type(inner).__name__)}"
+    named = f"the denoiser {getattr(inner, '__name__', type(inner).__name__)}"
     try:
         result = denoiser(signal)
     except Exception as error:  # a user's function may raise anything
-        raise PcgError(f"{culprit} failed on {signal.name}: {type(error).__name__}: {error}") from error
-    if not isinstance(heart := getattr(result, "heart", result), Recording):
-        raise PcgError(f"{culprit} gave a {type(heart).__name__} for {signal.name}, and not a Recording")
+        raise PcgError(f"{named} failed on {signal.name}: {type(error).__name__}: {error}") from error
+    heart = getattr(result, "heart", result)
+    if not isinstance(heart, Recording):
+        raise PcgError(f"{named} gave a {type(heart).__name__} for {signal.name}, and not a Recording")
     if abs(heart.duration - signal.duration) > _LEAD:
         raise PcgError(
-            f"{culprit} gave {heart.duration:.2f} s for the {signal.duration:.2f} s of {signal.name}"
+            f"{named} gave {heart.duration:.2f} s for the {signal.duration:.2f} s of {signal.name}"
         )
     return dsp.resample(heart, signal.fs)
 
@@ -219,21 +237,15 @@ def errors(clean: Recording, heart: Recording) -> dict[str, float]:
     """Return the RMSE (eq. 13 as it is named), the largest error and the SNR. What `heart` lacks counts as silence."""
     rebuilt = np.pad(heart.samples, (0, clean.samples.size))[: clean.samples.size]
     error = rebuilt - clean.samples
-    return {
-        "rmse": np.sqrt(np.mean(error**2)),
-        "me": np.abs(error).max(),
-        "snr": reconstruction.snr(clean.samples, rebuilt),
-    }
+    snr = reconstruction.snr(clean.samples, rebuilt)
+    return {"rmse": np.sqrt(np.mean(error**2)), "me": np.abs(error).max(), "snr": snr}
 
 
 def count_gates(gates: Segmentation, truth: Segmentation, marks: Floats) -> dict[str, int]:
     """Count the gates that enclose a sound's peak, the other gates, and the sounds without a gate."""
     found = peaks.score(gates, truth, marks)
-    return {
-        "right": found.correct,
-        "wrong": found.predicted - found.correct,
-        "missed": found.observed - found.correct,
-    }
+    right = found.correct
+    return {"right": right, "wrong": found.predicted - right, "missed": found.observed - right}
 
 
 def front_ends(
@@ -247,7 +259,7 @@ def front_ends(
     """Run a method with each denoiser as its front end: dimensions record, interference, snr_in, front_end.
 
     The kind "none" is the recording as it is. Errors are against that recording, normalised to a peak of 1.
-    A case without labels has no gates counted.
+    A case without labels has no gates counted. The kinds and the SNRs come out sorted.
 
     Parameters
     ----------
@@ -267,17 +279,11 @@ def front_ends(
     for case in cases:
         clean, truth = method.preprocess(case.recording), case.reference or Segmentation.empty("no labels")
         marks = peaks.mark_peaks(case.recording, truth)
-        for kind, snr in product(kinds, snrs):
+        for kind, snr in product(sorted(kinds), sorted(snrs)):
             mixture = interference.mix(clean, None if kind == "none" else kind, snr)
             jobs[case.name, kind, snr] = (function, denoisers, clean, mixture, truth, marks)
-    table = pd.concat(
-        dict(zip(jobs, starmap(_compare, jobs.values(), "front ends"))),
-        names=["record", "interference", "snr_in"],
-    )
-    result = table.to_xarray().reindex(record=[case.name for case in cases], front_end=list(denoisers))
-    return result.assign_coords(
-        subject=("record", [case.subject for case in cases]), group=("record", [case.group for case in cases])
-    )
+    result = grid.run(_compare, jobs, ["record", "interference", "snr_in", "front_end"], "front ends")
+    return grid.with_subjects(result, cases)
 
 
 def run_times(denoisers: Mapping[str, Denoiser], signal: Recording, repeats: int) -> xr.Dataset:
@@ -305,4 +311,4 @@ def _compare(
         except PcgError as error:
             raise PcgError(f"with the front end {name!r}, {error}") from error
         rows[name] = errors(clean, found.heart) | count_gates(found.gates, truth, marks)
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("front_end")
+    return pd.DataFrame.from_dict(rows, orient="index")

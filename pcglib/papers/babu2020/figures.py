@@ -1,5 +1,6 @@
 """Figures of Babu 2020."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,22 +19,13 @@ from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
 from pcglib.transforms import ewt
 from pcglib.types import Floats, Recording, Segmentation
 
-Cut = tuple[
-    Recording, Floats, Gate, Recording
-]  # a mixture, its boundaries, the kept bands, and what they give
+# A mixture, its boundaries, the kept bands, and their reconstruction.
+Cut = tuple[Recording, Floats, Gate, Recording]
 
 
-_PUBLISHED: dict[str, Any] = {"color": COLOURS["published"], "linestyle": ":", "linewidth": 1.5}
-
-
-def bands(mixture: Recording, boundaries: Floats, kept: Gate, heart: Recording) -> Figure:
-    """Draw the spectrum with its boundaries and kept bands, the mixture, and the reconstruction."""
-    return cuts({"mixture": (mixture, boundaries, kept, heart)})
-
-
-def cuts(columns: Mapping[str, Cut], clean: Sequence[Recording] = ()) -> Figure:
-    """Draw `bands` for several mixtures side by side, each above its clean recording (Figs. 6-7)."""
-    figure, axes = panels(3 + bool(clean), len(columns), height=1.35, squeeze=False)
+def cuts(columns: Mapping[str, Cut], clean: Sequence[Recording]) -> Figure:
+    """Draw a column for each mixture: its spectrum and bands, itself, its reconstruction and its clean recording (Figs. 6-7)."""
+    figure, axes = panels(4, len(columns), height=1.35, squeeze=False)
     for column, (title, (mixture, boundaries, kept, heart)) in zip(axes.T, columns.items()):
         _spectrum(column[0], mixture, boundaries, kept)
         column[0].set(title=title, xlabel="frequency (Hz)")
@@ -65,9 +57,7 @@ def _spectrum(ax: Axes, mixture: Recording, boundaries: Floats, kept: Gate) -> N
     impulse = mixture.with_samples(np.arange(mixture.samples.size) == 0)
     response = np.abs(np.fft.rfft(ewt.keep_bands(impulse, boundaries, kept).samples))[1:]
     ax.fill_between(frequency, response, color=COLOURS["heart"], alpha=0.3, linewidth=0, label="kept bands")
-    ax.semilogx(
-        frequency, magnitude / magnitude.max(), color=COLOURS["signal"], linewidth=0.5, label="spectrum"
-    )
+    ax.semilogx(frequency, magnitude / magnitude.max(), color=COLOURS["signal"], lw=0.5, label="spectrum")
     ax.plot(boundaries, 0 * boundaries - 0.1, "|", color=CYCLE[0], markeredgewidth=0.6, label="boundaries")
     ax.vlines(BAND, 0, 1, color=COLOURS["threshold"], linestyle="--", linewidth=0.8, label="10 and 70 Hz")
     ax.set(xlim=(3, mixture.fs / 2), ylim=(-0.2, 1.05), xticks=[5, 10, 20, 40, 70, 150, 400], yticks=[0, 1])
@@ -76,7 +66,7 @@ def _spectrum(ax: Axes, mixture: Recording, boundaries: Floats, kept: Gate) -> N
 
 def spectra(power: xr.DataArray) -> Figure:
     """Draw each signal's spectrum by each estimator (Fig. 8)."""
-    figure, axes = panels(-(-power.signal.size // 4), 4, height=2.1, sharey=True, squeeze=False)
+    figure, axes = panels(math.ceil(power.signal.size / 4), 4, height=2.1, sharey=True, squeeze=False)
     for ax in axes.flat[power.signal.size :]:
         ax.axis("off")
     for ax, name in zip(axes.flat, power.signal.values):
@@ -112,34 +102,26 @@ def versions(rows: Mapping[str, Recording], decibels: Mapping[str, float], truth
     return figure
 
 
-def gate_steps(mixture: Recording, found: Recognition) -> dict[str, Floats]:
-    """Return a column of `delineation`."""
-    gate = found.gates.mask(found.heart)
-    return {
-        "mixture": mixture.samples,
-        "EWT": found.heart.samples,
-        "entropy": found.entropy,
-        "smoothed": found.smoothed,
-        "gate": gate.astype(float),
-        "gated": found.heart.samples * gate,
-    }
-
-
 def delineation(
-    columns: Mapping[str, Mapping[str, Floats]],
-    found: Mapping[str, Segmentation],
-    truth: Segmentation,
-    fs: float,
+    mixtures: Mapping[str, Recording], results: Mapping[str, Recognition], truth: Segmentation
 ) -> Figure:
-    """Draw the steps of the delineation, one of them named "smoothed", with the points on the last (Fig. 10)."""
-    figure, axes = panels(len(next(iter(columns.values()))), len(columns), height=1.05, sharex=True)
-    for column, (title, steps) in zip(axes.T, columns.items()):
+    """Draw the steps of the delineation for each kind of mixture, with the points on the last (Fig. 10)."""
+    figure, axes = panels(6, len(results), height=1.05, sharex=True)
+    for column, (kind, found) in zip(axes.T, results.items()):
+        gate = found.gates.mask(found.heart)
+        steps = {
+            "mixture": mixtures[kind].samples,
+            "EWT": found.heart.samples,
+            "entropy": found.entropy,
+            "smoothed": found.smoothed,
+            "gate": gate,
+            "gated": found.heart.samples * gate,
+        }
         for ax, (label, values) in zip(column, steps.items()):
-            waveform(ax, Recording(values, fs), title * (ax is column[0]), ylabel=label)
-        column[list(steps).index("smoothed")].axhline(
-            steps["smoothed"].mean(), color=CYCLE[3], linestyle="--"
-        )
-        points = found[title].sounds[:, :2].ravel()
+            waveform(ax, mixtures[kind].with_samples(values), ylabel=label)
+        column[0].set_title(f"with {kind}")
+        column[3].axhline(found.smoothed.mean(), color=CYCLE[3], linestyle="--")
+        points = found.gates.sounds[:, :2].ravel()
         column[-1].plot(points, 0 * points, "o", color=COLOURS["threshold"], label="delineation points")
         mark_sounds(column[-1], truth, strip=True)
     last = axes[-1, 0]
@@ -154,7 +136,8 @@ def sweep(result: xr.Dataset) -> Figure:
     """Draw each front end's SNR, and its gate's OA if there are labels, against the mixing level."""
     totals = result[["right", "wrong", "missed"]].sum("record")
     curves = {"SNR out (dB)": result.snr.mean("record")}
-    if (sounds := totals.to_dataarray().sum("variable")).any():
+    sounds = totals.right + totals.wrong + totals.missed
+    if sounds.any():
         curves["OA of the gate (%)"] = 100 * totals.right / sounds
     snr = published("babu2020_table2").query("front_end == 'EWT'").published_snr
     oa = published("babu2020_table4").loc["EWT"].set_index("condition").published_oa
@@ -169,10 +152,9 @@ def sweep(result: xr.Dataset) -> Figure:
             ax.set(title=kind, xlabel="SNR in (dB)", ylabel=label)
             ax.label_outer()
         if kind in snr and are_ours(result.record):
-            for ax, value in zip(
-                column, (snr[kind], oa[oa.index.str.endswith(condition_suffix(kind))].mean())
-            ):
-                ax.axhline(value, label="published for the EWT", **_PUBLISHED)
+            in_paper = snr[kind], oa[oa.index.str.endswith(condition_suffix(kind))].mean()
+            for ax, value in zip(column, in_paper):
+                ax.axhline(value, label="published for the EWT", color=COLOURS["published"], ls=":", lw=1.5)
     legend_above(figure, axes[0, 0])
     return figure
 
@@ -197,17 +179,15 @@ def ablation(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def outcome(
-    mixture: Recording, heart: Recording, gates: Segmentation, found: Segmentation, truth: Segmentation
-) -> Figure:
-    """Draw a mixture, its reconstruction with the gates, and the named sounds under the annotation."""
+def outcome(mixture: Recording, found: Recognition, truth: Segmentation) -> Figure:
+    """Draw a mixture, its reconstruction with the gates, and the classified sounds under the annotation."""
     figure, axes = panels(3, height=1.1, sharex=True)
     waveform(axes[0], mixture, mixture.name, ylabel="mixture")
-    waveform(axes[1], heart, "the gates", colour="heart", ylabel="rebuilt")
-    for start, end, _ in gates.sounds:
+    waveform(axes[1], found.heart, "the gates", colour="heart", ylabel="rebuilt")
+    for start, end, _ in found.gates.sounds:
         axes[1].axvspan(start, end, color=COLOURS["rest"], alpha=0.3, linewidth=0)
-    waveform(axes[2], heart, "the method's sounds, under the annotated ones", ylabel="rebuilt")
-    mark_sounds(axes[2], found, legend=True)
+    waveform(axes[2], found.heart, "the method's sounds, under the annotated ones", ylabel="rebuilt")
+    mark_sounds(axes[2], found.segmentation, legend=True)
     mark_sounds(axes[2], truth, strip=True)
     return figure
 
@@ -221,17 +201,10 @@ def unet(widths: Sequence[int], patch: int) -> Figure:
         look = {"arrowstyle": "-|>", "color": "k", "linestyle": style, "shrinkA": 30, "shrinkB": 30}
         ax.annotate("", end, start, arrowprops=look)
 
+    box = {"boxstyle": "round,pad=0.35", "facecolor": "#E8F1F8", "edgecolor": CYCLE[0]}
     for place, depth in enumerate(depths):
-        box = {"boxstyle": "round,pad=0.35", "facecolor": "#E8F1F8", "edgecolor": CYCLE[0]}
-        ax.text(
-            place,
-            depth,
-            f"{widths[depth]} channels\n{patch >> depth} frames",
-            ha="center",
-            va="center",
-            bbox=box,
-            size=8,
-        )
+        text = f"{widths[depth]} channels\n{patch >> depth} frames"
+        ax.text(place, depth, text, ha="center", va="center", bbox=box, size=8)
         if place:
             arrow((place - 1, depths[place - 1]), (place, depth))
         if place < len(widths) - 1:

@@ -1,93 +1,53 @@
-"""How one of Babu 2020's networks is trained. Only this imports PyTorch, and only when it is called."""
+"""How one of Babu 2020's networks is trained. This needs PyTorch, so import it only to train."""
 
-import tempfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+import onnx
+from torch import nn
 
 from pcglib.methods.babu2020 import PATCH
-from pcglib.papers.babu2020.tables import true_states
-from pcglib.training import need_torch
-from pcglib.types import Segmentation
+from pcglib.training import loop
+from pcglib.training.networks import UNet, recurrent_classifier
 from pcglib.weights import Frames
 
-if TYPE_CHECKING:
-    from torch import nn
-
-
-def untrained(name: str) -> "nn.Module":
-    """Return a new network, by its key in `NETWORKS`."""
-    need_torch(f"making a new {name}")
-    from torch import nn
-
-    from pcglib.training.networks import UNet, recurrent_classifier
-
-    return UNet() if name == "U-Net" else recurrent_classifier(getattr(nn, name))
-
-
-NETWORKS: dict[str, Callable[[], "nn.Module"]] = {
-    name: partial(untrained, name) for name in ("U-Net", "LSTM", "GRU")
+NETWORKS: dict[str, Callable[[], nn.Module]] = {
+    "U-Net": UNet,
+    "LSTM": partial(recurrent_classifier, nn.LSTM),
+    "GRU": partial(recurrent_classifier, nn.GRU),
 }
 _BATCH, _RATE = 32, 8e-3
-BLANK = np.zeros((1, 4, PATCH), "f4")  # what an export traces
 
 
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """All that decides a network's weights, and no more: readings that leave it alone share one training."""
+def fit(
+    network: str, examples: list[tuple[Frames, np.ndarray]], steps: int, seed: int, label: str = ""
+) -> onnx.ModelProto:
+    """Train on random patches of 64 frames, none of which spans two recordings.
 
-    network: str
-    features: Frames
-    labels: np.ndarray  # from 0, and negative where the state is not known
-    ends: np.ndarray
-    steps: int
-    seed: int
+    An example is a recording's envelograms, and its state in each frame: from 1 to 4, or 0 if that is not known.
+    """
+    features, states = map(np.hstack, zip(*examples))
+    labels = np.where(states > 0, states - 1, loop.IGNORED)
+    ends = np.cumsum([0, *(len(each) for _, each in examples)])
+    firsts = np.concatenate([np.arange(start, end - PATCH + 1) for start, end in pairwise(ends)])
 
-    def fit(self, label: str = "") -> "nn.Module":
-        """Train on random patches of 64 frames, none of which spans two recordings."""
-        from pcglib.training import loop
+    def draw(rng: np.random.Generator) -> loop.Batch:
+        frames = rng.choice(firsts, (_BATCH, 1)) + np.arange(PATCH)
+        return features[:, frames].swapaxes(0, 1).copy(), labels[frames]
 
-        labels = np.where(self.labels < 0, loop.IGNORED, self.labels)
-        firsts = np.concatenate([np.arange(start, end - PATCH + 1) for start, end in pairwise(self.ends)])
-
-        def draw(rng: np.random.Generator) -> loop.Batch:
-            frames = rng.choice(firsts, (_BATCH, 1)) + np.arange(PATCH)
-            return self.features[:, frames].swapaxes(0, 1).copy(), labels[frames]
-
-        return loop.fit(
-            NETWORKS[self.network], draw, steps=self.steps, seed=self.seed, rate=_RATE, label=label
-        )
+    trained = loop.fit(NETWORKS[network], draw, steps=steps, seed=seed, rate=_RATE, label=label)
+    return loop.to_onnx(trained, np.zeros((1, 4, PATCH), "f4"))
 
 
-def stacked(
-    features: Sequence[Frames], truths: Sequence[Segmentation]
-) -> tuple[Frames, np.ndarray, np.ndarray]:
-    """Return recordings end to end, as the `features`, `labels` and `ends` of a `Recipe`."""
-    lengths = [each.shape[1] for each in features]
-    return (
-        np.hstack(features),
-        np.concatenate(list(map(true_states, truths, lengths))) - 1,
-        np.cumsum([0, *lengths]),
-    )
-
-
-def trained(recipe: Recipe) -> bytes:
-    """Return a network as ONNX, with its weights stored in 16 bits to halve the file.
+def fit_in_16_bits(network: str, examples: list[tuple[Frames, np.ndarray]], steps: int, seed: int) -> bytes:
+    """Return the file of a network from `fit`, with its weights stored in 16 bits to halve its size.
 
     Every run scores it in this form, so a shipped network gives the numbers of the run that trained it.
     """
-    import onnx
-
-    from pcglib.training import loop
-
-    with tempfile.TemporaryDirectory() as scratch:
-        loop.export(recipe.fit(), BLANK, path := Path(scratch, "network.onnx"))
-        model = onnx.load(path)
+    model = fit(network, examples, steps, seed)
     for tensor in model.graph.initializer:
         if tensor.data_type == onnx.TensorProto.FLOAT:
             name, halved = tensor.name, onnx.numpy_helper.to_array(tensor).astype("f2")
@@ -95,3 +55,11 @@ def trained(recipe: Recipe) -> bytes:
             widen = onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT)
             model.graph.node.insert(0, widen)
     return model.SerializeToString()
+
+
+def ship(network: str, file: bytes, path: Path, **facts: object) -> None:
+    """Write a trained network with facts about it. Its `weights` and `channels` are added, for Fig. 3."""
+    untrained = NETWORKS[network]()
+    weights = sum(each.numel() for each in untrained.parameters())
+    channels = [block.body[0][0].out_channels for block in getattr(untrained, "encoder", [])]
+    loop.save(onnx.load_from_string(file), path, **facts, weights=weights, channels=channels)
