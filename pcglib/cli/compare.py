@@ -41,36 +41,37 @@ def compare(folder: str, out: Path, methods: Sequence[str], scheduler: str | Non
         )
     if not is_writable(out):
         raise PcgError(f"{out} cannot be written")
-    os.environ |= {parallel.SCHEDULER: scheduler} if scheduler else {}
+    if scheduler:
+        os.environ[parallel.SCHEDULER] = scheduler
+    if methods:
+        options["methods"] = methods
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as Ctrl-C does, which stops the workers
-    result = pcglib.compare(folder, *[methods] * bool(methods), **options)
-    files = {
-        name: text.encode(errors="backslashreplace") for name, text in _texts(result).items()
-    } | _figures(result)
-    files["report.tex"] = write_up.document(files).encode()
-    record = {
-        "format_version": FORMAT_VERSION,
-        "pcglib": pcglib.__version__,
-        **result.settings,
-        "notes": result.notes,
-    }
-    sums = [hashlib.sha256(content).hexdigest() for content in files.values()]
-    # The record comes first, so that what a killed run leaves is known to be ours.
-    write_text(out / _RECORD, json.dumps(record | {"checksums": [*ours.values(), *sums]}))
-    for name, content in files.items():
-        with replacing(out / name) as temporary:
-            temporary.write_bytes(content)
-    for name in {*ours} - {*files, _RECORD}:  # or the tables of two runs would stand side by side
-        (out / name).unlink(missing_ok=True)
-    write_text(out / _RECORD, json.dumps(record | {"checksums": sums}, indent=2) + "\n")
+    result = pcglib.compare(folder, **options)
+    _write(result, out, ours)
     _show(result.leaderboard.drop(columns="data"))
     _show(result.pairs.drop(columns=["subjects", "data"]).head(10))
     print(f"Tables, figures and a Methods paragraph are in {out}; its report.tex shows them all.")
     if not len(result.noise):
         print("For F1 against the SNR, add --noise all.")
-    return int((result.counts.culprit != "").sum()) + sum(
-        note.startswith("left out:") for note in result.notes
-    )
+    return int((result.counts.culprit != "").sum()) + result.unreadable
+
+
+def _write(result: Comparison, out: Path, earlier: dict[str, str]) -> None:
+    """Write a comparison's files in place of those of an earlier run, which `earlier` gives with their checksums."""
+    files = {name: text.encode(errors="backslashreplace") for name, text in _texts(result).items()}
+    files |= _figures(result)
+    files["report.tex"] = write_up.document(files).encode()
+    versions = {"format_version": FORMAT_VERSION, "pcglib": pcglib.__version__}
+    record = {**versions, **result.settings, "notes": result.notes}
+    sums = [hashlib.sha256(content).hexdigest() for content in files.values()]
+    # The record comes first, so that what a killed run leaves is known to be ours.
+    write_text(out / _RECORD, json.dumps(record | {"checksums": [*earlier.values(), *sums]}))
+    for name, content in files.items():
+        with replacing(out / name) as temporary:
+            temporary.write_bytes(content)
+    for name in {*earlier} - {*files, _RECORD}:  # or the tables of two runs would stand side by side
+        (out / name).unlink(missing_ok=True)
+    write_text(out / _RECORD, json.dumps(record | {"checksums": sums}, indent=2) + "\n")
 
 
 def _written_before(out: Path) -> dict[str, str]:
@@ -90,11 +91,8 @@ def _texts(result: Comparison) -> dict[str, str]:
         if len(table) or name == "pairs":
             safe = table.map(lambda cell: as_text_cell(cell) if isinstance(cell, str) else cell)
             texts[f"{name}.csv"] = safe.to_csv(index=False, float_format="%.6g", lineterminator="\r\n")
-    return (
-        texts
-        | {f"{name}.tex": each for name, each in write_up.tables(result).items()}
-        | write_up.methods(result)
-    )
+    texts |= {f"{name}.tex": each for name, each in write_up.tables(result).items()}
+    return texts | write_up.methods(result)
 
 
 def _figures(result: Comparison) -> dict[str, bytes]:
@@ -102,17 +100,17 @@ def _figures(result: Comparison) -> dict[str, bytes]:
     with mpl.rc_context({"text.parse_math": False}):
         figures = {"leaderboard": draw.leaderboard(result.leaderboard)}
         for name, plot in (("noise", draw.noise), ("denoising", draw.denoising)):
-            if len(table := getattr(result, name)):
+            table = getattr(result, name)
+            if len(table):
                 figures[name] = plot(table, result.settings["simulated"])
-        for figure in figures.values() if "simulated" in result.leaderboard.data[0] else ():
-            figure.text(1, 0, "simulated hearts", ha="right", va="top", color="#555555")
+        if "simulated" in result.leaderboard.data[0]:
+            for figure in figures.values():
+                figure.text(1, 0, "simulated hearts", ha="right", va="top", color="#555555")
         return {f"{name}.pdf": as_pdf(figure) for name, figure in figures.items()}
 
 
 def _show(table: pd.DataFrame) -> None:
     if len(table):
-        chances = dict.fromkeys(["p", "p_holm"], "{:.2g}".format)
-        print(
-            table.to_string(index=False, float_format="{:.1f}".format, formatters=chances, na_rep="-"),
-            end="\n\n",
-        )
+        p_values = dict.fromkeys(["p", "p_holm"], "{:.2g}".format)
+        text = table.to_string(index=False, float_format="{:.1f}".format, formatters=p_values, na_rep="-")
+        print(text, end="\n\n")

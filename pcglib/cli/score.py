@@ -1,9 +1,12 @@
-"""`pcglib score`: how well a method agrees with your own labels."""
+"""`pcglib score`: how well a method agrees with your own labels.
 
-from collections.abc import Sequence
+It segments as `pcglib segment` does, reading a long file in pieces. `scoring.count` would hold each one whole.
+"""
+
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pcglib.cli.each import check_weights, segment_each
+from pcglib.cli.each import Outcome, check_weights, segment_each
 from pcglib.files import say
 from pcglib.io import folders, read_labels
 from pcglib.io.stream import Channel
@@ -13,12 +16,12 @@ from pcglib.types import S2, PcgError
 
 
 def score(
-    folder: Path, method: str | Sequence[str], fs: float | None, channel: Channel, weights: Path | None = None
+    folder: Path, method: Sequence[str], fs: float | None, channel: Channel, weights: Path | None
 ) -> int:
     """Print right, wrong and missed sounds and F1, for each labelled recording and pooled, for each method."""
     if not folder.is_dir():
         raise PcgError(f"{folder} is not a folder")
-    methods = [method] if isinstance(method, str) else list(dict.fromkeys(method)) or [DEFAULT]
+    methods = list(dict.fromkeys(method)) or [DEFAULT]
     for each in methods:
         check_weights(each, weights)
     contents = folders.scan(folder, fs=fs, channel=channel)
@@ -33,21 +36,20 @@ def score(
         say(f"warning: {path} is scored against {contents.labels[path].name}, and not against {unused.name}")
     if not contents.labels:
         raise PcgError(f"{folder} holds no recording with labels; docs/formats.md lists what is read")
-    failures = sum(_print_counts(folder, contents, each, fs, channel, weights) for each in methods)
+    failures = 0
+    for name in methods:
+        outcomes = segment_each(
+            sorted(contents.labels.keys() - contents.uncorrected), name, fs, channel, weights
+        )
+        failures += _print_counts(folder, contents, name, outcomes)
     say("For intervals, paired tests and files, use `pcglib compare`.")
     return failures
 
 
-def _print_counts(
-    folder: Path,
-    contents: folders.Contents,
-    method: str,
-    fs: float | None,
-    channel: Channel,
-    weights: Path | None,
-) -> int:
+def _print_counts(folder: Path, contents: folders.Contents, method: str, outcomes: Iterable[Outcome]) -> int:
+    """Print one method's table, and return the number of recordings that could not be scored."""
     counts, own = {}, set(contents.uncorrected)
-    for path, result, _ in segment_each(sorted(contents.labels.keys() - own), method, fs, channel, weights):
+    for path, result, _ in outcomes:
         if result:
             try:
                 truth, found = read_labels(contents.labels[path], result[0]), result[1]
@@ -63,7 +65,7 @@ def _print_counts(
     if own:
         say(f"warning: {folders.OWN_OUTPUT}: {', '.join(str(path) for path in sorted(own))}")
     print(" right  wrong missed     F1")
-    total = tuple(map(sum, zip((0, 0, 0), *counts.values())))
+    total = [sum(row[column] for row in counts.values()) for column in range(3)]
     for name, (right, wrong, missed) in [*counts.items(), (f"all, by {method}", total)]:
         print(f"{right:6d} {wrong:6d} {missed:6d} {events.f1([right, wrong, missed]):6.2f}  {name}")
     return len(contents.labels) - len(own) - len(counts)

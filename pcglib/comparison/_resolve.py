@@ -2,8 +2,8 @@
 
 import sys
 import zlib
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,7 +15,8 @@ from pcglib.experiments.scoring import NONE, Function
 from pcglib.methods import babu2020, jusak2016, jusak2021
 from pcglib.types import PcgError, Recording
 
-Entrants = str | Function | Iterable[str | Function] | Mapping[str, str | Function]
+# The ways in which a caller may name segmenters or denoisers.
+Choice = str | Function | Iterable[str | Function] | Mapping[str, str | Function]
 
 
 def denoisers(trials: int) -> dict[str, Function]:
@@ -27,12 +28,12 @@ def denoisers(trials: int) -> dict[str, Function]:
     }
 
 
-def resolved(given: Entrants, ours: Mapping[str, Function], kind: str) -> dict[str, Function]:
+def by_name(given: Choice, ours: Mapping[str, Function], kind: str) -> dict[str, Function]:
     """Return functions by name. Each of `given` is a function, one of `ours`, "all", or FILE.py:FUNCTION."""
     given = [given] if isinstance(given, str) or callable(given) else given
     pairs = given.items() if isinstance(given, Mapping) else [("", each) for each in dict.fromkeys(given)]
     found: dict[str, Function] = {}
-    modules: dict[Path, ModuleType] = {}
+    load = cache(_load)  # a file runs once, however many of its functions are named
     for label, each in pairs:
         if callable(each):
             named = {getattr(getattr(each, "func", each), "__name__", type(each).__name__): each}
@@ -41,11 +42,10 @@ def resolved(given: Entrants, ours: Mapping[str, Function], kind: str) -> dict[s
         elif str(each).lower() in ours:
             named = {each.lower(): ours[each.lower()]}
         elif ".py" in str(each).lower():
-            named = _from_file(each, modules)
+            named = _from_file(each, load)
         else:
-            raise PcgError(
-                f"no {kind} is named {each!r}; give FILE.py:FUNCTION, all, or one of {', '.join(ours)}"
-            )
+            names = ", ".join(ours)
+            raise PcgError(f"no {kind} is named {each!r}; give FILE.py:FUNCTION, all, or one of {names}")
         for name, function in named.items():
             name = str(label) if label != "" and len(named) == 1 else name
             if name == NONE or found.setdefault(name, function) is not function:
@@ -53,16 +53,19 @@ def resolved(given: Entrants, ours: Mapping[str, Function], kind: str) -> dict[s
     return found
 
 
-def _from_file(text: str, modules: dict[Path, ModuleType]) -> dict[str, Function]:
+def _from_file(text: str, load: Callable[[Path], ModuleType]) -> dict[str, Function]:
+    """Return the function that FILE.py:FUNCTION names, under that name."""
     file, _, name = text.rpartition(":")
     if not file.lower().endswith(".py"):
         raise PcgError(f"name the function too, as in {text.removesuffix(':')}:FUNCTION")
-    if not (path := Path(file).expanduser().resolve()).is_file():
+    path = Path(file).expanduser().resolve()
+    if not path.is_file():
         raise PcgError(f"{file} does not exist")
-    module = modules[path] = modules.get(path) or _load(path)
-    if not callable(function := getattr(module, name, None)):
+    module = load(path)
+    function = getattr(module, name, None)
+    if not callable(function):
         own = [
-            key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
+            key for key, each in vars(module).items() if getattr(each, "__module__", "") == module.__name__
         ]
         raise PcgError(f"{file} has no function {name!r}; it has {', '.join(own) or 'none'}")
     try:
@@ -90,7 +93,8 @@ def _load(path: Path) -> ModuleType:
     for name in getattr(sys.modules.get(_module_name(path)), "__imported__", ()):
         sys.modules.pop(name, None)
     module = ModuleType(_module_name(path))
-    module.__file__, sys.modules[module.__name__] = str(path), module
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     known = set(sys.modules)

@@ -1,8 +1,9 @@
 """Figures of the tables of `pcglib.compare`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,17 +20,11 @@ def leaderboard(table: pd.DataFrame) -> Figure:
     figure.set_figwidth(7)
     handles = []
     for index, group in enumerate(groups):
-        rows, shift = table[table.group == group], 0.7 * ((index + 0.5) / len(groups) - 0.5)
-        places, errors = (
-            rows.method.map(methods.index) + shift,
-            rows[["low95", "high95"]].sub(rows.f1, axis=0).abs(),
-        )
-        look: dict[str, Any] = {
-            "color": ("k", *CYCLE[:6])[index % 7],
-            "fmt": "osD^v"[index % 5],
-            "clip_on": False,
-        }
-        handles.append(ax.errorbar(rows.f1, places, xerr=errors.T.values, **look))
+        rows = table[table.group == group]
+        places = rows.method.map(methods.index) + 0.7 * ((index + 0.5) / len(groups) - 0.5)
+        errors = np.abs([rows.low95 - rows.f1, rows.high95 - rows.f1])
+        colour, marker = ("k", *CYCLE[:6])[index % 7], "osD^v"[index % 5]
+        handles.append(ax.errorbar(rows.f1, places, xerr=errors, color=colour, fmt=marker, clip_on=False))
     ax.set(xlabel="F1 (%)", xlim=(None, 100), ylim=(len(methods) - 0.5, -0.5))
     ax.set_yticks(range(len(methods)), methods)
     ax.grid(axis="x", alpha=0.3)
@@ -41,11 +36,10 @@ def leaderboard(table: pd.DataFrame) -> Figure:
 def noise(table: pd.DataFrame, simulated: Collection[str] = ()) -> Figure:
     """Draw F1 against the SNR, with a panel for each noise."""
     figure, axes = _panels(table, 1, 3.2, simulated)
-    names = list(table.method.unique())
     for ax, (_, rows) in zip(axes[0], table.groupby("noise", sort=False)):
         handles = _curves(ax, rows, "method", ["f1", "low95", "high95"])
     axes[0, 0].set(ylabel="F1 (%)", ylim=(0, 101))
-    figure.legend(handles, names, loc="outside right upper")
+    figure.legend(handles, list(table.method.unique()), loc="outside right upper")
     return figure
 
 
@@ -57,15 +51,13 @@ def denoising(table: pd.DataFrame, simulated: Collection[str] = ()) -> Figure:
         gains = rows[rows.method == methods[0]]
         handles = _curves(column[0], gains, "denoiser", ["gain_db", "gain_low95", "gain_high95"])
         for ax, method in zip(column[1:], methods):
-            _curves(
-                ax, rows[rows.method == method], "denoiser", ["f1_change", "change_low95", "change_high95"]
-            )
+            changes = rows[rows.method == method]
+            _curves(ax, changes, "denoiser", ["f1_change", "change_low95", "change_high95"])
         for ax in column:
             ax.axhline(0, color="k", linewidth=0.6)
-    for ax, label in zip(
-        axes[:, 0], ["gain in scale-\ninvariant SNR (dB)", *(f"{name}:\nchange in F1" for name in methods)]
-    ):
-        ax.set_ylabel(label)
+    axes[0, 0].set_ylabel("gain in scale-\ninvariant SNR (dB)")
+    for ax, method in zip(axes[1:, 0], methods):
+        ax.set_ylabel(f"{method}:\nchange in F1")
     figure.legend(handles, list(table.denoiser.unique()), loc="outside right upper")
     return figure
 
@@ -75,15 +67,17 @@ def _panels(table: pd.DataFrame, rows: int, height: float, simulated: Collection
     figure, axes = panels(rows, len(kinds), height=height, sharex=True, sharey="row", squeeze=False)
     figure.set_figwidth(2.2 + 2.4 * len(kinds))
     for top, bottom, kind in zip(axes[0], axes[-1], kinds):
-        top.set_title("simulated " * (kind in simulated) + NOISES[kind])
+        top.set_title(f"simulated {NOISES[kind]}" if kind in simulated else NOISES[kind])
         bottom.set(xlabel="SNR (dB)", xticks=table.snr.unique())
     return figure, axes
 
 
-def _curves(ax: Axes, table: pd.DataFrame, by: str, columns: Sequence[str]) -> list[Line2D]:
+def _curves(ax: Axes, table: pd.DataFrame, by: str, columns: list[str]) -> list[Line2D]:
+    """Draw a value and its interval, the three `columns`, against the SNR, with a curve for each value of `by`."""
     lines, count = [], table[by].nunique()
     for index, (_, rows) in enumerate(table.groupby(by, sort=False)):
-        (value, low, high), colour = rows[list(columns)].values.T, CYCLE[index % 6]
+        value, low, high = rows[columns].values.T
+        colour = CYCLE[index % 6]
         lines += ax.plot(rows.snr, value, ("o-", "s--", "^:")[index // 6 % 3], color=colour)
         if len(rows) > 1:
             ax.fill_between(rows.snr, low, high, color=colour, alpha=min(0.18, 0.6 / count), linewidth=0)

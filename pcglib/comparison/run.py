@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,11 @@ import pandas as pd
 from pcglib.comparison import _resolve, statistics
 from pcglib.datasets import HOW_TO_GET_DATA, Case, Corpus, samples, user_folder
 from pcglib.datasets.interference import Interference
-from pcglib.experiments import cache, leaderboard, parallel, scoring
-from pcglib.experiments.scoring import NONE
+from pcglib.experiments import cache, leaderboard, scoring
 from pcglib.io import folders
 from pcglib.io.stream import Channel, noting_warnings
 from pcglib.methods.registry import DEFAULT
-from pcglib.types import PcgError, PcgWarning
+from pcglib.types import PcgError, PcgWarning, Recording
 
 NOISES = {"white": "white noise", "lung": "lung sounds", "speech": "speech"}
 NOISE_SETS = {"lung": "hls-cmds", "speech": "fsdd"}
@@ -31,7 +31,7 @@ SPLIT_SETS = ("challenge-2016", "circor")
 class Comparison:
     """The tables of `pcglib.compare`, as `docs/your-data.md` defines them. One that was not asked for is empty.
 
-    `notes` repeats the warnings, and `settings` records the run.
+    `notes` repeats the warnings, `settings` records the run, and `unreadable` counts the files that could not be read.
     """
 
     counts: pd.DataFrame
@@ -42,6 +42,7 @@ class Comparison:
     denoised: pd.DataFrame
     notes: list[str]
     settings: dict[str, Any]
+    unreadable: int
 
     def __repr__(self) -> str:
         return self.leaderboard.to_string(index=False, float_format="{:.1f}".format, na_rep="")
@@ -49,9 +50,9 @@ class Comparison:
 
 def compare(
     recordings: str | os.PathLike[str] | Sequence[Case],
-    methods: _resolve.Entrants = (DEFAULT, "springer2016"),
+    methods: _resolve.Choice = (DEFAULT, "springer2016"),
     *,
-    denoisers: _resolve.Entrants = (),
+    denoisers: _resolve.Choice = (),
     noise: str | Sequence[str] = (),
     snrs: float | Sequence[float] = (),
     excerpt: float | None = None,
@@ -97,50 +98,37 @@ def compare(
     >>> compare([case], {"oracle": lambda _: made.segmentation}).leaderboard.f1.tolist()
     [100.0]
     """
-    ours = leaderboard.segmenters(trials=trials), _resolve.denoisers(trials)
-    segmenters = _resolve.resolved(methods, ours[0], "method")
-    cleaners = _resolve.resolved(denoisers, ours[1], "denoiser")
-    if not segmenters:
+    our_methods, our_denoisers = leaderboard.segmenters(trials=trials), _resolve.denoisers(trials)
+    methods = _resolve.by_name(methods, our_methods, "method")
+    denoisers = _resolve.by_name(denoisers, our_denoisers, "denoiser")
+    if not methods:
         raise PcgError("there is no method to compare")
     if min(trials, draws) < 1 or not (excerpt is None or excerpt > 0):
         raise PcgError("trials, draws and excerpt must be positive")
-    kinds, levels = _conditions(noise, snrs, is_needed=bool(cleaners))
-    conditions = [(NONE, np.inf), *product(kinds, levels)]
+    kinds, levels = _conditions(noise, snrs, is_needed=bool(denoisers))
     notes = _Notes()
-    with noting_warnings() as said:
-        source = _Source(recordings, data, fs, channel)
-    for sentence in said:
-        notes.add(sentence)
-    unlabelled = [name for name, is_labelled in source.names if not is_labelled]
-    notes.some("these have no labels to score against, and are left out", unlabelled)
+    source = _Source(recordings, data, fs, channel, notes)
     corpus = Corpus(data if set(kinds) & set(NOISE_SETS) else "simulated")
-    interference = Interference(corpus, "test", seed) if kinds else None
     simulated = [kind for kind in kinds if NOISE_SETS.get(kind) in corpus.missing]
     if simulated:
         notes.add(
-            f"the {' and the '.join(map(NOISES.__getitem__, simulated))} are SIMULATED. {HOW_TO_GET_DATA}"
+            f"the {' and the '.join(NOISES[kind] for kind in simulated)} are SIMULATED. {HOW_TO_GET_DATA}"
         )
-    facts: list[tuple[Any, ...]] = []
-
-    def jobs() -> Iterator[tuple[Any, ...]]:
-        for case, is_learned in source.cases(excerpt, notes):
-            for kind, level in conditions:
-                clean = case.recording
-                heard = interference.mix(clean, NOISES.get(kind), level) if interference else clean
-                stamp = "simulated" if case.simulated else source.stamp
-                facts.append((case.name, case.subject, case.group, kind, level, is_learned, stamp))
-                yield segmenters, cleaners, clean, heard, case.truth
-
-    total = (len(source.names) - len(unlabelled)) * len(conditions)
-    built_in = [key for key, each in (segmenters | cleaners).items() if each is (ours[0] | ours[1]).get(key)]
-    # A user's function runs in a worker even on one core, so that a crash can be reported.
-    use_workers = True if len(built_in) < len(segmenters | cleaners) else None
-    answers = parallel.starmap(scoring.trial, jobs(), "compare", total=total, use_workers=use_workers)
-    cache.trim()
-    columns = ["recording", "subject", "group", "noise", "snr", "trained_on", "data", *scoring.Row._fields]
-    counts = pd.DataFrame(
-        [(*fact, *row) for fact, rows in zip(facts, answers) for row in rows], columns=columns
+    functions, ours = methods | denoisers, our_methods | our_denoisers
+    built_in = [name for name in functions if functions[name] is ours.get(name)]
+    noises = [scoring.NO_NOISE, *product(kinds, levels)]
+    counts = scoring.count(
+        source.cases(excerpt),
+        methods,
+        noises,
+        partial(_mix, Interference(corpus, "test", seed)) if kinds else None,
+        denoisers=denoisers,
+        keep_going=True,
+        total=len(source.labelled) * len(noises),
+        # A user's function runs in a worker even on one core, so that a crash can be reported.
+        use_workers=True if len(built_in) < len(functions) else None,
     )
+    cache.trim()
     # A function of the user's may return the labels on purpose, as an oracle.
     own = counts.recording[counts.pop("is_copy") & counts.method.isin(built_in)].unique()
     notes.some(folders.OWN_OUTPUT, list(own))
@@ -149,25 +137,33 @@ def compare(
         raise PcgError(
             f"{source.name} holds no recording with labels that can be scored; see docs/formats.md"
         )
+    counts.insert(5, "trained_on", counts.recording.isin(source.trained_on))
+    counts.insert(6, "data", counts.recording.map(source.origins))
     counts.loc[counts.noise.isin(simulated) & (counts.data != "simulated"), "data"] += " + simulated"
     tables = statistics.tables(counts, draws)
-    for sentence in statistics.cautions(counts, tables["leaderboard"], tables["pairs"]):
-        notes.add(sentence)
+    notes.add(*statistics.cautions(counts, tables["leaderboard"], tables["pairs"]))
     settings: dict[str, Any] = {"recordings": source.name, "is_split": source.is_split}
-    settings["left_out"] = len(source.names) - counts.recording.nunique()
-    settings |= {"excerpt": excerpt, "trials": trials, "draws": draws, "seed": seed, "simulated": simulated}
-    settings["ours"] = built_in
-    return Comparison(counts, **tables, notes=notes, settings=settings)
+    settings["left_out"] = source.size - counts.recording.nunique()
+    settings.update(
+        excerpt=excerpt, trials=trials, draws=draws, seed=seed, simulated=simulated, ours=built_in
+    )
+    return Comparison(counts, **tables, notes=notes, settings=settings, unreadable=source.unreadable)
+
+
+def _mix(interference: Interference, recording: Recording, kind: str, snr: float) -> Recording:
+    return interference.mix(recording, NOISES.get(kind), snr)
 
 
 class _Notes(list[str]):
-    """Warnings, kept."""
+    """The warnings of a comparison, each of which is issued as it is added."""
 
-    def add(self, sentence: str) -> None:
-        self.append(sentence)
-        warnings.warn(sentence, PcgWarning, 3)
+    def add(self, *sentences: str) -> None:
+        for sentence in sentences:
+            self.append(sentence)
+            warnings.warn(sentence, PcgWarning, 3)
 
     def some(self, sentence: str, names: Sequence[str]) -> None:
+        """Add a sentence with the first few of the names that it concerns, unless there are none."""
         if names:
             self.add(f"{sentence}: {user_folder.some_of(names)}")
 
@@ -175,51 +171,63 @@ class _Notes(list[str]):
 class _Source:
     """The recordings of a folder, a split or a list, which are read one at a time."""
 
-    def __init__(self, given: Any, data: Any, fs: float | None, channel: Channel) -> None:
-        self._items: Sequence[user_folder.Entry | Case | str]
-        self.name, self.is_split, self.stamp = "the list", False, "user"
+    def __init__(self, given: Any, data: Any, fs: float | None, channel: Channel, notes: _Notes) -> None:
+        self.name, self.is_split, self._notes = "the list", False, notes
+        self.labelled: list[Any]  # cases, a folder's entries, or the names of a split's records
+        # `cases` fills in these three.
+        self.origins: dict[str, str] = {}  # each recording's value in the column `data`
+        self.trained_on: set[str] = set()
+        self.unreadable = 0
+        unlabelled = []
         if not isinstance(given, str | os.PathLike):
-            self._items = list(given)
-            if not all(isinstance(each, Case) for each in self._items):
+            cases = list(given)
+            if not all(isinstance(case, Case) for case in cases):
                 raise PcgError("compare takes a folder, 'test-split', or a list of pcglib.datasets.Case")
-            if len({each.name for each in given}) < len(given):
+            if len({case.name for case in cases}) < len(cases):
                 raise PcgError("two of the cases have the same name")
+            self.labelled = [case for case in cases if case.reference]
+            unlabelled = [case.name for case in cases if not case.reference]
         elif (split := str(given).removesuffix("-split")) in ("test", "train") and not Path(given).is_dir():
-            self._corpus, self._items = Corpus(data), list(samples.annotated(split).index)
-            self.name, self.is_split, self.stamp = f"the {split} split", True, "stand-in"
-            if data != "simulated" and (lacking := self._corpus.missing & set(SPLIT_SETS)):
+            self.name, self.is_split = f"the {split} split", True
+            self._corpus, self.labelled = Corpus(data), list(samples.annotated(split).index)
+            lacking = self._corpus.missing & set(SPLIT_SETS)
+            if lacking and data != "simulated":
                 raise PcgError(f"{self.name} needs {' and '.join(sorted(lacking))}. {HOW_TO_GET_DATA}")
         else:
-            self._items, self.name = user_folder.entries(given, fs, channel), Path(given).resolve().name
-        self.names = [
-            (each, True)
-            if isinstance(each, str)
-            else (each.name, bool(each.reference if isinstance(each, Case) else each.labels))
-            for each in self._items
-        ]
+            self.name = Path(given).resolve().name
+            with noting_warnings() as said:
+                entries = user_folder.entries(given, fs, channel)
+            notes.add(*said)
+            self.labelled = [entry for entry in entries if entry.labels]
+            unlabelled = [entry.name for entry in entries if not entry.labels]
+        notes.some("these have no labels to score against, and are left out", unlabelled)
+        self.size = len(self.labelled) + len(unlabelled)
 
-    def cases(self, excerpt: float | None, notes: _Notes) -> Iterator[tuple[Case, bool]]:
-        """Yield each labelled case, and whether a shipped model learned from it, by its name or its checksum."""
+    def cases(self, excerpt: float | None) -> Iterator[Case]:
+        """Yield each case that can be scored, cut to `excerpt` seconds, and note those that are left out."""
         unmarked, own, copies = [], [], user_folder.Copies()
-        for item, (name, is_labelled) in zip(self._items, self.names):
-            if not is_labelled:
-                continue
+        for item in self.labelled:
             try:
                 case = self._load(item)
             except PcgError as error:
-                notes.add(f"left out: {error}")
+                self._notes.add(f"left out: {error}")
+                self.unreadable += 1
                 continue
             cut = samples.labelled_excerpt(case, excerpt) if excerpt else case
             if not (cut and cut.reference and len(cut.truth.sounds)):
-                unmarked.append(name)
+                unmarked.append(case.name)
             elif isinstance(item, user_folder.Entry) and scoring.is_default_output(case):
-                own.append(name)  # found here, since an excerpt or another method would hide it
+                own.append(case.name)  # found here, since an excerpt or another method would hide it
             elif self.is_split or copies.is_new(case):
-                yield cut, not case.simulated and user_folder.is_trained_on(name, getattr(item, "path", None))
-        notes.some(folders.OWN_OUTPUT, own)
-        notes.some(user_folder.COPIES, copies.names)
+                origin = "stand-in" if self.is_split else "user"
+                self.origins[case.name] = "simulated" if case.simulated else origin
+                if not case.simulated and user_folder.is_trained_on(case.name, getattr(item, "path", None)):
+                    self.trained_on.add(case.name)
+                yield cut
+        self._notes.some(folders.OWN_OUTPUT, own)
+        self._notes.some(user_folder.COPIES, copies.names)
         lack = "under four labelled sounds in a row" if excerpt else "no labelled S1 or S2"
-        notes.some(f"these have {lack}, and are left out", unmarked)
+        self._notes.some(f"these have {lack}, and are left out", unmarked)
 
     def _load(self, item: user_folder.Entry | Case | str) -> Case:
         if isinstance(item, str):
@@ -230,7 +238,9 @@ class _Source:
 def _conditions(
     noise: str | Sequence[str], snrs: float | Sequence[float], *, is_needed: bool
 ) -> tuple[list[str], list[float]]:
-    kinds, levels = [noise] if isinstance(noise, str) else list(noise), np.unique(np.asarray(snrs, float))
+    """Return the kinds of noise and the SNRs to use. `is_needed` says that there must be some."""
+    kinds = [noise] if isinstance(noise, str) else list(noise)
+    levels = np.unique(np.asarray(snrs, float))
     if unknown := set(kinds) - {*NOISES, "all"}:
         raise PcgError(f"no noise is named {min(unknown)!r}; there are {', '.join(NOISES)}")
     if not (np.abs(levels) <= 200).all():

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pcglib.datasets.user_folder import POOLED, some_of
-from pcglib.experiments.leaderboard import COUNTS
-from pcglib.experiments.scoring import NONE
-from pcglib.metrics import events, uncertainty
+from pcglib.experiments.scoring import COUNTS, NONE
+from pcglib.metrics import events
 from pcglib.metrics.uncertainty import Estimate, bootstrap
 from pcglib.types import Floats
 
 FEWEST_SUBJECTS = 5  # for any interval
 ENOUGH_SUBJECTS = 10  # under this, a percentile interval is much too narrow
+SWAPS = 2**14  # up to 14 subjects, that is every one there is
 _NOTABLE_LOSS = 0.5  # dB
 _NOTABLE_DELAY = 0.001  # s
 _FACTS = "recordings subjects failed data"
@@ -25,57 +26,88 @@ _CHANGES = "f1 f1_change change_low95 change_high95"
 
 def tables(counts: pd.DataFrame, draws: int) -> dict[str, pd.DataFrame]:
     """Return the leaderboard, the pairs, F1 under noise, and what denoisers do with and without noise."""
-
-    def estimate(rows: pd.DataFrame, values: Floats, statistic: Callable[[Floats], Any]) -> Estimate:
-        found = bootstrap(values, statistic, units=rows.subject, draws=draws)
-        return found if rows.subject.nunique() >= FEWEST_SUBJECTS else Estimate(found.value)
-
-    def f1(rows: pd.DataFrame) -> tuple[object, ...]:
-        return *estimate(rows, rows[COUNTS].to_numpy(), events.f1), *_facts(rows)
-
-    def difference(rows: pd.DataFrame, others: pd.DataFrame) -> Estimate:
-        both = np.hstack([rows[COUNTS], others[COUNTS]])
-        return estimate(rows, both, lambda some: events.f1(some[:, :3]) - events.f1(some[:, 3:]))
-
     plain = counts[counts.denoiser == NONE]
-    cells = dict(list(plain.groupby(["method", "noise", "snr"], sort=False)))
-    clean = {method: rows for (method, noise, _), rows in cells.items() if noise == NONE}
-    order = sorted(clean, key=lambda method: -events.f1(clean[method][COUNTS]))
-    groups = [group for group in plain.group.unique() if group != POOLED]
-    board = [
-        (method, group, *f1(rows if group == POOLED else rows[rows.group == group]))
-        for method, rows in zip(order, map(clean.__getitem__, order))
-        for group in (POOLED, *sorted(groups))
-    ]
-    by_subject = np.stack([clean[method].groupby("subject")[COUNTS].sum() for method in order], axis=1)
-    couples, chances = list(combinations(order, 2)), uncertainty.swap_tests(by_subject)
-    pairs = [
-        (a, b, *difference(clean[a], clean[b]), p, corrected, len(by_subject), _facts(clean[a])[-1])
-        for (a, b), p, corrected in zip(couples, chances, uncertainty.holm(chances))
-    ]
-    noisy = [(*key, *f1(rows)) for each in order for key, rows in cells.items() if key[0] == each]
-    after = []
-    for (denoiser, noise, snr, method), rows in counts[counts.denoiser != NONE].groupby(
-        ["denoiser", "noise", "snr", "method"], sort=False
-    ):
-        gains = *estimate(rows, rows.gain_db.to_numpy(), np.mean), rows.plain_gain_db.mean()
-        changes = events.f1(rows[COUNTS]), *difference(rows, cells[method, noise, snr])
-        phase = rows.phase_loss_db.mean(), rows.delay_s.median()
-        after.append((denoiser, noise, snr, method, *gains, *changes, *_facts(rows), *phase))
-    denoising = _table(after, f"denoiser noise snr method {_GAINS} {_CHANGES} {_FACTS} phase_loss_db delay_s")
-    denoising = denoising.sort_values("denoiser", key=lambda names: names.factorize()[0], kind="stable")
-    is_noisy = denoising.noise != NONE
+    clean = dict(list(plain[plain.noise == NONE].groupby("method", sort=False)))
+    ranked = sorted(clean, key=lambda method: -events.f1(clean[method][COUNTS]))
+    board, noisy = [], []
+    for method in ranked:
+        board.append((method, POOLED, *_f1(clean[method], draws)))
+        for group, rows in clean[method][clean[method].group != POOLED].groupby("group"):
+            board.append((method, group, *_f1(rows, draws)))
+        under_noise = plain[(plain.method == method) & (plain.noise != NONE)]
+        for noise, rows in under_noise.groupby(["noise", "snr"], sort=False):
+            noisy.append((method, *noise, *_f1(rows, draws)))
+    denoising = _denoising(counts, draws)
+    needs_noise = ["noise", "snr", "phase_loss_db", *_GAINS.split()]
     return {
         "leaderboard": _table(board, f"method group f1 low95 high95 {_FACTS}"),
-        "pairs": _table(pairs, "method versus difference low95 high95 p p_holm subjects data"),
-        "noise": _table(
-            [row for row in noisy if row[1] != NONE], f"method noise snr f1 low95 high95 {_FACTS}"
-        ),
-        "denoising": denoising[is_noisy].reset_index(drop=True),
-        "denoised": denoising[~is_noisy]
-        .drop(columns=["noise", "snr", "phase_loss_db", *_GAINS.split()])
-        .reset_index(drop=True),
+        "pairs": _pairs({method: clean[method] for method in ranked}, draws),
+        "noise": _table(noisy, f"method noise snr f1 low95 high95 {_FACTS}"),
+        "denoising": denoising[denoising.noise != NONE].reset_index(drop=True),
+        "denoised": denoising[denoising.noise == NONE].drop(columns=needs_noise).reset_index(drop=True),
     }
+
+
+def _pairs(by_method: dict[str, pd.DataFrame], draws: int) -> pd.DataFrame:
+    """Return the difference in F1 of each pair of methods, with its interval and its p-values."""
+    by_subject = np.stack([rows.groupby("subject")[COUNTS].sum() for rows in by_method.values()], axis=1)
+    p_values = permutation_test(by_subject)
+    table = []
+    for (a, b), p, corrected in zip(combinations(by_method, 2), p_values, holm(p_values)):
+        difference = _difference(by_method[a], by_method[b], draws)
+        table.append((a, b, *difference, p, corrected, len(by_subject), _facts(by_method[a])[-1]))
+    return _table(table, "method versus difference low95 high95 p p_holm subjects data")
+
+
+def _denoising(counts: pd.DataFrame, draws: int) -> pd.DataFrame:
+    """Return each denoiser's gain in SNR and the change in F1 that it brings, by noise, SNR and method."""
+    keys = ["noise", "snr", "method"]
+    before = counts[counts.denoiser == NONE].groupby(keys)
+    table = []
+    for denoiser, after in counts[counts.denoiser != NONE].groupby("denoiser", sort=False):
+        for key, rows in after.groupby(keys, sort=False):
+            gains = *_estimate(rows.gain_db, np.mean, rows.subject, draws), rows.plain_gain_db.mean()
+            changes = events.f1(rows[COUNTS]), *_difference(rows, before.get_group(key), draws)
+            phase = rows.phase_loss_db.mean(), rows.delay_s.median()
+            table.append((denoiser, *key, *gains, *changes, *_facts(rows), *phase))
+    return _table(table, f"denoiser noise snr method {_GAINS} {_CHANGES} {_FACTS} phase_loss_db delay_s")
+
+
+def permutation_test(counts: ArrayLike, seed: int = 0) -> Floats:
+    """Return a two-sided p for the difference in pooled F1 of each pair of methods, in the order of `combinations`.
+
+    `counts` is (subject, method, right/wrong/missed). If two methods are alike, a subject's counts could as well be
+    the other's, so p is the share of such swaps that part them as far as they are.
+    """
+    table = np.asarray(counts, float) @ [[2, 2], [0, 1], [0, 1]]  # F1's numerator and denominator
+    subjects, rng = len(table), np.random.default_rng(seed)
+    is_exact = subjects <= np.log2(SWAPS)
+    blocks = (
+        [np.arange(2**subjects)[:, None] >> np.arange(subjects) & 1]
+        if is_exact
+        else (rng.integers(2, size=(256, subjects)) for _ in range(SWAPS // 256))
+    )
+    moved = np.concatenate([np.tensordot(swapped, table, 1) for swapped in blocks])
+    moved = moved if is_exact else np.concatenate([0 * moved[:1], moved])  # the result as it is counts too
+    total, p_values = table.sum(axis=0), []
+    for a, b in combinations(range(table.shape[1]), 2):
+        first, second = total[a] - moved[:, a] + moved[:, b], total[b] - moved[:, b] + moved[:, a]
+        apart = np.abs(first[:, 0] / first[:, 1] - second[:, 0] / second[:, 1])
+        p_values.append(np.mean(apart >= apart[0] - 1e-12))
+    return np.array(p_values)
+
+
+def holm(p_values: Floats) -> Floats:
+    """Return p-values corrected for their number by Holm's method.
+
+    Examples
+    --------
+    >>> holm(np.array([0.01, 0.04, 0.03]))
+    array([0.03, 0.06, 0.06])
+    """
+    order = np.argsort(p_values)
+    corrected = np.maximum.accumulate(p_values[order] * np.arange(len(p_values), 0, -1))
+    return corrected.clip(max=1)[np.argsort(order)]
 
 
 def phase_cautions(counts: pd.DataFrame) -> Iterator[str]:
@@ -92,37 +124,53 @@ def phase_cautions(counts: pd.DataFrame) -> Iterator[str]:
 
 def cautions(counts: pd.DataFrame, board: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[str]:
     """Yield what a reader of the tables must know."""
-    for culprit, rows in counts[counts.culprit != ""].groupby("culprit", sort=False):
+    for failed_function, rows in counts[counts.culprit != ""].groupby("culprit", sort=False):
         first, names = rows.iloc[0], rows.recording.unique()
-        under = f" under {first.noise} noise at {first.snr:g} dB" * (first.noise != NONE)
+        under = f" under {first.noise} noise at {first.snr:g} dB" if first.noise != NONE else ""
         yield (
-            f"{culprit} failed on {some_of(names)}, and each failure counts as missing every sound. "
+            f"{failed_function} failed on {some_of(names)}, and each failure counts as missing every sound. "
             f"On {first.recording}{under}: {first.error}"
         )
     yield from phase_cautions(counts)
     worked = counts[counts.culprit == ""].groupby("method", sort=False)[["s2_given", "right", "wrong"]].sum()
     for method in worked.index[(worked.s2_given == 0) & (worked.right + worked.wrong > 0)]:
         yield f"{method} named no sound S2. The codes are pcglib.types.S1 and S2, which are 1 and 3; 2 is systole"
-    if len(names := counts.recording[counts.trained_on].unique()):
+    names = counts.recording[counts.trained_on].unique()
+    if len(names):
         yield (
             f"{len(names)} of these recordings, by name or checksum, are ones that the shipped models were trained on, "
             f"which flatters cyclenet, springer2016 and babu2020: {some_of(names)}"
         )
     sizes = board.groupby("group", sort=False).subjects.first()
-    for few, words in (
-        (sizes[sizes < FEWEST_SUBJECTS], f"too few subjects for an interval, which takes {FEWEST_SUBJECTS}"),
-        (
-            sizes[sizes.between(FEWEST_SUBJECTS, ENOUGH_SUBJECTS - 1)],
-            "so few subjects that intervals are too narrow",
-        ),
-    ):
+    too_few = f"too few subjects for an interval, which takes {FEWEST_SUBJECTS}"
+    narrow = "so few subjects that intervals are too narrow"
+    for words, least, limit in ((too_few, 0, FEWEST_SUBJECTS), (narrow, FEWEST_SUBJECTS, ENOUGH_SUBJECTS)):
+        few = sizes[sizes.between(least, limit, "left")]
         if len(few):
             yield f"{words}: {some_of(f'{size} in the group {name}' for name, size in few.items())}"
     if len(pairs) and len(pairs) * 2.0 ** (1 - int(sizes[POOLED])) > 0.05:
         yield f"too few subjects for the paired test: with {sizes[POOLED]}, no corrected p can be under 0.05"
 
 
+def _estimate(values: Any, statistic: Callable[..., Any], subjects: pd.Series, draws: int) -> Estimate:
+    """Return a statistic, with its interval if there are enough subjects."""
+    found = bootstrap(values, statistic, units=subjects, draws=draws)
+    return found if subjects.nunique() >= FEWEST_SUBJECTS else Estimate(found.value)
+
+
+def _f1(rows: pd.DataFrame, draws: int) -> tuple[object, ...]:
+    """Return the pooled F1, its interval, and the columns `_FACTS`."""
+    return *_estimate(rows[COUNTS], events.f1, rows.subject, draws), *_facts(rows)
+
+
+def _difference(rows: pd.DataFrame, others: pd.DataFrame, draws: int) -> Estimate:
+    """Return by how much the F1 of `rows` exceeds that of `others`, which are of the same recordings."""
+    both = np.hstack([rows[COUNTS], others[COUNTS]])
+    return _estimate(both, lambda some: events.f1(some[:, :3]) - events.f1(some[:, 3:]), rows.subject, draws)
+
+
 def _facts(rows: pd.DataFrame) -> tuple[int, int, int, str]:
+    """Return the numbers of recordings, subjects and failures, and the kinds of data."""
     kinds = dict.fromkeys(kind for data in rows.data.unique() for kind in data.split(" + "))
     return len(rows), rows.subject.nunique(), int((rows.culprit != "").sum()), " + ".join(kinds)
 

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from itertools import product
 
+import numpy as np
 import pandas as pd
 
 import pcglib
@@ -21,153 +22,87 @@ _SETS = {
     "hls-cmds": "a manikin",
     "fsdd": "spoken digits",
 }
-_CITATION = re.compile(r" ?\0([\w,-]+)\0")
-_PLAIN = {char: "\\" + char for char in "#$%&_{}"} | {char: f"{{{char}}}" for char in "[]*`"}
-_NAMED = "\\backslash ~asciitilde ^asciicircum <less >greater |bar"
-_PLAIN |= {each[0]: rf"\text{each[1:]}{{}}" for each in _NAMED.split()}
-_PLAIN |= {
-    each[0]: rf"\{each[1:]}{{}}" for each in ["ßss", "øo", "ØO", "łl", "ŁL", "æae", "ÆAE", "œoe", "ŒOE", "ıi"]
+_CITATION = re.compile(r" ?\0([\w-]+)\0")
+_COMMANDS = dict(zip("ßøØłŁæÆœŒı", ["ss", "o", "O", "l", "L", "ae", "AE", "oe", "OE", "i"]))
+_SYMBOLS = dict(zip("\\~^<>|", ["backslash", "asciitilde", "asciicircum", "less", "greater", "bar"]))
+_ESCAPES = {
+    **{char: "\\" + char for char in "#$%&_{}"},
+    **{char: "{" + char + "}" for char in "[]*`"},
+    **{char: rf"\{name}{{}}" for char, name in _COMMANDS.items()},
+    **{char: rf"\text{name}{{}}" for char, name in _SYMBOLS.items()},
+    **{"≥": r"$\geq$", "≤": r"$\leq$", "±": r"$\pm$", "×": r"$\times$", "µ": r"$\mu$", "°": r"$^\circ$"},
+    **{"–": "--", "—": "---", "’": "'"},
 }
-_PLAIN |= {
-    each[0]: f"${each[1:]}$" for each in [r"≥\geq", r"≤\leq", r"±\pm", r"×\times", r"µ\mu", r"°^\circ"]
+_COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc"))  # LaTeX's command for each
+_TITLES = {
+    "leaderboard": "F1 in per cent, by group",
+    "pairs": "Paired differences in F1, in points. The $p$-values are two-sided, before and after Holm's correction",
+    "noise": "F1 in per cent under added noise",
+    "denoising": "Each denoiser's mean gain in scale-invariant SNR under added noise, and the change in F1 that it brings, in points",
+    "denoised": "F1 in per cent after each denoiser with no noise added, and its change in points",
 }
-_PLAIN |= {"–": "--", "—": "---", "’": "'"}
-_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc")
-)
 _MOST_ROWS, _MOST_COLUMNS = 38, 3  # that fit on a page
 
 
 def tables(result: Comparison) -> dict[str, str]:
     """Return each table that has rows as LaTeX, by its name."""
-
-    def cells(table: pd.DataFrame, columns: str) -> list[str]:
-        failed = table.get("failed", 0 * table.index)
-        values = table[columns.split()].values
-        return [estimate(*row) + r"$^\dagger$" * bool(n) for row, n in zip(values, failed)]
-
-    def wide(table: pd.DataFrame, rows: list[str], across: str) -> pd.DataFrame:
-        long = table.assign(cell=cells(table, "f1 low95 high95"))
-        return long.pivot_table("cell", rows, across, "first", sort=False)
-
-    def beside(table: pd.DataFrame, rows: list[str], columns: dict[str, Iterable[str]]) -> pd.DataFrame:
-        return table.assign(**{name: list(each) for name, each in columns.items()}).set_index(rows)[
-            list(columns)
-        ]
-
-    def chance(p: float) -> str:
-        return "$<$0.001" if p < 0.001 else f"{p:.3f}"
-
-    pairs, change = result.pairs, "f1_change change_low95 change_high95"
-    noise, denoising = (each.rename(columns={"snr": "SNR (dB)"}) for each in (result.noise, result.denoising))
-    made: dict[str, tuple[str, Callable[[], pd.DataFrame]]] = {
-        "leaderboard": ("F1 in per cent, by group", lambda: wide(result.leaderboard, ["method"], "group")),
-        "pairs": (
-            "Paired differences in F1, in points. The $p$-values are two-sided, before and after Holm's correction",
-            lambda: beside(
-                pairs,
-                ["method", "versus"],
-                {
-                    "difference": cells(pairs, "difference low95 high95"),
-                    "p": map(chance, pairs.p),
-                    "corrected p": map(chance, pairs.p_holm),
-                },
-            ),
-        ),
-        "noise": ("F1 in per cent under added noise", lambda: wide(noise, ["method", "SNR (dB)"], "noise")),
-        "denoising": (
-            "Each denoiser's mean gain in scale-invariant SNR under added noise, and the change in F1 that it brings, in points",
-            lambda: beside(
-                denoising,
-                ["denoiser", "noise", "SNR (dB)", "method"],
-                {
-                    "gain (dB)": cells(denoising.assign(failed=0), "gain_db gain_low95 gain_high95"),
-                    "change in F1": cells(denoising, change),
-                },
-            ),
-        ),
-        "denoised": (
-            "F1 in per cent after each denoiser with no noise added, and its change in points",
-            lambda: beside(
-                result.denoised,
-                ["denoiser", "method"],
-                {"F1": map(number, result.denoised.f1), "change": cells(result.denoised, change)},
-            ),
-        ),
+    return {
+        name: table(_cells(name, getattr(result, name)), name, _caption(result, name))
+        for name in _TITLES
+        if len(getattr(result, name))
     }
-    found = {}
-    for name, (title, make) in made.items():
-        if len(table := getattr(result, name)):
-            caption = (
-                f"{title}. Brackets hold 95\\,\\% intervals over subjects. Data: {_in_latex(_data(result))}."
-            )
-            caption += " Some of the noise is simulated." * bool(
-                "noise" in table and result.settings["simulated"]
-            )
-            caption += "".join(f" {text(each)}" for each in _caveats(result, table))
-            if name == "denoising":
-                caption += "".join(f" {text(each)}." for each in phase_cautions(result.counts))
-            if "failed" in table and table.failed.any():
-                caption += r" $^\dagger$A function failed on some recordings, which count as missed."
-            found[name] = table(make(), name, caption)
-    return found
+
+
+def _cells(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Lay out one of a comparison's tables for print. A dagger marks a score in which a function failed."""
+    rows = rows.rename(columns={"snr": "SNR (dB)"})
+    dagger = np.where(rows.get("failed", 0), r"$^\dagger$", "")
+
+    def estimates(*columns: str) -> pd.Series:
+        return rows[list(columns)].apply(lambda row: _estimate(*row), axis=1)
+
+    if name in ("leaderboard", "noise"):
+        down, across = (["method"], "group") if name == "leaderboard" else (["method", "SNR (dB)"], "noise")
+        rows["cell"] = estimates("f1", "low95", "high95") + dagger
+        return rows.pivot_table("cell", down, across, "first", sort=False)
+    if name == "pairs":
+        rows["difference"] = estimates("difference", "low95", "high95")
+        rows[["p", "corrected p"]] = rows[["p", "p_holm"]].map(
+            lambda p: "$<$0.001" if p < 0.001 else f"{p:.3f}"
+        )
+        return rows.set_index(["method", "versus"])[["difference", "p", "corrected p"]]
+    change = estimates("f1_change", "change_low95", "change_high95") + dagger
+    if name == "denoised":
+        rows = rows.assign(F1=rows.f1.map(_number), change=change)
+        return rows.set_index(["denoiser", "method"])[["F1", "change"]]
+    rows["gain (dB)"], rows["change in F1"] = estimates("gain_db", "gain_low95", "gain_high95"), change
+    return rows.set_index(["denoiser", "noise", "SNR (dB)", "method"])[["gain (dB)", "change in F1"]]
+
+
+def _caption(result: Comparison, name: str) -> str:
+    rows = getattr(result, name)
+    parts = [
+        rf"{_TITLES[name]}. Brackets hold 95\,\% intervals over subjects. Data: {_in_latex(_data(result))}."
+    ]
+    if "noise" in rows and result.settings["simulated"]:
+        parts.append("Some of the noise is simulated.")
+    parts += map(_escaped, _caveats(result, rows))
+    if name == "denoising":
+        parts += [f"{_escaped(each)}." for each in phase_cautions(result.counts)]
+    if "failed" in rows and rows.failed.any():
+        parts.append(r"$^\dagger$A function failed on some recordings, which count as missed.")
+    return " ".join(parts)
 
 
 def methods(result: Comparison) -> dict[str, str]:
     """Return the Methods paragraph as LaTeX and as plain text, and BibTeX for what it cites."""
     entries = (bundled("data") / "references.bib").read_text("utf-8").replace("VERSION", pcglib.__version__)
     works = {re.split("[{,]", entry)[1]: entry.strip() for entry in entries.split("\n\n")}
-    settings, counts = result.settings, result.counts
-
-    def cited(names: Iterable[str]) -> str:
-        keys = {name: _PAPER_OF.get(name, name) if name in settings["ours"] else "" for name in names}
-        return _listed([name + _cite(key) * (key in works) for name, key in keys.items()])
-
-    names, denoisers = list(counts.method.unique()), list(result.denoised.denoiser.unique())
-    groups = result.leaderboard.drop_duplicates("group").iloc[1:]
-    part = f"up to {settings['excerpt']:g} s of each" if settings["excerpt"] else "each whole recording"
-    sentences = [
-        f"With pcglib {pcglib.__version__}{_cite('pcglib')} we scored {cited(names)} on {_data(result, cite=True)}"
-        + f" ({_listed([f'{row.group}: {row.recordings}' for row in groups.itertuples()])})"
-        * bool(len(groups))
-        + f", using {part}.",
-        f"We left out {settings['left_out']} more that lacked independent labels, repeated another or could not be read."
-        * bool(settings["left_out"]),
-        "Published methods ran in pcglib's implementation, with no operator."
-        * bool((set(names) - {"cyclenet"}) & set(settings["ours"])),
-        f"Ensembles had {settings['trials']} trials." * bool({*names, *denoisers} & {*ENSEMBLES, "ceemd"}),
-        f"A sound was right if its centre lay within {1000 * TOLERANCE:g} ms of a labelled sound of the same name, "
-        "and F1 was pooled over the recordings; unlabelled stretches were not scored.",
-        f"Intervals are 95 % percentile intervals from {settings['draws']} bootstrap draws of whole subjects, "
-        f"given for {FEWEST_SUBJECTS} subjects or more.",
-        "Each pair of methods was compared by a two-sided permutation test that swaps their counts within subjects, "
-        f"with Holm's correction for {len(result.pairs)} pair{'s' * (len(result.pairs) > 1)}."
-        * bool(len(result.pairs)),
-    ]
-    if len(result.noise):
-        kinds = [
-            f"simulated {NOISES[kind]}"
-            if kind in settings["simulated"]
-            else NOISES[kind] + (f" from {_SETS[key]}{_cite(key)}" if (key := NOISE_SETS.get(kind)) else "")
-            for kind in result.noise.noise.unique()
-        ]
-        levels = _listed([f"{level:g}" for level in result.noise.snr.unique()])
-        sentences.append(
-            f"We added {_listed(kinds)} at {levels} dB, as a ratio of variances (seed {settings['seed']})."
-        )
-    if denoisers:
-        sentences.append(
-            f"We denoised with {cited(denoisers)}, and measured the gain in scale-invariant SNR above 20 Hz against the recording "
-            "before noise was added, with each output aligned to its input by cross-correlation."
-        )
-        sentences += [f"{each}." for each in phase_cautions(counts)]
-    if failed := counts.recording[counts.culprit != ""].nunique():
-        sentences.append(
-            f"On {failed} of the recordings a function failed, which counted as missing every sound."
-        )
-    sentences += _caveats(result, result.leaderboard)
-    paragraph = " ".join(filter(None, sentences))
-    keys = dict.fromkeys(key for each in _CITATION.findall(paragraph) for key in each.split(","))
+    papers = {name: _PAPER_OF.get(name, name) for name in result.settings["ours"]}
+    cited = {name: name + _cite(key) for name, key in papers.items() if key in works}
+    paragraph = " ".join([*_protocol(result, cited), *_caveats(result, result.leaderboard)])
+    keys = dict.fromkeys(_CITATION.findall(paragraph))
     return {
         "methods.tex": _in_latex(paragraph) + "\n",
         "methods.txt": _CITATION.sub(r" [\1]", paragraph) + "\n",
@@ -175,46 +110,98 @@ def methods(result: Comparison) -> dict[str, str]:
     }
 
 
+def _protocol(result: Comparison, cited: dict[str, str]) -> Iterator[str]:
+    """Yield the sentences that say what was done. `cited` has each of our functions' names with its citation."""
+    settings, counts = result.settings, result.counts
+    names, denoisers = list(counts.method.unique()), list(result.denoised.denoiser.unique())
+    scored = _listed([cited.get(name, name) for name in names])
+    groups = result.leaderboard.drop_duplicates("group").iloc[1:]
+    sizes = [f"{row.group}: {row.recordings}" for row in groups.itertuples()]
+    data = _data(result, cite=True) + (f" ({_listed(sizes)})" if sizes else "")
+    part = f"up to {settings['excerpt']:g} s of each" if settings["excerpt"] else "each whole recording"
+    yield f"With pcglib {pcglib.__version__}{_cite('pcglib')} we scored {scored} on {data}, using {part}."
+    if settings["left_out"]:
+        yield f"We left out {settings['left_out']} more that lacked independent labels, repeated another or could not be read."
+    if (set(names) - {"cyclenet"}) & set(settings["ours"]):
+        yield "Published methods ran in pcglib's implementation, with no operator."
+    if {*names, *denoisers} & {*ENSEMBLES, "ceemd"}:
+        yield f"Ensembles had {settings['trials']} trials."
+    yield (
+        f"A sound was right if its centre lay within {1000 * TOLERANCE:g} ms of a labelled sound of the same name, "
+        "and F1 was pooled over the recordings; unlabelled stretches were not scored. "
+        f"Intervals are 95 % percentile intervals from {settings['draws']} bootstrap draws of whole subjects, "
+        f"given for {FEWEST_SUBJECTS} subjects or more."
+    )
+    if len(result.pairs):
+        yield "Each pair of methods was compared by a two-sided permutation test that swaps their counts within subjects,"
+        yield f"with Holm's correction for {_counted(len(result.pairs), 'pair')}."
+    if len(result.noise):
+        kinds = _listed([_noise(kind, settings["simulated"]) for kind in result.noise.noise.unique()])
+        levels = _listed([f"{level:g}" for level in result.noise.snr.unique()])
+        yield f"We added {kinds} at {levels} dB, as a ratio of variances (seed {settings['seed']})."
+    if denoisers:
+        yield (
+            f"We denoised with {_listed([cited.get(name, name) for name in denoisers])}, "
+            "and measured the gain in scale-invariant SNR above 20 Hz against the recording "
+            "before noise was added, with each output aligned to its input by cross-correlation."
+        )
+        yield from (f"{each}." for each in phase_cautions(counts))
+    if failed := counts.recording[counts.culprit != ""].nunique():
+        yield f"On {failed} of the recordings a function failed, which counted as missing every sound."
+
+
 def document(names: Iterable[str]) -> str:
     """Return a document that shows the paragraph, and every table and figure among these files."""
     parts = [
-        rf"\input{{{name}}}"
-        if name.endswith(".tex")
-        else rf"\noindent\includegraphics[width=\linewidth]{{{name}}}"
-        for name in sorted(names, key=lambda name: (name != "methods.tex", name.endswith(".tex")))
-        if name.endswith((".tex", ".pdf"))
-    ]
-    opening = (
         r"\documentclass[a4paper]{article}",
         r"\usepackage{booktabs,graphicx}",
         r"\begin{document}\sloppy",
-    )
-    closing = r"\clearpage\bibliographystyle{unsrt}\bibliography{references}", r"\end{document}"
-    return "\n\n".join([*opening, *parts, *closing]) + "\n"
+    ]
+    for name in sorted(names, key=lambda name: (name != "methods.tex", name.endswith(".tex"))):
+        if name.endswith(".tex"):
+            parts.append(rf"\input{{{name}}}")
+        elif name.endswith(".pdf"):
+            parts.append(rf"\noindent\includegraphics[width=\linewidth]{{{name}}}")
+    parts += [r"\clearpage\bibliographystyle{unsrt}\bibliography{references}", r"\end{document}"]
+    return "\n\n".join(parts) + "\n"
 
 
-def _caveats(result: Comparison, table: pd.DataFrame) -> list[str]:
+def _caveats(result: Comparison, table: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence on the groups of a table that have few subjects, and one on recordings used in training."""
     few = table[table.subjects < ENOUGH_SUBJECTS]
     sizes = dict(zip(few.get("group", ["all"] * len(few)), few.subjects))
-    learned = result.counts.recording[result.counts.trained_on].nunique()
-    return [
-        f"Intervals are too narrow under {ENOUGH_SUBJECTS} subjects, and not given under {FEWEST_SUBJECTS} "
-        f"({', '.join(f'{group}: {size}' for group, size in sizes.items())})."
-    ] * bool(sizes) + [f"pcglib's models were trained on {learned} of the recordings."] * bool(learned)
+    if groups := ", ".join(f"{group}: {size}" for group, size in sizes.items()):
+        yield f"Intervals are too narrow under {ENOUGH_SUBJECTS} subjects, and not given under {FEWEST_SUBJECTS} ({groups})."
+    if learned := result.counts.recording[result.counts.trained_on].nunique():
+        yield f"pcglib's models were trained on {learned} of the recordings."
 
 
 def _data(result: Comparison, *, cite: bool = False) -> str:
+    """Return the number of recordings and subjects, and where they come from."""
     pooled = next(result.leaderboard.itertuples())
-    size = f"{pooled.recordings} recording{'s' * (pooled.recordings > 1)} of {pooled.subjects} subject{'s' * (pooled.subjects > 1)}"
+    size = f"{_counted(pooled.recordings, 'recording')} of {_counted(pooled.subjects, 'subject')}"
     if "simulated" in pooled.data:
         return f"{size}, all or some SIMULATED"
     if not result.settings["is_split"]:
         return f"{size}, our own"
-    sets = _listed([_SETS[key] + _cite(key) * cite for key in SPLIT_SETS])
+    sets = _listed([_SETS[key] + (_cite(key) if cite else "") for key in SPLIT_SETS])
     return f"{size}, pcglib's {result.settings['recordings'].removeprefix('the ')} of {sets}"
 
 
+def _noise(kind: str, simulated: list[str]) -> str:
+    """Return the name of a noise, with its source."""
+    if kind in simulated:
+        return f"simulated {NOISES[kind]}"
+    source = NOISE_SETS.get(kind)
+    return f"{NOISES[kind]} from {_SETS[source]}{_cite(source)}" if source else NOISES[kind]
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}s" if number > 1 else f"{number} {noun}"
+
+
 def _cite(key: str) -> str:
+    """Mark a citation in a sentence, for `_CITATION` to find."""
     return f" \0{key}\0"
 
 
@@ -223,51 +210,48 @@ def _listed(items: list[str]) -> str:
 
 
 def _in_latex(words: str) -> str:
+    """Return escaped text with its citations, and with true minus signs."""
     parts = _CITATION.split(words)  # text and keys by turns
-    return "".join(
-        rf"~\cite{{{part}}}"
-        if place % 2
-        else " " * part.startswith(" ") + re.sub(r" -(?=\d)", " $-$", text(part))
-        for place, part in enumerate(parts)
-    )
-
-
-def text(words: object) -> str:
-    """Return text that LaTeX prints and does not run. A letter that pdfLaTeX lacks shows there as its number."""
-    parts = []
-    for char in unicodedata.normalize("NFC", " ".join(str(words).split())):
-        base, *marks = list(unicodedata.normalize("NFD", char))
-        if char in _PLAIN or " " <= char <= "~":
-            parts.append(_PLAIN.get(char, char))
-        elif base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-            parts.append(f"\\{_ACCENTS[marks[0]]}{{{base}}}")
-        else:
-            parts.append(rf"\ifdefined\Umathcode {char * char.isprintable()}\else(U+{ord(char):04X})\fi{{}}")
+    parts[::2] = [re.sub(r" -(?=\d)", " $-$", _escaped(part)) for part in parts[::2]]
+    parts[1::2] = [rf"~\cite{{{key}}}" for key in parts[1::2]]
     return "".join(parts)
 
 
-def number(value: float, form: str = ".1f") -> str:
+def _escaped(words: object) -> str:
+    """Return text that LaTeX prints and does not run. A letter that pdfLaTeX lacks shows there as its number."""
+    parts = []
+    for char in unicodedata.normalize("NFC", re.sub(r"\s+", " ", str(words)).rstrip()):
+        base, *marks = list(unicodedata.normalize("NFD", char))
+        if char in _ESCAPES or " " <= char <= "~":
+            parts.append(_ESCAPES.get(char, char))
+        elif base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+            parts.append(f"\\{_ACCENTS[marks[0]]}{{{base}}}")
+        else:
+            shown = char if char.isprintable() else ""
+            parts.append(rf"\ifdefined\Umathcode {shown}\else(U+{ord(char):04X})\fi{{}}")
+    return "".join(parts)
+
+
+def _number(value: float, form: str = "z.1f") -> str:
     """Return a number, with a true minus sign."""
-    return format(value, form.replace(".", "z.")).replace("-", "$-$").replace("inf", r"$\infty$")
+    return format(value, form).replace("-", "$-$").replace("inf", r"$\infty$")
 
 
-def estimate(value: float, low: float, high: float) -> str:
+def _estimate(value: float, low: float, high: float) -> str:
     """Return a value, with its interval if it has one."""
-    return number(value) + f" ({number(low)}, {number(high)})" * pd.notna(low)
+    return _number(value) if np.isnan(low) else f"{_number(value)} ({_number(low)}, {_number(high)})"
 
 
 def table(cells: pd.DataFrame, label: str, caption: str) -> str:
     """Return floats that each fit a page. The cells and the caption are LaTeX; the index and the columns are text."""
     floats: list[str] = []
     for left, top in product(range(0, cells.shape[1], _MOST_COLUMNS), range(0, len(cells), _MOST_ROWS)):
-        part, depth = cells.iloc[top : top + _MOST_ROWS, left : left + _MOST_COLUMNS], cells.index.nlevels
+        part = cells.iloc[top : top + _MOST_ROWS, left : left + _MOST_COLUMNS]
+        depth = part.index.nlevels
         keys = part.index.to_frame().map(
-            lambda key: number(key, ".6g") if isinstance(key, float) else text(key)
+            lambda key: _number(key, "z.6g") if isinstance(key, float) else _escaped(key)
         )
-        rows = [
-            map(text, [*part.index.names, *part.columns]),
-            *map(list.__add__, keys.values.tolist(), part.values.tolist()),
-        ]
+        rows = [map(_escaped, [*part.index.names, *part.columns]), *np.hstack([keys, part])]
         heading, *body = (" & ".join(row) + r" \\" for row in rows)
         title = rf"Table~\ref{{tab:{label}}}, continued.\par\smallskip"
         floats += [

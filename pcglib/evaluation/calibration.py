@@ -1,4 +1,4 @@
-"""Whether the default segmenter and the murmur analysis are as sure as they should be, on the test split."""
+"""The calibration of the default segmenter and the murmur analysis: their probabilities against the labels."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -15,36 +15,33 @@ from pcglib.metrics.uncertainty import bootstrap
 from pcglib.simulate.murmur import SHAPES, TIMINGS
 
 _LENGTHS = {"3 s": 3.0, "5 s": 5.0, "10 s": 10.0, "whole": np.inf}
-_CHANCES = {"under 0.75": 0.75, "0.75 to 0.9": 0.9, "0.9 to 0.97": 0.97, "over 0.97: no doubt": 1.01}
+_PROBABILITIES = {"under 0.75": 0.75, "0.75 to 0.9": 0.9, "0.9 to 0.97": 0.97, "over 0.97: no doubt": 1.01}
 _SCORES = {"under 0.15": 0.15, "0.15 to 0.5": 0.5, "0.5 to 0.85: possible": 0.85, "over 0.85": 1.01}
 _BANDS = ((35.0, 75.0), (60.0, 200.0), (150.0, 400.0), (380.0, 650.0))
 
 
 def names(cases: Sequence[Case], draws: int = 1000) -> pd.DataFrame:
-    """Return how often S1 and S2 are the right way round, by the chance that the default gives of that."""
+    """Return how often S1 and S2 are not swapped, for bins of the probability that the default gives of that."""
     rows = []
     for length, case in product(("whole", "5 s"), cases):
         for clip in _clips(case, _LENGTHS[length]):
             found = registry.segment(clip.recording)
-            if (right := is_right_way_round(*outcomes_both_ways(found, clip.truth))) is not None:
+            right = is_right_way_round(*outcomes_both_ways(found, clip.truth))
+            if right is not None:
                 rows.append((length, case.subject, found.right_way_round, right))
-    told = pd.DataFrame(rows, columns=["length", "subject", "chance", "right"])
-    groups = told.groupby(["length", _binned(told.chance, _CHANCES)], observed=True)
-    return (
-        pd.DataFrame(
-            {
-                key: {
-                    "clips": len(some),
-                    "swapped": (~some.right).sum(),
-                    "chance given (%)": 100 * some.chance.mean(),
-                }
-                | {"right way round (%)": _share(some.right, some.subject, draws)}
-                for key, some in groups
-            }
+    clips = pd.DataFrame(rows, columns=["length", "subject", "chance", "right"])
+    table = [
+        (
+            *key,
+            len(some),
+            (~some.right).sum(),
+            100 * some.chance.mean(),
+            _share(some.right, some.subject, draws),
         )
-        .T.infer_objects()
-        .rename_axis(["length", "chance"])
-    )
+        for key, some in clips.groupby(["length", _binned(clips.chance, _PROBABILITIES)], observed=True)
+    ]
+    columns = ["length", "chance", "clips", "swapped", "chance given (%)", "right way round (%)"]
+    return pd.DataFrame(table, columns=columns).set_index(columns[:2])
 
 
 def clips_heard(children: Sequence[Case]) -> pd.DataFrame:
@@ -68,33 +65,30 @@ def by_length(clips: pd.DataFrame, draws: int = 1000) -> pd.DataFrame:
             "holosystolic ones (%)": heard[some.group.str.contains("holosystolic")],
             "cannot tell (%)": some.verdict == "cannot tell",
         }
-        rows[length] = {"clips": len(some)} | {
-            name: _share(hits, some.subject[hits.index], draws) for name, hits in shares.items()
-        }
+        cells = {name: _share(hits, some.subject[hits.index], draws) for name, hits in shares.items()}
+        rows[length] = {"clips": len(some), **cells}
     return pd.DataFrame.from_dict(rows, "index").rename_axis("length")
 
 
 def by_score(clips: pd.DataFrame, draws: int = 1000) -> pd.DataFrame:
     """Return the share of `clips_heard` whose child has a murmur, for each range of the score."""
     groups = clips.groupby(_binned(clips.score, _SCORES), observed=True)
-    rows = {
-        key: {"clips": len(some), "have a murmur (%)": _share(some.has_murmur, some.subject, draws)}
-        for key, some in groups
-    }
-    return pd.DataFrame.from_dict(rows, "index").rename_axis("score")
+    rows = [(key, len(some), _share(some.has_murmur, some.subject, draws)) for key, some in groups]
+    return pd.DataFrame(rows, columns=["score", "clips", "have a murmur (%)"]).set_index("score")
 
 
 def laid_in_diastole(hearts: Sequence[Case], levels: Sequence[float], seed: int = 0) -> pd.DataFrame:
-    """Return the per cent of hearts in whose diastole an added murmur is heard. Timings and shapes go round."""
+    """Return the per cent of hearts in whose diastole an added murmur is heard, by its band and level.
+
+    Successive hearts cycle through the timings and the shapes.
+    """
     timings, shapes = [each for each in TIMINGS if "diastolic" in each], list(SHAPES)
     rng, rows = np.random.default_rng(seed), []
     for band, level, (turn, case) in product(_BANDS, levels, enumerate(hearts)):
         murmur = simulate.Murmur(timings[turn % 4], shapes[turn // 4 % 4], level, band)
         heart = dsp.standardise(case.recording, 2000)
-        found = analyse_murmur(
-            heart.with_samples(heart.samples + murmur._for(heart, case.truth, rng).samples)
-        )
-        heard = any(each.phase == "diastole" for each in found.murmurs)
+        both = heart.with_samples(heart.samples + murmur._for(heart, case.truth, rng).samples)
+        heard = any(each.phase == "diastole" for each in analyse_murmur(both).murmurs)
         rows.append(("{:g} to {:g} Hz".format(*band), f"level {level:g}", 100 * heard))
     table = pd.DataFrame(rows, columns=["band", "level", "heard"])
     return table.pivot_table("heard", "band", "level", sort=False).rename_axis(columns=None)
@@ -111,7 +105,7 @@ def _binned(values: pd.Series, tops: dict[str, float]) -> pd.Series:
 
 
 def _share(hits: pd.Series, subjects: pd.Series, draws: int) -> str:
-    """Return per cent with a 95 % interval over subjects, which has no width where all or none are hits."""
+    """Return the per cent of hits as text, with its 95 % interval over subjects unless all or none are hits."""
     if hits.nunique() < 2:
         return f"{100 * hits.mean():.0f}"
-    return "{:.0f} ({:.0f} to {:.0f})".format(*bootstrap(100.0 * hits, units=subjects, draws=draws))
+    return f"{bootstrap(100.0 * hits, units=subjects, draws=draws):.0f}"

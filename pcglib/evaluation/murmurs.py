@@ -1,8 +1,8 @@
 """The murmur analysis on recordings whose murmurs are known, and its separation beside the papers'."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -40,65 +40,62 @@ def listened(corpus: Corpus, most: int | None = None) -> pd.DataFrame:
     }
     rows = []
     for title, table in sets.items():
-        for case in map(
-            corpus.load, samples.spread(table.assign(none=table.group.isin(_NONE)), most, "none")
-        ):
-            found, cycle = (
-                analyse_murmur(case.recording),
-                case.reference and case.reference.timings()["cycle"],
-            )
-            rows.append(
-                {
-                    "set": title,
-                    "record": case.name,
-                    "subject": case.subject,
-                    "group": case.group,
-                    "has_murmur": np.nan if case.group == "murmur-unknown" else case.group not in _NONE,
-                    "verdict": found.verdict,
-                    "score": np.nan_to_num(found.score),
-                    "found": "+".join(each.name for each in found.murmurs),
-                    "shape": "+".join(each.shape for each in found.murmurs),
-                    "phase_in_doubt": bool(found.doubts),
-                    "rate_error": abs((cycle or np.nan) / found.segmentation.timings()["cycle"] - 1),
-                }
-            )
+        names = samples.spread(table.assign(none=table.group.isin(_NONE)), most, "none")
+        rows += [{"set": title, **_findings(corpus.load(name))} for name in names]
     return pd.DataFrame(rows).astype({"has_murmur": float})
+
+
+def _findings(case: Case) -> dict[str, Any]:
+    """Return what is known of a recording, and what the analysis finds in it."""
+    found = analyse_murmur(case.recording)
+    cycle = case.reference.timings()["cycle"] if case.reference else np.nan
+    return {
+        "record": case.name,
+        "subject": case.subject,
+        "group": case.group,
+        "has_murmur": np.nan if case.group == "murmur-unknown" else case.group not in _NONE,
+        "verdict": found.verdict,
+        "score": np.nan_to_num(found.score),
+        "found": "+".join(each.name for each in found.murmurs),
+        "shape": "+".join(each.shape for each in found.murmurs),
+        "phase_in_doubt": bool(found.doubts),
+        "rate_error": abs(cycle / found.segmentation.timings()["cycle"] - 1),
+    }
 
 
 def detection(scored: pd.DataFrame, draws: int = 1000) -> pd.DataFrame:
     """Return each set's measures with 95 % intervals. "Cannot tell" finds no murmur, and raises no alarm."""
-    rows = {}
+    rows = []
     for title, some in scored.groupby("set", sort=False):
-        known, heard = some.dropna(subset="has_murmur"), some.verdict == "heard"
+        known = some.dropna(subset="has_murmur")
         if min(known.has_murmur.sum(), (1 - known.has_murmur).sum()) > 2:
-            rows[title, "AUC"] = (
-                *bootstrap(known[["has_murmur", "score"]], _auc, units=known.subject, draws=draws),
-                len(known),
-            )
-        shares = {
-            "murmurs found (%)": heard[some.has_murmur == 1],
-            "false alarms (%)": heard[some.has_murmur == 0],
-            "cannot tell (%)": some.verdict == "cannot tell",
-        }
-        if title == _CHILDREN:
-            found = some[heard & (some.has_murmur == 1)]
-            named = zip(found.found, found.group.str.lower())
-            shares["systolic timing as labelled (%)"] = pd.Series(
-                [ours.split("+")[0] == theirs.split("+")[0] for ours, theirs in named if "systolic" in theirs]
-            )
-            shares["diastolic murmurs found (%)"] = some.found[
-                some.group.str.contains("diastolic")
-            ].str.contains("diastolic")
-            shares["rate within 15 % (%)"] = some.rate_error <= 0.15
-        if title == _MANIKIN:
-            found = some[heard & (some.has_murmur == 1)]
-            both = found.found.str.contains("+", regex=False)
-            wrong = ~both & (found.found.str.contains("diastolic") != found.group.str.endswith("DM"))
-            shares["given both phases (%)"], shares["given the wrong phase (%)"] = both, wrong
-            shares["the wrong phase, with no doubt (%)"] = wrong & ~found.phase_in_doubt
-        rows |= {(title, name): (*_share(each), len(each)) for name, each in shares.items() if len(each)}
-    table = pd.DataFrame.from_dict(rows, "index", columns=["value", "low95", "high95", "recordings"])
-    return table.set_axis(pd.MultiIndex.from_tuples(table.index, names=["set", "measure"]))
+            auc = bootstrap(known[["has_murmur", "score"]], _auc, units=known.subject, draws=draws)
+            rows.append((title, "AUC", *auc, len(known)))
+        rows += [(title, name, *_share(hits), len(hits)) for name, hits in _hits(title, some) if len(hits)]
+    columns = ["set", "measure", "value", "low95", "high95", "recordings"]
+    return pd.DataFrame(rows, columns=columns).set_index(["set", "measure"])
+
+
+def _hits(title: object, some: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
+    """Yield the name of each measure of a set, and whether it holds for each recording to which it applies."""
+    heard = some.verdict == "heard"
+    yield "murmurs found (%)", heard[some.has_murmur == 1]
+    yield "false alarms (%)", heard[some.has_murmur == 0]
+    yield "cannot tell (%)", some.verdict == "cannot tell"
+    found = some[heard & (some.has_murmur == 1)]
+    if title == _CHILDREN:
+        timings = zip(found.found, found.group.str.lower())
+        agree = [ours.split("+")[0] == label.split("+")[0] for ours, label in timings if "systolic" in label]
+        yield "systolic timing as labelled (%)", pd.Series(agree)
+        diastolic = some[some.group.str.contains("diastolic")]
+        yield "diastolic murmurs found (%)", diastolic.found.str.contains("diastolic")
+        yield "rate within 15 % (%)", some.rate_error <= 0.15
+    if title == _MANIKIN:
+        both = found.found.str.contains("+", regex=False)
+        wrong = ~both & (found.found.str.contains("diastolic") != found.group.str.endswith("DM"))
+        yield "given both phases (%)", both
+        yield "given the wrong phase (%)", wrong
+        yield "the wrong phase, with no doubt (%)", wrong & ~found.phase_in_doubt
 
 
 def normal_hearts(corpus: Corpus, count: int) -> list[Case]:
@@ -107,7 +104,7 @@ def normal_hearts(corpus: Corpus, count: int) -> list[Case]:
     names = samples.spread(test[test.group.isin(["Normal", *_NONE])], None)
     excerpts = (samples.labelled_excerpt(corpus.load(name), _SECONDS) for name in names)
     long_enough = (case for case in excerpts if case and case.recording.duration > _SECONDS - 1)
-    return [case for _, case in zip(range(count), long_enough)]
+    return list(islice(long_enough, count))
 
 
 def separations(
@@ -115,7 +112,7 @@ def separations(
 ) -> xr.Dataset:
     """Add known murmurs to real hearts and to as many simulated ones, and separate them in four ways.
 
-    The dimensions are hearts, level, heart and separation. Timings, shapes and bands go round.
+    The dimensions are hearts, level, heart and separation. The murmurs cycle through timings, shapes and bands.
     """
     cells = list(product(("simulated hearts", "real hearts"), levels, range(len(real))))
     timings, shapes, bands = list(TIMINGS), list(SHAPES), ((90.0, 400.0), (60.0, 200.0), (150.0, 600.0))
@@ -130,33 +127,30 @@ def separations(
 def margins(result: xr.Dataset, draws: int = 1000) -> pd.DataFrame:
     """Return each separation's mean SNR, and by how much ours is better, with 95 % intervals over hearts."""
     snr = result.murmur_snr.mean("level")
-    rows = {
-        (hearts, name): (
-            float(snr.sel(hearts=hearts, separation=name).mean()),
-            *bootstrap(
-                snr.sel(hearts=hearts, separation=OURS) - snr.sel(hearts=hearts, separation=name), draws=draws
-            ),
-        )
-        for hearts, name in product(snr.hearts.values, snr.separation.values)
-    }
-    index = pd.MultiIndex.from_tuples(rows, names=["hearts", "separation"])
-    return pd.DataFrame(rows.values(), index, ["murmur_snr_db", "ours_better_by_db", "low95", "high95"])
+    rows = []
+    for hearts, name in product(snr.hearts.values, snr.separation.values):
+        theirs, ours = snr.sel(hearts=hearts, separation=name), snr.sel(hearts=hearts, separation=OURS)
+        rows.append((hearts, name, float(theirs.mean()), *bootstrap(ours - theirs, draws=draws)))
+    columns = ["hearts", "separation", "murmur_snr_db", "ours_better_by_db", "low95", "high95"]
+    return pd.DataFrame(rows, columns=columns).set_index(["hearts", "separation"])
 
 
 def _auc(rows: np.ndarray) -> float:
+    """Return the area under the ROC curve for rows of (has a murmur, score)."""
     pairs = rows[rows[:, 0] == 1, 1][:, None] - rows[rows[:, 0] == 0, 1]
     return float((np.sign(pairs).mean() + 1) / 2) if pairs.size else np.nan
 
 
 def _share(hits: pd.Series) -> Estimate:
-    """Wilson's interval, since a bootstrap has no width where all or none are hits."""
+    """Return the per cent of hits with Wilson's interval, since a bootstrap has no width where all or none are hits."""
     low, high = stats.binomtest(int(hits.sum()), len(hits)).proportion_ci(method="wilson")
     return Estimate(100 * hits.mean(), 100 * low, 100 * high)
 
 
 def _separate(case: Case | None, murmur: simulate.Murmur, trials: int, seed: int) -> pd.DataFrame:
-    """Each method is judged against the truth as it stands after that method's own resampling and filter.
+    """Add a murmur to a heart, a simulated one if `case` is None, and return the SNR of each method's estimate of it.
 
+    Each method is judged against the truth as it stands after that method's own resampling and filter.
     LiHSD leaves the choice of modes to a person, so it gets whichever of its automatic rules does best here.
     """
     if case:
@@ -175,10 +169,8 @@ def _separate(case: Case | None, murmur: simulate.Murmur, trials: int, seed: int
         dsp.butterworth(dsp.resample(part, jusak2021.RATE), low=50, high=400) for part in (both, true)
     )
     modes = jusak2021.decompose(narrow, **options)
-    by_rule = [
-        jusak2021.separate(narrow, modes, jusak2021.assign(narrow, modes, rule=rule))
-        for rule in jusak2021.RULES
-    ]
+    assignments = [jusak2021.assign(narrow, modes, rule=rule) for rule in jusak2021.RULES]
+    by_rule = [jusak2021.separate(narrow, modes, each) for each in assignments]
     snrs = {
         OURS: audible_snr(true, analyse_murmur(both).separate()[1]),
         "jusak2016": audible_snr(beat_true, first.murmur),

@@ -11,11 +11,11 @@ import xarray as xr
 from pcglib import dsp, simulate
 from pcglib.datasets import Case, Corpus, records
 from pcglib.datasets.interference import Interference
-from pcglib.experiments import leaderboard
+from pcglib.experiments import leaderboard, scoring
 from pcglib.methods import registry
 from pcglib.metrics import events
 from pcglib.metrics.uncertainty import bootstrap, percentage
-from pcglib.types import S1, S2, Recording
+from pcglib.types import Recording
 
 _MARK_TOLERANCE = 0.1  # s: PASCAL's marks lie anywhere in a sound, often at its start
 _CONFIDENCE_EDGES = (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1)
@@ -38,18 +38,10 @@ def under_effects(cases: Sequence[Case], effects: Sequence[str], names: leaderbo
 
 def marks_found(cases: Sequence[Case], names: leaderboard.Methods, draws: int = 1000) -> pd.DataFrame:
     """Return the share in per cent of marked sounds that each method finds within 0.1 s and names rightly."""
-
-    def count(case: Case, function: leaderboard.Segmenter) -> tuple[int, int]:
-        found = leaderboard.segmentation_of(function(case.recording), case.recording)
-        partners = [
-            events.match(case.truth.of(s).mean(axis=1), found.of(s).mean(axis=1), _MARK_TOLERANCE)
-            for s in (S1, S2)
-        ]
-        return int((np.concatenate(partners) >= 0).sum()), len(case.truth.sounds)
-
+    counts = scoring.count(cases, leaderboard.segmenters(names), tolerance=_MARK_TOLERANCE)
     rows = {
-        name: bootstrap([count(case, function) for case in cases], percentage, draws=draws)
-        for name, function in leaderboard.segmenters(names).items()
+        name: bootstrap(np.c_[some.right, some.right + some.missed], percentage, draws=draws)
+        for name, some in counts.groupby("method", sort=False)
     }
     return pd.DataFrame.from_dict(rows, "index", columns=["found", "low95", "high95"])
 
@@ -58,13 +50,14 @@ def hearts_and_others(corpus: Corpus, most: int | None = None) -> dict[tuple[str
     """Return test recordings, up to `most` of a kind, by their kind and by whether they hold a heart."""
 
     def listed(dataset: str) -> list[Recording]:
-        names = records(dataset, split="test").index[:most]
-        return [corpus.load(name).recording for name in names]
+        return [corpus.load(name).recording for name in records(dataset, split="test").index[:most]]
 
     sources, seconds = Interference(corpus, "test"), [3, 5, 8, 10, 15, 20, 30, 60][:most]
     blanks = [Recording(np.zeros(2000 * each), 2000, str(each)) for each in seconds]
     noises = [sources.draw("white noise", blank) for blank in blanks]
     rumbles = [simulate.background(each, fs=2000, seed=each) for each in seconds]
+    hums = [simulate.through(each, "mains hum", strength=1) for each in noises]
+    tones = [blank.with_samples(np.sin(2 * np.pi * 50 * blank.times)) for blank in blanks]
     return {
         ("Michigan's teaching recordings", True): listed("michigan"),
         ("Washington's teaching recordings", True): listed("washington"),
@@ -74,8 +67,7 @@ def hearts_and_others(corpus: Corpus, most: int | None = None) -> dict[tuple[str
         ("a manikin's lungs", False): listed("hls-cmds"),
         ("speech", False): [sources.draw("speech", blank) for blank in blanks],
         ("simulated noise", False): noises + rumbles,
-        ("simulated hum", False): [simulate.through(each, "mains hum", strength=1) for each in noises]
-        + [blank.with_samples(np.sin(2 * np.pi * 50 * blank.times)) for blank in blanks],
+        ("simulated hum", False): hums + tones,
         ("silence", False): blanks,
     }
 
@@ -97,19 +89,13 @@ def reliability(conditions: Mapping[str, Sequence[Case]], draws: int = 1000) -> 
     for condition, cases in conditions.items():
         for case in cases:
             found = registry.segment(dsp.resample(case.recording, 1000))
-            facts = {"confidence": found.confidence, "right": events.outcomes_of(found, case.truth)}
-            sounds += [pd.DataFrame(facts).assign(condition=condition, subject=case.subject)] * bool(
-                len(found.sounds)
-            )
+            if len(found.sounds):
+                facts = {"confidence": found.confidence, "right": events.outcomes_of(found, case.truth)}
+                sounds.append(pd.DataFrame(facts).assign(condition=condition, subject=case.subject))
     scored = pd.concat(sounds).dropna()
-    bins = scored.groupby(["condition", pd.cut(scored.confidence, _CONFIDENCE_EDGES)], observed=True)
-    rows = [
-        (
-            condition,
-            len(some),
-            some.confidence.mean(),
-            *bootstrap(some.right, units=some.subject, draws=draws),
-        )
-        for (condition, _), some in bins
-    ]
+    bins = pd.cut(scored.confidence, _CONFIDENCE_EDGES)
+    rows = []
+    for (condition, _), some in scored.groupby(["condition", bins], observed=True):
+        right = bootstrap(some.right, units=some.subject, draws=draws)
+        rows.append((condition, len(some), some.confidence.mean(), *right))
     return pd.DataFrame(rows, columns=["condition", "sounds", "confidence", "right", "low95", "high95"])

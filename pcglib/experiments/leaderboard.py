@@ -1,20 +1,18 @@
 """Every segmenter on the same recordings, by the same metric."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from itertools import product
+from math import prod
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pcglib.datasets import Case
 from pcglib.datasets.interference import Interference
-from pcglib.experiments.parallel import starmap
-from pcglib.experiments.scoring import scored
+from pcglib.experiments.scoring import COUNTS, count
 from pcglib.experiments.scoring import segmentation_of as segmentation_of
 from pcglib.methods import registry
 from pcglib.metrics import events
@@ -24,7 +22,6 @@ from pcglib.types import PcgError, Recording, Segmentation
 Segmenter = Callable[[Recording], Any]  # it gives a Segmentation, or a result that has one as `segmentation`
 Methods = Sequence[str] | Mapping[str, Segmenter]
 ENSEMBLES = ("papadaniil2014", "jusak2016", "jusak2021")  # the methods that decompose many noisy copies
-COUNTS = ["right", "wrong", "missed"]
 _PATHOLOGIES = {
     "normal": ("Normal", "Controls", "murmur-absent"),
     "aortic disease": ("AS", "AD"),
@@ -33,7 +30,7 @@ _PATHOLOGIES = {
 }
 
 
-def pathology(group: str) -> str:
+def _pathology(group: str) -> str:
     """Return the leaderboard's class for a group of the record list."""
     named = (name for name, groups in _PATHOLOGIES.items() if group in groups)
     return next(named, "murmur in a child" if "stolic" in group else "other")
@@ -84,9 +81,7 @@ def score(
     >>> score([case], ["naseri2013"]).right.item()  # two sounds in each of five beats
     10
     """
-    methods = segmenters(names, trials)
-    jobs = [(function, case.recording, case.truth) for case, function in product(cases, methods.values())]
-    return _dataset(cases, list(methods), starmap(scored, jobs, "leaderboard")).assign_attrs(trials=trials)
+    return to_dataset(count(cases, segmenters(names, trials))).assign_attrs(trials=trials)
 
 
 def under_noise(
@@ -117,15 +112,8 @@ def under_noise(
     >>> (under_noise([case], noise, ["white noise"], [-30, 30], ["naseri2013"]).missed > 0).values.ravel()
     array([ True, False])
     """
-
-    def mixed(kind: str, level: float) -> xr.Dataset:
-        noisy = [replace(case, recording=interference.mix(case.recording, kind, level)) for case in cases]
-        return score(noisy, names, trials=trials)
-
-    by_kind = [
-        xr.concat([mixed(kind, level) for level in snrs], pd.Index(snrs, name="snr")) for kind in kinds
-    ]
-    return xr.concat(by_kind, "interference").assign_coords(interference=list(kinds))
+    counts = count(cases, segmenters(names, trials), list(product(kinds, snrs)), interference.mix)
+    return to_dataset(counts, interference=list(kinds), snr=list(snrs)).assign_attrs(trials=trials)
 
 
 def f1_table(result: xr.Dataset, by: Sequence[str], draws: int = 1000) -> pd.DataFrame:
@@ -137,7 +125,7 @@ def f1_table(result: xr.Dataset, by: Sequence[str], draws: int = 1000) -> pd.Dat
         What `score` or `under_noise` gave, and the coordinates to keep apart, such as "segmenter" and
         "group".
     draws
-        How often the subjects are redrawn.
+        How often the subjects are resampled.
 
     Returns
     -------
@@ -157,22 +145,26 @@ def f1_table(result: xr.Dataset, by: Sequence[str], draws: int = 1000) -> pd.Dat
     return table.set_axis(["f1", "low95", "high95"], axis=1)
 
 
-def _dataset(cases: Sequence[Case], names: Sequence[str], rows: Sequence[dict[str, float]]) -> xr.Dataset:
-    shape = (len(cases), len(names))
-    values = {
-        key: (("record", "segmenter"), np.reshape([row[key] for row in rows], shape))
-        for key in (*COUNTS, "located", "times_real_time")
-    }
-    facts = {
-        "record": [case.name for case in cases],
-        "subject": [case.subject for case in cases],
-        "dataset": [case.name.partition("/")[0] for case in cases],
-        "group": [case.group for case in cases],
-        "pathology": [pathology(case.group) for case in cases],
-    }
-    return xr.Dataset(
-        values, {name: ("record", column) for name, column in facts.items()} | {"segmenter": list(names)}
+def to_dataset(counts: pd.DataFrame, **conditions: Sequence[Any]) -> xr.Dataset:
+    """Return a table of `scoring.count` with the dimensions record and segmenter, after those of `conditions`.
+
+    These give the labels of each further dimension, in the order in which they vary within a recording's rows.
+    """
+    if counts.empty:
+        raise PcgError("there is no recording or no method to score")
+    axes = conditions | {"segmenter": list(counts.method.unique())}
+    shape = [len(labels) for labels in axes.values()]
+    scores = [*COUNTS, "located", "times_real_time"]
+    values = {name: (("record", *axes), counts[name].to_numpy().reshape(-1, *shape)) for name in scores}
+    records = counts.iloc[:: prod(shape)].rename(columns={"recording": "record"})
+    records = records.assign(
+        dataset=records.record.str.partition("/")[0], pathology=records.group.map(_pathology)
     )
+    facts = {
+        name: ("record", list(records[name]))
+        for name in ("record", "subject", "dataset", "group", "pathology")
+    }
+    return xr.Dataset(values, facts | axes).transpose(*conditions, "record", "segmenter")
 
 
 def _options(name: str, trials: int) -> dict[str, int]:

@@ -31,7 +31,9 @@ def match(truth: Floats, found: Floats, tolerance: float = TOLERANCE) -> NDArray
     return partners
 
 
-def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = True) -> tuple[int, int, int]:
+def tally(
+    predicted: Segmentation, reference: Segmentation, *, named: bool = True, tolerance: float = TOLERANCE
+) -> tuple[int, int, int]:
     """Return the numbers of right, wrong and missed sounds.
 
     A prediction without a partner is wrong only inside an annotated stretch.
@@ -42,6 +44,8 @@ def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = Tru
         A method's answer, and the labels that count as true.
     named
         With False, S1 and S2 are not told apart.
+    tolerance
+        The seconds by which the centres of partners may differ.
 
     Examples
     --------
@@ -49,15 +53,9 @@ def tally(predicted: Segmentation, reference: Segmentation, *, named: bool = Tru
     >>> tally(found, truth), tally(found, truth, named=False)
     ((0, 1, 1), (1, 0, 0))
     """
-    right = wrong = 0
-    for states in ([S1], [S2]) if named else ([S1, S2],):
-        truth, found = (
-            s.sounds[np.isin(s.sounds[:, 2], states), :2].mean(axis=1) for s in (reference, predicted)
-        )
-        partners = match(truth, found)
-        right += int((partners >= 0).sum())
-        wrong += int(in_annotated(np.delete(found, partners[partners >= 0]), reference).sum())
-    return right, wrong, len(reference.sounds) - right
+    outcomes = _outcomes(predicted, reference, [[S1], [S2]] if named else [[S1, S2]], tolerance)
+    right = int(np.sum(outcomes == 1))
+    return right, int(np.sum(outcomes == 0)), len(reference.sounds) - right
 
 
 def is_copy(predicted: Segmentation, reference: Segmentation) -> bool:
@@ -90,12 +88,19 @@ def outcomes_of(predicted: Segmentation, reference: Segmentation) -> Floats:
     >>> outcomes_of(Segmentation([(0.1, 0.2, S1), (5, 5.1, S2)]), Segmentation([(0.1, 0.2, S1)]))
     array([ 1., nan])
     """
-    centres = predicted.sounds[:, :2].mean(axis=1)
+    return _outcomes(predicted, reference, [[S1], [S2]], TOLERANCE)
+
+
+def _outcomes(
+    predicted: Segmentation, reference: Segmentation, kinds: list[list[int]], tolerance: float
+) -> Floats:
+    """Return `outcomes_of`, where two sounds can be partners if their states are in the same list of `kinds`."""
+    centres, truth = predicted.sounds[:, :2].mean(axis=1), reference.sounds
     outcomes = np.where(in_annotated(centres, reference), 0, np.nan)
-    for state in (S1, S2):
-        named = np.flatnonzero(predicted.sounds[:, 2] == state)
-        partners = match(reference.of(state).mean(axis=1), centres[named])
-        outcomes[named[partners[partners >= 0]]] = 1
+    for states in kinds:
+        candidates = np.flatnonzero(np.isin(predicted.sounds[:, 2], states))
+        partners = match(truth[np.isin(truth[:, 2], states), :2].mean(axis=1), centres[candidates], tolerance)
+        outcomes[candidates[partners[partners >= 0]]] = 1
     return outcomes
 
 
@@ -132,9 +137,8 @@ def whole_cycles(predicted: Segmentation, reference: Segmentation) -> tuple[int,
     sounds = reference.sounds
     right = np.zeros(len(sounds), bool)
     for state in (S1, S2):
-        right[sounds[:, 2] == state] = (
-            match(reference.of(state).mean(axis=1), predicted.of(state).mean(axis=1)) >= 0
-        )
+        partners = match(reference.of(state).mean(axis=1), predicted.of(state).mean(axis=1))
+        right[sounds[:, 2] == state] = partners >= 0
     firsts = np.flatnonzero((sounds[:-1, 2] == S1) & (sounds[1:, 2] == S2))
     return int((right[firsts] & right[firsts + 1]).sum()), firsts.size
 
@@ -161,13 +165,37 @@ def rates(counts: ArrayLike) -> tuple[float, float, float]:
 
 
 def outcomes_both_ways(predicted: Segmentation, reference: Segmentation) -> tuple[Floats, Floats]:
-    """Return `outcomes_of` as the sounds are named, and with S1 and S2 swapped."""
+    """Return `outcomes_of` as the sounds are named, and with S1 and S2 swapped.
+
+    Parameters
+    ----------
+    predicted, reference
+        A method's answer, and the labels that count as true.
+
+    Examples
+    --------
+    >>> outcomes_both_ways(Segmentation([(0.1, 0.2, S2)]), Segmentation([(0.1, 0.2, S1)]))
+    (array([0.]), array([1.]))
+    """
     rows = predicted.sounds
     swapped = Segmentation(np.column_stack([rows[:, :2], S1 + S2 - rows[:, 2]]))
     return outcomes_of(predicted, reference), outcomes_of(swapped, reference)
 
 
 def is_right_way_round(as_named: Floats, swapped: Floats) -> bool | None:
-    """Judge `outcomes_both_ways`. Sounds that are mostly wrong under either name have no way round."""
+    """Return False if a method swapped S1 and S2 throughout a recording, and True if it did not.
+
+    The answer is None if, either way, under half of the scored sounds are right, or under two.
+
+    Parameters
+    ----------
+    as_named, swapped
+        What `outcomes_both_ways` returns.
+
+    Examples
+    --------
+    >>> is_right_way_round(np.array([0, 0, 1]), np.array([1, 1, 0]))
+    False
+    """
     right, opposite = np.nansum(as_named), np.nansum(swapped)
     return None if max(right, opposite) < max(np.isfinite(as_named).sum() / 2, 2) else bool(right >= opposite)

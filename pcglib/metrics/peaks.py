@@ -26,10 +26,8 @@ def mark_peaks(recording: Recording, reference: Segmentation) -> Floats:
     envelope = dsp.hilbert_envelope(dsp.butterworth(recording, low=20, order=2).samples)
     envelope = dsp.smooth(envelope, recording.fs, 0.01)
     bounds = np.round(reference.sounds[:, :2] * recording.fs).astype(int).clip(0, envelope.size - 1)
-    return (
-        np.array([first + envelope[first : max(last, first + 1)].argmax() for first, last in bounds])
-        / recording.fs
-    )
+    peaks = [first + envelope[first : max(last, first + 1)].argmax() for first, last in bounds]
+    return np.array(peaks) / recording.fs
 
 
 def in_annotated(times: Floats, reference: Segmentation) -> NDArray[np.bool_]:
@@ -136,11 +134,10 @@ def score(predicted: Segmentation, reference: Segmentation, peaks: Floats) -> Pe
     truth, found = reference.sounds, predicted.sounds
     match = np.full(len(truth), -1)
     for index, (start, end, _) in enumerate(found):
-        hits = (
-            (start <= peaks) & (peaks <= end)
-            if end > start
-            else (truth[:, 0] <= start) & (start <= truth[:, 1])
-        )
+        if end > start:
+            hits = (start <= peaks) & (peaks <= end)
+        else:
+            hits = (truth[:, 0] <= start) & (start <= truth[:, 1])
         match[np.flatnonzero(hits & (match < 0))[:1]] = index
     hit = match >= 0
     unmatched = np.delete(found[:, :2].mean(axis=1), match[hit])
@@ -153,9 +150,8 @@ def score(predicted: Segmentation, reference: Segmentation, peaks: Floats) -> Pe
     for i in cycles.tolist():
         first = i - 1 if i > 0 and joined[i - 1] else i
         last = i + 2 if i + 2 < len(truth) and joined[i + 1] else i + 1
-        correct_cycles += (
-            bool(hit[first : last + 1].all()) and not ((peaks[first] < false) & (false < peaks[last])).any()
-        )
+        if hit[first : last + 1].all() and not np.any((peaks[first] < false) & (false < peaks[last])):
+            correct_cycles += 1
 
     paired = np.full(truth.shape, np.nan)
     paired[hit] = found[match[hit]]
@@ -166,7 +162,7 @@ def score(predicted: Segmentation, reference: Segmentation, peaks: Floats) -> Pe
         correct=int(hit.sum()),
         named=int((paired[:, 2] == truth[:, 2]).sum()),
         cycles=cycles.size,
-        correct_cycles=int(correct_cycles),
+        correct_cycles=correct_cycles,
         states=truth[:, 2],
         start_errors=truth[:, 0] - edges[:, 0],
         end_errors=edges[:, 1] - truth[:, 1],

@@ -1,7 +1,6 @@
-"""Estimates with 95 % intervals, and paired tests."""
+"""Estimates with 95 % intervals."""
 
 from collections.abc import Callable
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +8,6 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pcglib.types import Floats
-
-SWAPS = 2**14  # up to 14 subjects, that is every one there is
 
 
 class Estimate(NamedTuple):
@@ -25,11 +22,18 @@ class Estimate(NamedTuple):
     --------
     >>> Estimate(3.0)
     Estimate(value=3.0, low=nan, high=nan)
+    >>> f"{Estimate(3, 2.5, 4):.1f}", f"{Estimate(3):.1f}"
+    ('3.0 (2.5 to 4.0)', '3.0')
     """
 
     value: float
     low: float = np.nan
     high: float = np.nan
+
+    def __format__(self, spec: str) -> str:
+        """Return "value (low to high)", or the value alone if there is no interval."""
+        value, low, high = (format(number, spec) for number in self)
+        return value if np.isnan(self.low) else f"{value} ({low} to {high})"
 
 
 def mean_interval(values: ArrayLike) -> Estimate:
@@ -68,9 +72,9 @@ def bootstrap(
     rows, statistic
         A value or a row for each observation, and a function from such rows to one number.
     units
-        The subject of each row. Whole subjects are then redrawn, and one alone gives no interval.
+        The subject of each row. Whole subjects are then resampled, and one alone gives no interval.
     draws, seed
-        How many redrawings, and which.
+        The number of resamples, and their seed.
 
     Examples
     --------
@@ -80,17 +84,19 @@ def bootstrap(
     table = np.asarray(rows, float)
     if len(table) == 0:
         return Estimate(np.nan)
-    _, owners, sizes = np.unique(
-        np.arange(len(table)) if units is None else units, return_inverse=True, return_counts=True
-    )
+    subjects = np.arange(len(table)) if units is None else np.asarray(units)
+    sizes = np.unique(subjects, return_counts=True)[1]
     value = float(statistic(table))
     if len(sizes) < 2 or np.isnan(value):
         return Estimate(value)
-    by_unit, ends, redrawn = table[owners.argsort(kind="stable")], sizes.cumsum(), []
+    by_subject, ends = table[subjects.argsort(kind="stable")], sizes.cumsum()
+    resampled = []
     for pick in np.random.default_rng(seed).integers(len(sizes), size=(draws, len(sizes))):
+        # For each row of the resample, how far its place in `by_subject` lies from its own.
         shifts = np.repeat(ends[pick] - sizes[pick].cumsum(), sizes[pick])
-        redrawn.append(statistic(by_unit[shifts + np.arange(shifts.size)]))
-    low, high = np.nanpercentile(redrawn, [2.5, 97.5])
+        resampled.append(statistic(by_subject[shifts + np.arange(shifts.size)]))
+    # A resample may have no value, as an AUC without any murmur. SciPy's bootstrap would then give no interval.
+    low, high = np.nanpercentile(resampled, [2.5, 97.5])
     return Estimate(value, float(low), float(high))
 
 
@@ -109,40 +115,3 @@ def percentage(rows: Floats) -> float:
     """
     part, whole = np.sum(rows, axis=0)
     return float(100 * part / whole) if whole else np.nan
-
-
-def swap_tests(counts: ArrayLike, seed: int = 0) -> Floats:
-    """Return a two-sided p for the difference in pooled F1 of each pair of methods, in the order of `combinations`.
-
-    `counts` is (subject, method, right/wrong/missed). If two methods are alike, a subject's counts could as well be
-    the other's, so p is the share of such swaps that part them as far as they are.
-    """
-    table = np.asarray(counts, float) @ [[2, 2], [0, 1], [0, 1]]  # F1's numerator and denominator
-    subjects, rng = len(table), np.random.default_rng(seed)
-    is_exact = subjects <= np.log2(SWAPS)
-    blocks = (
-        [np.arange(2**subjects)[:, None] >> np.arange(subjects) & 1]
-        if is_exact
-        else (rng.integers(2, size=(256, subjects)) for _ in range(SWAPS // 256))
-    )
-    moved = np.concatenate([np.tensordot(swapped, table, 1) for swapped in blocks])
-    moved = moved if is_exact else np.concatenate([0 * moved[:1], moved])  # the result as it is counts too
-    total, chances = table.sum(axis=0), []
-    for a, b in combinations(range(table.shape[1]), 2):
-        first, second = total[a] - moved[:, a] + moved[:, b], total[b] - moved[:, b] + moved[:, a]
-        apart = np.abs(first[:, 0] / first[:, 1] - second[:, 0] / second[:, 1])
-        chances.append(np.mean(apart >= apart[0] - 1e-12))
-    return np.array(chances)
-
-
-def holm(chances: Floats) -> Floats:
-    """Return p-values corrected for their number by Holm's method.
-
-    Examples
-    --------
-    >>> holm(np.array([0.01, 0.04, 0.03]))
-    array([0.03, 0.06, 0.06])
-    """
-    order = np.argsort(chances)
-    corrected = np.maximum.accumulate(chances[order] * np.arange(len(chances), 0, -1))
-    return corrected.clip(max=1)[np.argsort(order)]

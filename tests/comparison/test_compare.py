@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +19,13 @@ from scipy import stats
 import pcglib
 from pcglib import PcgError, PcgWarning, Recording, Segmentation, simulate
 from pcglib.cli import main
-from pcglib.comparison import write_up
+from pcglib.comparison import statistics, write_up
 from pcglib.datasets import Corpus, samples, user_folder
+from pcglib.datasets.interference import Interference
 from pcglib.evaluation import figures
 from pcglib.experiments import leaderboard, parallel
 from pcglib.io.export import as_tsv
-from pcglib.metrics import events, uncertainty
+from pcglib.metrics import events
 from pcglib.metrics.uncertainty import bootstrap
 
 from conftest import skip_unless_ci
@@ -205,6 +207,40 @@ def test_the_command_writes_a_chapter_that_compiles_and_keeps_text_as_text(folde
         (out / name).unlink()
 
 
+def test_a_rerun_replaces_a_comparison_that_a_release_wrote(corpus, folder, tmp_path):
+    stored = corpus.folder.parent / "released/670d093/comparison"
+    if not stored.is_dir():
+        skip_unless_ci("needs the files that the released version wrote")
+    out = tmp_path / "out"
+    out.mkdir()
+    for path in stored.iterdir():  # without their permissions
+        shutil.copyfile(path, out / path.name)
+    assert main(["compare", str(folder), "--out", str(out), "--method", "jamal2020"]) == 0
+    assert set(pd.read_csv(out / "leaderboard.csv").method) == {"jamal2020"}
+    assert (stored / "pairs.tex").exists() and not (out / "pairs.tex").exists()
+
+
+def test_a_file_that_cannot_be_read_is_left_out_and_fails_the_command(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / "p0.wav").write_bytes((copy / "p0.wav").read_bytes()[:30])
+    assert main(["compare", str(copy), "--out", str(tmp_path / "out"), "--method", "jamal2020"]) == 1
+    assert pd.read_csv(tmp_path / "out/leaderboard.csv").recordings[0] == 9
+
+
+def test_the_leaderboard_raises_where_a_comparison_goes_on(folder):
+    with pytest.raises(ZeroDivisionError):
+        leaderboard.score(user_folder.cases(folder), {"mine": lambda recording: 1 / 0})
+
+
+def test_a_sweep_of_noise_puts_each_score_under_its_own_labels(folder):
+    cases, noise = user_folder.cases(folder)[:3], Interference(Corpus("simulated"), "test")
+    methods = ["jamal2020", "ari2008"]
+    swept = leaderboard.under_noise(cases, noise, ["white noise", "speech"], [20, -20], methods)
+    mixed = [replace(case, recording=noise.mix(case.recording, "white noise", -20)) for case in cases]
+    one = swept.sel(interference="white noise", snr=-20, drop=True)
+    assert one[leaderboard.COUNTS].equals(leaderboard.score(mixed, methods)[leaderboard.COUNTS])
+
+
 def test_a_method_that_never_names_an_s2_is_told_the_codes(folder):
     with pytest.warns(PcgWarning, match="mine named no sound S2"):
         pcglib.compare(
@@ -253,10 +289,10 @@ def test_the_paired_test_agrees_with_scipy(subjects):
         alternative="greater",
         random_state=0,
     )
-    assert uncertainty.swap_tests(counts) == pytest.approx(
+    assert statistics.permutation_test(counts) == pytest.approx(
         [reference.pvalue], abs=0.02 * (subjects > 14) + 1e-9
     )
-    assert uncertainty.swap_tests(counts[:, [0, 0]]).tolist() == [1]
+    assert statistics.permutation_test(counts[:, [0, 0]]).tolist() == [1]
 
 
 @given(st.lists(st.integers(0, 4), min_size=2, max_size=12).filter(lambda units: len(set(units)) > 1))
