@@ -67,6 +67,7 @@ def test_case_spaces_and_the_coding_of_an_accent_make_no_new_subject(mine):
     [
         ("file,subject,group\na,anna,ill\nb,,ill\n", "line 3: b has no subject.*merged"),
         ("file,subject,group\na,anna,ill\nb,ben,\n", "line 3: b has no group.*merged"),
+        ("file,subject,group\na,,ill\nb,,well\n", "has no subject in any row"),
         ("file,who,group\na,anna,ill\n", "no column named subject; if it is who"),
         ("file,,group\na,anna,ill\n", "no column named subject"),
         ("file,patient id,patient name,group\na,1,anna,ill\n", "patient id or patient name"),
