@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from pcglib.datasets.user_folder import POOLED, some_of
 from pcglib.experiments.scoring import COUNTS, NONE
@@ -16,7 +17,7 @@ from pcglib.types import Floats
 
 FEWEST_SUBJECTS = 5  # for any interval
 ENOUGH_SUBJECTS = 10  # under this, a percentile interval is much too narrow
-SWAPS = 2**14  # up to 14 subjects, that is every one there is
+_PERMUTATIONS = 2**14  # so the test is exact for up to 14 subjects
 _NOTABLE_LOSS = 0.5  # dB
 _NOTABLE_DELAY = 0.001  # s
 _FACTS = "recordings subjects failed data"
@@ -73,28 +74,28 @@ def _denoising(counts: pd.DataFrame, draws: int) -> pd.DataFrame:
     return _table(table, f"denoiser noise snr method {_GAINS} {_CHANGES} {_FACTS} phase_loss_db delay_s")
 
 
-def permutation_test(counts: ArrayLike, seed: int = 0) -> Floats:
+def permutation_test(counts: ArrayLike) -> Floats:
     """Return a two-sided p for the difference in pooled F1 of each pair of methods, in the order of `combinations`.
 
-    `counts` is (subject, method, right/wrong/missed). If two methods are alike, a subject's counts could as well be
-    the other's, so p is the share of such swaps that part them as far as they are.
+    `counts` has the axes subject, method and right/wrong/missed. If two methods are alike, a subject's counts could
+    as well be the other's, so p is the share of such swaps that give at least the observed difference.
     """
-    table = np.asarray(counts, float) @ [[2, 2], [0, 1], [0, 1]]  # F1's numerator and denominator
-    subjects, rng = len(table), np.random.default_rng(seed)
-    is_exact = subjects <= np.log2(SWAPS)
-    blocks = (
-        [np.arange(2**subjects)[:, None] >> np.arange(subjects) & 1]
-        if is_exact
-        else (rng.integers(2, size=(256, subjects)) for _ in range(SWAPS // 256))
-    )
-    moved = np.concatenate([np.tensordot(swapped, table, 1) for swapped in blocks])
-    moved = moved if is_exact else np.concatenate([0 * moved[:1], moved])  # the result as it is counts too
-    total, p_values = table.sum(axis=0), []
-    for a, b in combinations(range(table.shape[1]), 2):
-        first, second = total[a] - moved[:, a] + moved[:, b], total[b] - moved[:, b] + moved[:, a]
-        apart = np.abs(first[:, 0] / first[:, 1] - second[:, 0] / second[:, 1])
-        p_values.append(np.mean(apart >= apart[0] - 1e-12))
-    return np.array(p_values)
+    terms = np.asarray(counts, float) @ [[2, 2], [0, 1], [0, 1]]  # F1's numerator and denominator
+    first, second = np.triu_indices(terms.shape[1], 1)
+    if len(terms) < 2:  # SciPy takes two subjects or more
+        return np.ones(first.size)
+
+    def differences(signs: Floats, axis: int) -> Floats:
+        """Swap the subjects whose sign is negative. All pairs are tested at once, which is much faster."""
+        kept, swapped = np.tensordot(signs > 0, terms, (axis, 0)), np.tensordot(signs < 0, terms, (axis, 0))
+        a, b = np.moveaxis(kept[..., first, :] + swapped[..., second, :], -1, 0)
+        c, d = np.moveaxis(kept[..., second, :] + swapped[..., first, :], -1, 0)
+        return np.abs(a * d - c * b) / (b * d)  # a/b - c/d with one rounding, so that ties are exact
+
+    options = {"n_resamples": _PERMUTATIONS, "batch": 1024, "alternative": "greater", "random_state": 0}
+    return stats.permutation_test(
+        [np.ones(len(terms))], differences, permutation_type="samples", **options
+    ).pvalue
 
 
 def holm(p_values: Floats) -> Floats:

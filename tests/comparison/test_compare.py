@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -293,6 +294,14 @@ def test_the_paired_test_agrees_with_scipy(subjects):
         [reference.pvalue], abs=0.02 * (subjects > 14) + 1e-9
     )
     assert statistics.permutation_test(counts[:, [0, 0]]).tolist() == [1]
+
+
+def test_every_pair_is_tested_as_it_would_be_alone():
+    counts = np.random.default_rng(0).integers(1, 20, (6, 4, 3))
+    alone = [statistics.permutation_test(counts[:, pair]).item() for pair in combinations(range(4), 2)]
+    assert statistics.permutation_test(counts).tolist() == alone
+    assert statistics.permutation_test(counts[:1]).tolist() == [1] * 6
+    assert statistics.permutation_test(counts[:, :1]).size == 0
 
 
 @given(st.lists(st.integers(0, 4), min_size=2, max_size=12).filter(lambda units: len(set(units)) > 1))
