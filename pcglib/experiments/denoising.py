@@ -25,17 +25,20 @@ class Denoised:
     """
 
     def __init__(self, function: Callable[[Recording], Any], heard: Recording, clean: Recording) -> None:
-        self.func, self.heard, self.clean = function, heard, clean
+        self._function, self.heard, self.clean = function, heard, clean
+        self.func = getattr(function, "func", function)  # the library's denoisers are partials
         self._result: tuple[Recording, float] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Denoised, (self.func, self.heard, self.clean)
+        return Denoised, (self._function, self.heard, self.clean)
 
     def __call__(self) -> tuple[Recording, float]:
         """Return the output in step with the labels and in the input's polarity, and the seconds by which it was late."""
         if self._result is None:
             with uncached():
-                self._result = _aligned(_checked(self.func(self.heard), self.heard), self.heard, self.clean)
+                self._result = _aligned(
+                    _checked(self._function(self.heard), self.heard), self.heard, self.clean
+                )
         return self._result
 
 

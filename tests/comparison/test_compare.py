@@ -242,6 +242,13 @@ def test_a_sweep_of_noise_puts_each_score_under_its_own_labels(folder):
     assert one[leaderboard.COUNTS].equals(leaderboard.score(mixed, methods)[leaderboard.COUNTS])
 
 
+def test_scores_after_the_library_s_denoiser_come_from_the_cache(folder):
+    cases = user_folder.cases(folder)[:1]
+    options = {"denoisers": "ssa", "noise": "white", "snrs": 0, "draws": 5}
+    first, second = (pcglib.compare(cases, "ari2008", **options).counts for _ in range(2))
+    assert first.times_real_time.notna().all() and first.equals(second)
+
+
 def test_a_method_that_never_names_an_s2_is_told_the_codes(folder):
     with pytest.warns(PcgWarning, match="mine named no sound S2"):
         pcglib.compare(
