@@ -20,7 +20,7 @@ _PADDING = re.compile(r"(?<!\d)0+(?=\d)|(?<!\d)[ _.-]+|[ _.-]+(?!\d)|\.0$")  # a
 def read(path: Path, names: list[str]) -> tuple[dict[str, tuple[str, str]], list[str]]:
     """Return the subject and the group by recording, and the files that are listed but are not among `names`.
 
-    A row names its file by path, name or stem. A column that is absent or wholly empty gives empty text.
+    A row names its file by path, name or stem. A column that is absent gives empty text.
     """
     owners: dict[str, set[str]] = {}
     for name in map(PurePosixPath, names):
@@ -28,8 +28,6 @@ def read(path: Path, names: list[str]) -> tuple[dict[str, tuple[str, str]], list
             owners.setdefault(_folded(str(key)), set()).add(str(name))
     rows = _rows(path)
     filled = {column for row in rows.values() for column, cell in row.items() if cell}
-    if "subject" not in filled:
-        warn(path, "names no subject, so each file counts as a subject of its own")
     facts: dict[str, tuple[str, str]] = {}
     subjects: dict[str, str] = {}  # the first spelling of each
     groups: dict[str, str] = {}
@@ -87,6 +85,8 @@ def _rows(path: Path) -> dict[int, dict[str, str]]:
             raise PcgError(f"{path} has more cells than columns on line {line}; quote a name with a comma")
         by_place: dict[int | None, str] = dict(enumerate(cells))
         found[line] = {column: by_place.get(at, "") for column, at in places.items()}
+    if found and places["subject"] is not None and not any(row["subject"] for row in found.values()):
+        raise PcgError(f"{path} has no subject in any row; write one in every row")
     return found
 
 

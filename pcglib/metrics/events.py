@@ -59,7 +59,9 @@ def tally(
 
 
 def is_copy(predicted: Segmentation, reference: Segmentation) -> bool:
-    """Return whether labels are a method's own output: the same sounds, with every edge within a millisecond.
+    """Return whether labels are a method's own output: the same sounds, with every edge within 5 ms.
+
+    That allows for a spreadsheet that saved the times with two decimals.
 
     Parameters
     ----------
@@ -70,9 +72,11 @@ def is_copy(predicted: Segmentation, reference: Segmentation) -> bool:
     --------
     >>> is_copy(Segmentation([(0.1, 0.2, S1)]), Segmentation([(0.1, 0.21, S1)]))
     False
+    >>> is_copy(Segmentation([(0.104, 0.196, S1)]), Segmentation([(0.1, 0.2, S1)]))
+    True
     """
     found, truth = predicted.sounds, reference.sounds
-    return 0 < len(truth) == len(found) and np.allclose(found, truth, rtol=0, atol=1e-3)
+    return 0 < len(truth) == len(found) and np.allclose(found, truth, rtol=0, atol=0.00501)
 
 
 def outcomes_of(predicted: Segmentation, reference: Segmentation) -> Floats:

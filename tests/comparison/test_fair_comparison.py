@@ -220,9 +220,3 @@ def test_a_list_of_subjects_under_another_ending_is_read_or_refused(mine):
     listed.rename(mine / "Subjects.txt")
     with pytest.raises(PcgError, match=r"Subjects\.txt is not read; save it as .*subjects\.csv"):
         user_folder.entries(mine)
-
-
-def test_an_empty_column_of_subjects_is_reported(mine):
-    (mine / "subjects.csv").write_text("file,subject,group\na,,ill\nb,,ill\nc,,well\nd,,well\n")
-    with pytest.warns(PcgWarning, match="names no subject"):
-        user_folder.entries(mine)
