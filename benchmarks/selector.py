@@ -9,10 +9,11 @@ from tests import driver
 
 CELL = """
 from pcglib import datasets
+from pcglib.papers.jusak2021.original import lihsd
 from pcglib.selector.widget import select_modes
 from pcglib.selector.workbench import Workbench
 corpus = datasets.Corpus({folder!r})
-select_modes(Workbench.open("jusak2021", corpus.find("challenge-2016/a0288"), 0, 5), corpus)
+select_modes(Workbench.open("jusak2021", lihsd, corpus.find("challenge-2016/a0288"), 0, 5), corpus)
 """
 CLICK = """role => new Promise(done => {
     const started = performance.now();

@@ -63,9 +63,8 @@ def prepare(recording: Recording, *, fs: float = 8000.0, duration: float | None 
     elif recording.duration >= 2 + duration:
         window = recording.excerpt(1, 1)
         start = 1 + uniform_filter1d(window.samples**2, round(0.1 * window.fs)).argmin() / window.fs
-    return dsp.normalise(
-        dsp.resample(recording.excerpt(0, start + duration + 1), fs).excerpt(start, duration)
-    )
+    resampled = dsp.resample(recording.excerpt(0, start + duration + 1), fs)
+    return dsp.normalise(resampled.excerpt(start, duration))
 
 
 def decompose(
@@ -224,7 +223,7 @@ def segment(recording: Recording, **options: Any) -> Segmentation:
         return Segmentation.empty("the recording does not oscillate")
     k_mur = separate(signal, modes).k_mur
     roles = [jusak2021.HEART if k >= k_mur else jusak2021.DISCARD for k in range(len(modes) - 1)]
-    return jusak2021.analyse(signal, modes, roles).segmentation
+    return jusak2021.analyse(jusak2021.Choice(signal, modes, roles)).segmentation
 
 
 def find_beat(recording: Recording) -> tuple[float, float]:

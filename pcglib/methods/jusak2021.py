@@ -5,7 +5,7 @@ See `notebooks/5_jusak2021.ipynb`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -59,8 +59,8 @@ class Analysis:
 
     `parts` has a recording for each role. `envelopes` and `levels` have an array for heart and murmur.
     `murmurs` has a row for each systole and diastole: its `phase`, the murmur's `start` and `end`, `raw`
-    (T̃mur), `duration` (Tmur) and `share` of the phase. `collect` adds the `spans` above each threshold, and the
-    `choice`, by which the selector and the search know that they may give the method another.
+    (T̃mur), `duration` (Tmur) and `share` of the phase. `spans` has the stretches above each threshold. By the
+    `choice`, the selector and the search know that they may give the method another.
     """
 
     parts: dict[str, Recording]
@@ -68,8 +68,8 @@ class Analysis:
     levels: dict[str, Floats]
     segmentation: Segmentation
     murmurs: pd.DataFrame
-    spans: dict[str, Floats] = field(default_factory=dict)
-    choice: Choice | None = None
+    spans: dict[str, Floats]
+    choice: Choice
 
     @property
     def murmur_phases(self) -> list[str]:
@@ -78,20 +78,10 @@ class Analysis:
 
     def measurements(self) -> dict[str, float]:
         """Return the averages of Tables I-III (eqs. 15, 17, 18). One that cannot be measured is NaN."""
-        values = self.segmentation.timings(gaps=True)
-        measured = {
-            "S1 sounds": float(len(self.segmentation.of(S1))),
-            "T1 (ms)": 1000 * values["s1"],
-            "T2 (ms)": 1000 * values["s2"],
-            "T11 (s)": values["cycle"],
-            "T12 (s)": values["s1_to_s2"],
-        }
+        measured = {"S1 sounds": float(len(self.segmentation.of(S1)))} | mean_times(self.segmentation)
         for phase in ("systole", "diastole"):
-            means = (
-                self.murmurs.loc[self.murmurs.phase == phase, ["raw", "duration", "share"]]
-                .astype(float)
-                .mean()
-            )
+            rows = self.murmurs[self.murmurs.phase == phase]
+            means = rows[["raw", "duration", "share"]].astype(float).mean()
             measured[f"raw Tmur, {phase} (s)"] = means.raw
             measured[f"Tmur, {phase} (s)"] = means.duration
             measured[f"share of {phase} (%)"] = 100 * means.share
@@ -170,7 +160,8 @@ def assign(
     imfs = modes.values[:-1]
     if len(imfs) == 0:
         return []
-    distances, number = dsp.pearson_distance(signal.samples, imfs), np.arange(len(imfs))
+    distances = dsp.pearson_distance(signal.samples, imfs)
+    number = np.arange(len(imfs))
     heart = number < max(int(distances.argmin()), 1) if rule == "closest" else distances <= threshold
     if rule == "none":
         murmur = np.zeros_like(heart)
@@ -298,9 +289,8 @@ def name_sounds(spans: Floats, duration: float, *, alternate: bool = False) -> S
     True
     """
     if len(spans) < 3:
-        return Segmentation.empty(
-            f"{len(spans)} stretches cross the threshold, and it takes three to name them"
-        )
+        reason = f"{len(spans)} stretches cross the threshold, and it takes three to name them"
+        return Segmentation.empty(reason)
     gaps = np.diff(spans.mean(axis=1))
     if alternate:
         is_s1 = np.arange(len(spans)) % 2 == int(gaps[::2].mean() >= gaps[1::2].mean())
@@ -345,18 +335,26 @@ def murmur_rows(spans: Floats, segmentation: Segmentation, furthest: bool = Fals
         if state in (SYSTOLE, DIASTOLE):
             inside = np.minimum(spans[:, 1], end) - np.maximum(spans[:, 0], start)
             # A stretch that only leads into the next sound is that sound's, or it would span every phase.
-            own = inside > LEAST_SHARE * (end - start) * (spans[:, 1] > end)
+            own = inside > np.where(spans[:, 1] > end, LEAST_SHARE * (end - start), 0)
             if not furthest:
                 on_sound = (spans[:, 0] < sound_end) & (spans[:, 1] > sound_start)
                 own = on_sound if on_sound.any() else own & (inside == inside[own].max(initial=0))
             taken = spans[own]
-            first, last = (
-                (max(taken[0, 0], sound_start), min(taken[-1, 1], end)) if len(taken) else (start, start)
-            )
-            duration = max(last - first - (sound_end - sound_start) * (first < sound_end), 0)
+            first = last = start
+            if len(taken):
+                first, last = max(taken[0, 0], sound_start), min(taken[-1, 1], end)
+            overlapped = sound_end - sound_start if first < sound_end else 0
+            duration = max(last - first - overlapped, 0)
             phase = "systole" if state == SYSTOLE else "diastole"
             rows.append((phase, first, last, last - first, duration, min(duration / (end - start), 1)))
     return rows
+
+
+def mean_times(sounds: Segmentation) -> dict[str, float]:
+    """Return the mean lengths of S1 and S2, of the cycle, and from S1 to S2, under the paper's names."""
+    timings = sounds.timings(gaps=True)
+    lengths = {"T1 (ms)": 1000 * timings["s1"], "T2 (ms)": 1000 * timings["s2"]}
+    return lengths | {"T11 (s)": timings["cycle"], "T12 (s)": timings["s1_to_s2"]}
 
 
 def mean_shares(rows: Sequence[Sequence[Any]]) -> dict[str, float]:
@@ -402,51 +400,38 @@ def collect(
     return Analysis(parts, envelopes, levels, sounds, murmurs, spans, choice)
 
 
-def analyse(
-    signal: Recording,
-    modes: xr.DataArray,
-    roles: Sequence[str],
-    *,
-    a: float = A,
-    b: float = B,
-    join: float = JOIN,
-    shortest: float = 0.0,
-    apart: float = 0.0,
-    alternate: bool = False,
-    furthest: bool = False,
-) -> Analysis:
-    """Run every step after the decomposition, quickly enough to follow a slider.
+def analyse(choice: Choice, *, join: float = JOIN, shortest: float = 0.0, furthest: bool = False) -> Analysis:
+    """Run every step after the choice of modes. Jusak 2016, which finds no sounds itself, uses this too.
 
     Parameters
     ----------
-    signal, modes, roles
-        As for `separate`.
-    a, b
-        How far down from its peak the threshold lies, from 0 to 1, for the heart sounds and for the murmur.
-    join, shortest, apart, alternate, furthest
-        The first two go to `crossings`, and the others to `spline_envelope`, `name_sounds` and
-        `locate_murmur`.
+    choice
+        The signal, its modes with their roles, and the two thresholds.
+    join, shortest, furthest
+        The first two go to `crossings`, and the last to `locate_murmur`.
 
     Examples
     --------
     >>> from pcglib import simulate
     >>> heart = preprocess(simulate.heart(5, fs=2000, heart_rate=60).recording)
-    >>> analyse(heart, xr.DataArray([heart.samples, 0 * heart.samples]), [HEART]).measurements()["S1 sounds"]
+    >>> modes = xr.DataArray([heart.samples, 0 * heart.samples])
+    >>> analyse(Choice(heart, modes, [HEART])).measurements()["S1 sounds"]
     5.0
     """
-    parts = separate(signal, modes, roles)
-    envelopes = {role: spline_envelope(parts[role], apart=apart) for role in (HEART, MURMUR)}
-    levels = {role: level(envelopes[role], signal.fs, depth) for role, depth in ((HEART, a), (MURMUR, b))}
-    sounds, murmur = (
-        crossings(envelopes[role], levels[role], signal.fs, join, shortest=shortest)
-        for role in (HEART, MURMUR)
-    )
-    found = (
-        name_sounds(sounds, signal.duration, alternate=alternate)
-        if HEART in roles
-        else Segmentation.empty("no mode is a heart sound")
-    )
-    return Analysis(parts, envelopes, levels, found, locate_murmur(murmur, found, furthest=furthest))
+
+    def stretches(part: Recording, depth: float) -> Stretches:
+        envelope = spline_envelope(part)
+        threshold = level(envelope, part.fs, depth)
+        spans = crossings(envelope, threshold, part.fs, join, shortest=shortest)
+        return Stretches(envelope, threshold, spans)
+
+    parts = separate(choice.signal, choice.modes, choice.roles)
+    heart, murmur = stretches(parts[HEART], choice.a), stretches(parts[MURMUR], choice.b)
+    sounds = Segmentation.empty("no mode is a heart sound")
+    if HEART in choice.roles:
+        sounds = name_sounds(heart.spans, choice.signal.duration)
+    murmurs = locate_murmur(murmur.spans, sounds, furthest=furthest)
+    return collect(choice, parts, heart, murmur, sounds, murmurs)
 
 
 def run(recording: Recording, *, rule: str = "none", a: float = A, b: float = B, **options: Any) -> Analysis:
@@ -457,7 +442,7 @@ def run(recording: Recording, *, rule: str = "none", a: float = A, b: float = B,
     recording, rule
         The sound, and how `assign` sorts its modes. Under "none" no murmur is looked for.
     a, b, options
-        The thresholds of `analyse`, and any arguments of `pcglib.ceemdan`.
+        How far down from their peaks the two thresholds lie, and any arguments of `pcglib.ceemdan`.
 
     Examples
     --------
@@ -467,7 +452,7 @@ def run(recording: Recording, *, rule: str = "none", a: float = A, b: float = B,
     """
     signal = preprocess(recording)
     modes = decompose(signal, **options)
-    return analyse(signal, modes, assign(signal, modes, rule=rule), a=a, b=b)
+    return analyse(Choice(signal, modes, assign(signal, modes, rule=rule), a, b))
 
 
 def segment(recording: Recording, **options: Any) -> Segmentation:

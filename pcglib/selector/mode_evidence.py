@@ -1,11 +1,12 @@
 """What each mode holds, measured against the beats that the default segmenter finds. Neither paper has this.
 
-It borrows the default segmenter's beats, and so knows where S1 and S2 are before LiHSD looks for them.
+`gather` takes the measurements, `suggest` makes a choice from them, and `cautions` checks a choice against them.
+All this borrows the default segmenter's beats, and so knows where S1 and S2 are before LiHSD looks for them.
 Its limits were chosen on the train split and the simulator.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,14 +14,14 @@ import pandas as pd
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pcglib import dsp
-from pcglib.methods import jusak2021 as method
-from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR
+from pcglib import dsp, types
+from pcglib.methods import jusak2021
+from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR, ROLES, Analysis, Choice
 from pcglib.methods.registry import segment
 from pcglib.metrics import events
-from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgError, PcgWarning, Recording, Segmentation
+from pcglib.types import Floats, PcgError, PcgWarning, Recording, Segmentation
 
-STATES = {"S1": S1, "systole": SYSTOLE, "S2": S2, "diastole": DIASTOLE}
+STATES = {"S1": types.S1, "systole": types.SYSTOLE, "S2": types.S2, "diastole": types.DIASTOLE}
 PAUSES = ("systole", "diastole")
 SLOWEST = 20.0  # Hz: the lower limit of hearing
 LEAST_KEPT = 0.25  # of a sound's power: the heart's modes have lost it with less
@@ -36,6 +37,7 @@ _ONE_SIDED = 10.0  # dB between the two pauses: noise fills both alike, and a mu
 _ONE_SIDED_ALONE = 5.0  # dB: enough in a mode where that pause is louder than the sounds too
 _DROWNED = 12.0  # dB: sounds that stand less far above a murmur leave the mode to it
 _STANDING_OUT = 6.0  # dB of the sounds above the quieter pause
+_LOUDER = 3.0  # dB between the pauses, under which the murmur's part has no phase
 _DEPTHS = np.arange(30, 98, 2) / 100
 
 
@@ -62,23 +64,22 @@ class Evidence:
         return self.mean_beats.size > 0
 
     @property
-    def lack(self) -> str:
+    def why_no_beats(self) -> str:
         """Why there are no beats, when there are none."""
         return self.beats.reason or "it finds no whole beat in this excerpt"
 
     @property
-    def telling(self) -> int:
+    def relevant_modes(self) -> int:
         """How many modes come before the last ones, which are too slow to hear and hold under 1 % each."""
         counts = (self.table.hertz >= SLOWEST) | (self.table.share >= 0.01)
         return int(self.table.index[counts].max())
 
 
-def beats_in(whole: Recording, start: float, duration: float) -> Segmentation:
+def _beats_in(whole: Recording, start: float, duration: float) -> Segmentation:
     """Return the default segmenter's labels of an excerpt, with its doubts."""
     lead = min(start, _CONTEXT)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PcgWarning)  # each is among the doubts too
+        with warnings.catch_warnings(action="ignore", category=PcgWarning):  # each is among the doubts too
             found = segment(whole.excerpt(start - lead, lead + duration + _CONTEXT))
     except PcgError as error:  # modes can still be sorted by ear
         return Segmentation.empty(str(error))
@@ -87,20 +88,15 @@ def beats_in(whole: Recording, start: float, duration: float) -> Segmentation:
     return replace(found, intervals=rows[rows[:, 1] > rows[:, 0]], confidence=None)
 
 
-def gather(signal: Recording, modes: xr.DataArray, beats: Segmentation) -> Evidence:
-    """Measure every mode but the residue."""
+def gather(signal: Recording, modes: xr.DataArray, whole: Recording, start: float) -> Evidence:
+    """Measure every mode but the residue. The signal was prepared from `whole`, from `start` seconds on."""
     imfs = modes.values[:-1]
     parts = [signal.with_samples(row) for row in imfs]
+    beats = _beats_in(whole, start, signal.duration)
     energies = (imfs**2).sum(axis=1)
-    table = pd.DataFrame(
-        {
-            "share": energies / (energies.sum() or 1.0),
-            "hertz": dsp.mean_frequency(imfs, signal.fs),
-        }
-        | dict(zip(("hum", "hum_share"), zip(*map(hum, parts))))
-        | powers(imfs, signal.fs, beats),
-        index=pd.RangeIndex(1, len(imfs) + 1, name="mode"),
-    )
+    table = pd.DataFrame(map(hum, parts), pd.RangeIndex(1, len(imfs) + 1, name="mode"), ["hum", "hum_share"])
+    table = table.assign(share=energies / (energies.sum() or 1.0), hertz=dsp.mean_frequency(imfs, signal.fs))
+    table = table.assign(**powers(imfs, signal.fs, beats))
     frequencies = np.geomspace(SLOWEST / 2, signal.fs / 2, _POINTS)
     spectra = np.array([np.interp(frequencies, *dsp.spectrum(part, 4)) for part in parts])
     if table[list(STATES)].isna().any(axis=None):
@@ -163,36 +159,29 @@ def _mean_beats(parts: list[Recording], beats: Segmentation) -> tuple[Floats, Fl
     return np.array(means), np.cumsum([0, *counts]) / counts.sum()
 
 
-@dataclass(frozen=True)
-class Suggestion:
-    """A role and a reason for each mode, and the two thresholds."""
+def suggest(
+    evidence: Evidence, choice: Choice, measure: Callable[[Choice], Analysis]
+) -> tuple[Choice, list[str]]:
+    """Sort the modes of a choice anew, and set each threshold where LiHSD agrees best with the segmenter's beats.
 
-    roles: list[str]
-    reasons: list[str]
-    a: float
-    b: float
-
-
-def suggest(evidence: Evidence, measure: Callable[[list[str], float, float], method.Analysis]) -> Suggestion:
-    """Sort the modes, and set each threshold where LiHSD agrees best with the segmenter's beats.
-
-    `measure` is LiHSD on these modes, as a function of their roles and the two thresholds.
+    `measure` is LiHSD as a function of the choice. The reason for each mode's role is returned too.
     """
     roles, reasons = sort_modes(evidence)
-    found = (measure(roles, a, method.B).segmentation for a in _DEPTHS)
+    choice = choice._replace(roles=roles, b=jusak2021.B)
+    found = (measure(choice._replace(a=a)).segmentation for a in _DEPTHS)
     tallies = np.array([events.tally(each, evidence.beats) for each in found])
-    a = _middle_of_best(tallies[:, 0] - tallies[:, 1])
-    if MURMUR not in roles:
-        return Suggestion(roles, reasons, a, method.B)
-    phase = evidence.table.loc[np.equal(roles, MURMUR), list(PAUSES)].sum().idxmax()
-    margins = np.array([_margin(measure(roles, a, b), phase) for b in _DEPTHS])
-    return Suggestion(roles, reasons, a, _middle_of_best(margins))
+    choice = choice._replace(a=_middle_of_best(tallies[:, 0] - tallies[:, 1]))
+    if MURMUR in roles:
+        phase = evidence.table.loc[np.equal(roles, MURMUR), list(PAUSES)].sum().idxmax()
+        margins = np.array([_margin(measure(choice._replace(b=b)), phase) for b in _DEPTHS])
+        choice = choice._replace(b=_middle_of_best(margins))
+    return choice, reasons
 
 
 def sort_modes(evidence: Evidence) -> tuple[list[str], list[str]]:
     """Return each mode's role, and the reason for it."""
     if not evidence.has_beats:
-        raise PcgError(f"Suggest needs the default segmenter's beats, but {evidence.lack}")
+        raise PcgError(f"Suggest needs the default segmenter's beats, but {evidence.why_no_beats}")
     table = evidence.table
     judged = {k: judge(row) for k, row in table.iterrows()}
     sounds = table.S1 + table.S2
@@ -215,31 +204,109 @@ def judge(mode: pd.Series) -> tuple[str, str]:
     quieter, louder = sorted(PAUSES, key=mode.__getitem__)
     sounds, contrast = (mode.S1 + mode.S2) / 2, decibels(mode[louder], mode[quieter])
     above = decibels(sounds, mode[louder])
-    lopsided = f"{louder} is {contrast:.0f} dB louder than {quieter}"
+    louder_pause = f"{louder} is {contrast:.0f} dB louder than {quieter}"
     if (contrast >= _ONE_SIDED and above < _DROWNED) or (contrast >= _ONE_SIDED_ALONE and above < 0):
         rest = f"only {above:.0f} dB above it" if above >= 1 else "no louder"
-        return MURMUR, f"{lopsided}, and S1 and S2 are {rest}"
+        return MURMUR, f"{louder_pause}, and S1 and S2 are {rest}"
     if contrast >= _ONE_SIDED:
-        return HEART, f"{lopsided}, but S1 and S2 stand {above:.0f} dB above even that"
-    if (clear := decibels(sounds, mode[quieter])) >= _STANDING_OUT:
-        return (
-            HEART,
-            f"S1 and S2 stand {clear:.0f} dB above {quieter}, and the pauses differ by only {contrast:.0f} dB",
-        )
-    return (
-        DISCARD,
-        f"neither the sounds nor a pause stands more than {max(clear, contrast, 1):.0f} dB above {quieter}: mostly noise",
-    )
+        return HEART, f"{louder_pause}, but S1 and S2 stand {above:.0f} dB above even that"
+    clear = decibels(sounds, mode[quieter])
+    if clear >= _STANDING_OUT:
+        alike = f"the pauses differ by only {contrast:.0f} dB"
+        return HEART, f"S1 and S2 stand {clear:.0f} dB above {quieter}, and {alike}"
+    most = f"{max(clear, contrast, 1):.0f} dB above {quieter}"
+    return DISCARD, f"neither the sounds nor a pause stands more than {most}: mostly noise"
 
 
-def _margin(analysis: method.Analysis, phase: str) -> float:
+def _margin(analysis: Analysis, phase: str) -> float:
     """Return how safely the murmur is reported in `phase` and in no other, as a share of a phase."""
-    shares = method.mean_shares(analysis.murmurs.values.tolist())
+    shares = jusak2021.mean_shares(analysis.murmurs.values.tolist())
     own = shares.pop(phase)
-    return min(own - method.LEAST_SHARE, method.LEAST_SHARE - max(shares.values()))
+    return min(own - jusak2021.LEAST_SHARE, jusak2021.LEAST_SHARE - max(shares.values()))
 
 
 def _middle_of_best(scores: Floats) -> float:
     """Return the middle one of the best thresholds, which a small change does not spoil."""
     best = np.flatnonzero(scores == scores.max())
     return float(_DEPTHS[best[best.size // 2]])
+
+
+def cautions(evidence: Evidence, roles: Sequence[str], analysis: Analysis) -> list[str]:
+    """Return a sentence for each thing that looks wrong with a choice."""
+    humming = evidence.table.hum[np.equal(roles, MURMUR) & (evidence.table.hum > 0)]
+    found = [f"Mode {k} is called murmur, but holds hum at {hertz} Hz." for k, hertz in humming.items()]
+    if not evidence.has_beats:
+        return found
+    rows = np.array([analysis.parts[role].samples for role in ROLES])
+    power = powers(rows, analysis.parts[HEART].fs, evidence.beats)
+    kept = {state: each[ROLES.index(HEART)] / (each.sum() or 1.0) for state, each in power.items()}
+    found += _lost_sounds(evidence.beats, analysis, kept)
+    found += _other_sounds(evidence.beats, analysis.segmentation)
+    if MURMUR in roles:
+        in_pauses = {pause: power[pause][ROLES.index(MURMUR)] for pause in PAUSES}
+        found += _on_the_murmur(in_pauses, analysis, kept)
+    return found + list(_left_behind(evidence, roles))
+
+
+def _lost_sounds(beats: Segmentation, analysis: Analysis, kept: dict[str, float]) -> Iterator[str]:
+    """Warn of an S1 or S2 that is lost. `kept` is the share of each state's power that lies in the heart's modes."""
+    above, fs = analysis.envelopes[HEART] > analysis.levels[HEART], analysis.parts[HEART].fs
+    for name in ("S1", "S2"):
+        spans = np.round(whole_spans(beats, STATES[name]) * fs).astype(int)
+        missed = sum(not above[first:stop].any() for first, stop in spans)
+        if kept[name] < LEAST_KEPT:
+            yield f"{name} is lost: the heart's modes keep {kept[name]:.0%} of its power."
+        elif missed:
+            yield f"{name} is lost in {missed} of {len(spans)} beats: it stays under the heart threshold."
+
+
+def _other_sounds(beats: Segmentation, ours: Segmentation) -> Iterator[str]:
+    """Warn of sounds that LiHSD finds where the default segmenter has none, or another."""
+    theirs = beats.sounds
+    stray = long = swapped = 0
+    for start, end, state in ours.sounds:
+        centre = (start + end) / 2
+        met: Floats = theirs[(theirs[:, 0] < end) & (theirs[:, 1] > start)]
+        if not len(met):
+            stray += int(beats.at([centre])[0] != types.UNLABELLED)
+        elif len(met) > 1 or abs(met[0, :2].mean() - centre) > events.TOLERANCE:
+            long += 1
+        else:
+            swapped += int(met[0, 2] != state)
+    for count, fault in (
+        (stray, "in a pause, where the segmenter hears neither S1 nor S2"),
+        (long, "running on into a pause or the next sound"),
+        (swapped, "named against the segmenter: S1 for its S2, or S2 for its S1"),
+    ):
+        if count:
+            yield f"{count} of the {len(ours.sounds)} sounds found {'is' if count == 1 else 'are'} {fault}."
+
+
+def _on_the_murmur(power: dict[str, float], analysis: Analysis, kept: dict[str, float]) -> Iterator[str]:
+    """Warn if the murmur's part, which has `power` in each pause, is noise, is misplaced, or is incomplete."""
+    quieter, louder = sorted(PAUSES, key=power.__getitem__)
+    contrast = decibels(power[louder], power[quieter])
+    if contrast < _LOUDER:
+        yield "The murmur's part is about as loud in systole as in diastole, as noise would be."
+        return
+    if len(analysis.segmentation.sounds) and analysis.murmur_phases != [louder]:
+        reported = " and ".join(analysis.murmur_phases) or "neither phase"
+        yield (
+            f"By the segmenter's beats the murmur's part is {contrast:.0f} dB louder in {louder}, but LiHSD "
+            f"reads {reported}. Move the murmur threshold. LiHSD measures on from the sound that opens a "
+            "phase, so it can miss a murmur that starts late."
+        )
+    if kept[louder] > 0.5:
+        yield f"The heart's modes still hold {kept[louder]:.0%} of the power in {louder}."
+
+
+def _left_behind(evidence: Evidence, roles: Sequence[str]) -> Iterator[str]:
+    """Warn if the modes that look like a murmur have most of it outside the murmur's part."""
+    table = evidence.table.assign(role=list(roles))
+    murmurs = table[[judge(mode)[0] == MURMUR for _, mode in table.iterrows()]]
+    phase = murmurs[list(PAUSES)].sum().idxmax()
+    left = murmurs[murmurs.role != MURMUR]
+    if left[phase].sum() > murmurs[phase].sum() / 2:
+        loudest = left[phase].idxmax()
+        fate = "is left in the heart" if roles[loudest - 1] == HEART else "is discarded"
+        yield f"A murmur {fate}, it seems: in mode {loudest}, {judge(table.loc[loudest])[1]}."

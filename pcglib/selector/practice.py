@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ import xarray as xr
 from pcglib import simulate
 from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR, ROLES
 from pcglib.selector.mode_evidence import decibels
+from pcglib.simulate import TIMINGS
 from pcglib.types import Floats, Recording
 
 DURATION = 2.6  # s
@@ -19,36 +21,24 @@ _RATE = 4000.0
 _TRACE = 0.03  # of a mode's energy: with less of a true part, it holds none
 
 
-@dataclass(frozen=True)
-class _Level:
+class _Level(NamedTuple):
     description: str
     loudness: float
     band: tuple[float, float]
     snr: float
     hum: float  # amplitude, where S1 has about 0.5
-    timings: tuple[str, ...]
+    timings: Sequence[str]
 
 
+_SYSTOLIC = ("holosystolic", "mid-systolic")
 LEVELS = {
-    "easy": _Level(
-        "a loud, high murmur in a quiet room", 1.0, (220, 400), 35, 0, ("holosystolic", "mid-systolic")
-    ),
-    "medium": _Level(
-        "a softer murmur, and hum",
-        0.55,
-        (180, 400),
-        25,
-        0.04,
-        ("holosystolic", "mid-systolic", "early-diastolic"),
-    ),
-    "hard": _Level(
-        "a soft murmur near the sounds' pitch, in noise", 0.35, (110, 300), 15, 0, tuple(simulate.TIMINGS)
-    ),
+    "easy": _Level("a loud, high murmur in a quiet room", 1.0, (220, 400), 35, 0, _SYSTOLIC),
+    "medium": _Level("a softer murmur, and hum", 0.55, (180, 400), 25, 0.04, (*_SYSTOLIC, "early-diastolic")),
+    "hard": _Level("a soft murmur near the sounds' pitch, in noise", 0.35, (110, 300), 15, 0, [*TIMINGS]),
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Exercise:
+class Exercise(NamedTuple):
     """A practice heart: what is heard, how hard it is, its murmur's timing, and the parts that add up to it."""
 
     recording: Recording
@@ -57,16 +47,12 @@ class Exercise:
     parts: tuple[Recording, Recording, Recording]  # in the order of ROLES
 
 
-def name_of(level: str, number: int) -> str:
-    """Return the name under which `exercise` finds a heart."""
-    return f"practice/{level}/{number}"
-
-
 def exercise(name: str) -> Exercise | None:
     """Return the heart of a name such as ``"practice/easy/1"``, the same each time; None for any other name."""
     if not (match := re.fullmatch(rf"practice/({'|'.join(LEVELS)})/(\d{{1,9}})", name)):
         return None
-    level, rng = LEVELS[match[1]], np.random.default_rng([list(LEVELS).index(match[1]), int(match[2])])
+    level = LEVELS[match[1]]
+    rng = np.random.default_rng([list(LEVELS).index(match[1]), int(match[2])])
     timing = str(rng.choice(level.timings))
     made = simulate.heart(
         DURATION,
@@ -96,7 +82,8 @@ class Marker:
         modes: xr.DataArray,
         prepare: Callable[[Recording], Recording],
     ) -> None:
-        self.timing, self._imfs = task.timing, modes.values[:-1]
+        self.timing = task.timing
+        self._imfs = modes.values[:-1]
         # Preparing is linear but for its scale, so a fit gives each part back its size. A part may be silent.
         prepared = np.array([prepare(part).samples for part in task.parts])
         prepared *= np.linalg.lstsq(prepared.T, signal.samples, rcond=None)[0][:, None]
@@ -121,19 +108,18 @@ class Marker:
 
     def costs(self, mode: int) -> dict[str, float]:
         """Return the decibels that `best` would lose by giving one mode each of the other roles."""
-        best = self.best
-        return {
-            role: max(self.gain(best) - self.gain([*best[:mode], role, *best[mode + 1 :]]), 0.0)
-            for role in ROLES
-            if role != best[mode]
-        }
+        costs = {}
+        for role in ROLES:
+            if role != self.best[mode]:
+                other = [*self.best[:mode], role, *self.best[mode + 1 :]]
+                costs[role] = max(self.gain(self.best) - self.gain(other), 0.0)
+        return costs
 
     def misplaced(self, roles: Sequence[str], role: str) -> float:
         """Return the energy of one part's error, as a share of the true part's."""
         true = self.truth[role].samples
-        return float(
-            ((self._imfs[np.equal(roles, role)].sum(axis=0) - true) ** 2).sum() / (true @ true or 1.0)
-        )
+        error = self._imfs[np.equal(roles, role)].sum(axis=0) - true
+        return float((error**2).sum() / (true @ true or 1.0))
 
     @cached_property
     def best(self) -> list[str]:

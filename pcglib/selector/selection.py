@@ -5,9 +5,8 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, fields
 from itertools import zip_longest
-from os import PathLike
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -80,12 +79,12 @@ class Selection:
     roles: list[str]
     a: float
     b: float
-    note: str = ""
-    intervals: dict[str, Any] = field(default_factory=_UNSTATED_INTERVALS.copy)
-    settings: dict[str, Any] = field(default_factory=dict)
-    edited: bool = False
+    note: str
+    intervals: dict[str, float]
+    settings: dict[str, float]
+    edited: bool
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | Path) -> None:
         """Write JSON, one field to a line."""
         if set(self.decomposition) != set(_SETTINGS):
             raise PcgError("only a choice among the modes of the EMD family could be replayed")
@@ -94,26 +93,30 @@ class Selection:
         write_text(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Selection":
+    def load(cls, path: str | Path) -> "Selection":
         """Read a saved selection, which may have been edited since."""
         try:
             content = json.loads(Path(path).read_bytes())
         except (OSError, ValueError) as error:
             raise PcgError(f"{path} cannot be read as a selection: {error}") from error
-        if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise PcgError(f"{path} is not a selection of modes")
-        if (version := content.pop("format_version", None)) != FORMAT_VERSION:
+        version = content.get("format_version")
+        if version != FORMAT_VERSION:
             raise PcgError(f"{path} has format version {version}, and this pcglib reads {FORMAT_VERSION}")
-        optional = {"note": "", "intervals": _UNSTATED_INTERVALS.copy(), "settings": {}, "edited": False}
-        content = {**optional, **content}
+        content = {
+            "note": "",
+            "intervals": dict(_UNSTATED_INTERVALS),
+            "settings": {},
+            "edited": False,
+        } | content
         for each in fields(cls):
             if not _fits(content.get(each.name), each.type):
                 raise PcgError(f"{path} has no valid {each.name!r}")
         selection = cls(**{each.name: content[each.name] for each in fields(cls)})
-        options = selection.intervals
-        if set(options) != set(_UNSTATED_INTERVALS) or not _fits(list(options.values()), list[float]):
+        if set(selection.intervals) != set(_UNSTATED_INTERVALS):
             raise PcgError(f"{path} has no valid 'intervals'")
-        if set(selection.settings) - _STEP_SETTINGS or not _fits([*selection.settings.values()], list[float]):
+        if set(selection.settings) - _STEP_SETTINGS:
             raise PcgError(f"{path} has no valid 'settings'")
         if not set(selection.roles) <= set(ROLES) or len(selection.roles) != len(selection.mode_levels):
             raise PcgError(f"{path} must give each of its modes one of the roles {', '.join(ROLES)}")
@@ -137,30 +140,22 @@ class Selection:
         if np.abs(np.subtract(signature(signal.samples), self.signature)).max() > tolerance:
             raise PcgError(f"{made_on}, and this excerpt of {signal.name} is another signal")
 
-    def roles_for(
-        self,
-        signal: Recording,
-        modes: xr.DataArray,
-        *,
-        decompose: Callable[..., xr.DataArray] = decompose_with,
-    ) -> list[str]:
+    def roles_for(self, signal: Recording, modes: xr.DataArray, decompose: Callable[..., Any]) -> list[str]:
         """Return the roles, after checking that these are the same modes of the same signal.
 
-        Modes that have moved are held against their spread over other draws of the noise, which takes more calls
-        of `decompose`. Rounding can add or remove a last, negligible mode. An added one is discarded.
+        Modes that have moved are compared with their spread over other seeds, for which `decompose(**settings)` is
+        called. Rounding can add or remove a last, negligible mode. An added one is discarded.
         """
         self.check_signal(signal)
-        for name in _SETTINGS:
-            if (value := modes.attrs.get(name)) != self.decomposition[name]:
-                raise PcgError(
-                    f"the selection was made with {name} = {self.decomposition[name]}, not {value}"
-                )
+        for name, saved in self.decomposition.items():
+            if modes.attrs.get(name) != saved:
+                raise PcgError(f"the selection was made with {name} = {saved}, not {modes.attrs.get(name)}")
         draws = [mode_levels(signal, modes)]
         while fault := _moved(self.mode_levels, draws):
             if len(draws) == _MOST_DRAWS:
                 raise PcgError(f"the selection was made on other modes: {fault}")
             other = self.decomposition | {"seed": self.decomposition["seed"] + len(draws)}
-            draws.append(mode_levels(signal, decompose(signal, **other)))
+            draws.append(mode_levels(signal, decompose(**other)))
         return (self.roles + [DISCARD] * len(draws[0]))[: len(draws[0])]
 
 
@@ -180,8 +175,11 @@ def _moved(saved: list[float], draws: list[list[float]]) -> str:
 
 
 def _fits(value: Any, kind: Any) -> bool:
+    """Return whether a value from JSON has a field's type. A float must be finite."""
     if get_origin(kind) is list:
         return isinstance(value, list) and all(_fits(item, get_args(kind)[0]) for item in value)
+    if kind == dict[str, float]:
+        return isinstance(value, dict) and _fits(list(value.values()), list[float])
     if kind is float:
         return isinstance(value, int | float) and bool(np.isfinite(value))
     return isinstance(value, get_origin(kind) or kind)

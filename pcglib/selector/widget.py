@@ -12,11 +12,10 @@ from IPython.display import HTML, display
 
 from pcglib.datasets import Corpus
 from pcglib.io.export import write
-from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES, Analysis
+from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES
 from pcglib.plots.sound import RAISED_OCTAVES, player
-from pcglib.selector import _views as views
-from pcglib.selector import figures as draw
-from pcglib.selector import practice
+from pcglib.plots.style import COLOURS
+from pcglib.selector import _views, figures, practice
 from pcglib.selector.selection import Selection
 from pcglib.selector.workbench import Workbench
 from pcglib.types import PcgError, Recording
@@ -25,139 +24,127 @@ from pcglib.widgets.rate import as_field
 from pcglib.widgets.source import SourcePicker
 from pcglib.widgets.waiting import disabled, wait_for_cells
 
-_CONTROLS = views.PLAYER + views.CHOICE
+_PLAYER, _CHOICE = 50, 210  # px: the two columns of controls, to the right of each row's view
+_CONTROLS = _PLAYER + _CHOICE
 _FILL = {"flex": "1 1 0", "margin": "0", "min_width": "0"}
-_LOWEST, _HIGHEST = 0.05, 0.99
+_WRAP = {"flex_flow": "row wrap"}
 
 
 def select_modes(bench: Workbench, corpus: Corpus) -> None:
     """Show the selector for a workbench, which it changes in place. A headless run shows a figure instead."""
     if is_headless():
         heading = f"The selector is live in JupyterLab (make lab). Here is its selection. {bench.note}"
-        display(HTML(as_html([heading, draw.evidence(bench), *bench.cautions()])))
+        display(HTML(as_html([heading, figures.evidence(bench), *bench.cautions()])))
     else:
         display(Selector(bench, corpus))
 
 
 class Selector(w.VBox):
-    """The widget. All state lives in `bench`; only Decompose, an upload and a practice heart decompose anew."""
+    """The widget. The choice lives in `bench`. Only Decompose, an upload and a practice heart decompose anew."""
 
-    _latest: "Selector | None" = None  # which a second run of its cell would replace, with any unsaved choice
+    # The last one made, whose unsaved choice a second run of its cell would lose.
+    _latest: "Selector | None" = None
 
     def __init__(self, bench: Workbench, corpus: Corpus) -> None:
         self.bench = bench
-        self._following = True
-        self._unopened = ""  # stays in the status for as long as the fields name what the rows do not show
-        self._asked_about: Path | None = None
-        self._practised: Counter[str] = Counter()
-        self._reasons: dict[int, str] = {}
-        self._left: dict[
-            int, tuple[list[str], float, float, str, bool]
-        ] = {}  # the choice on each excerpt that was open
-        self.source = SourcePicker(corpus, bench.whole, bench.start, bench.duration)
-        self._opened = self._fields()
-        self._as_opened, self._earlier = self._state(), Selector._latest
-        if self._earlier and self._earlier._state() == self._earlier._as_opened:  # untouched
-            self._earlier = self._earlier._earlier
-        Selector._latest = self
-        self.source.name.observe(self._fit_practice, "value")
-        self.source.observe(self._guarded(self._decompose), "arrivals")
-        self.source.observe(self._notice_fields, "changes")
-        thresholds = [PercentSlider(f"{role} threshold") for role in (HEART, MURMUR)]
-        self.a, self.b = (each.slider for each in thresholds)
-        self.raised = w.Checkbox(
-            True, description=f"play {RAISED_OCTAVES} octaves up", indent=False, layout={"width": "140px"}
-        )
-        self.path = w.Text(
-            "selection.json",
-            description="file",
-            style={"description_width": "24px"},
-            layout={"width": "190px"},
-        )
-        self._level = w.Dropdown(
-            options=list(practice.LEVELS), layout={"width": "90px", "margin": "2px 2px 2px 20px"}
-        )
-        self._practice = PracticePanel(bench, self._explain, lambda: self._octaves)
-        self.rows, self.results, self.status = (
-            w.VBox(),
-            w.HTML(layout=_FILL),
-            w.HTML("&nbsp;", layout=_FILL | {"margin": "2px"}),
-        )
-        self._note = w.HTML()
-        self._slow = w.Checkbox(False, indent=False, layout={"width": "auto"})
-        self._players = {role: w.HTML(layout={"margin": "19px 0 19px 8px"}) for role in (HEART, MURMUR)}
-        self.results.add_class("pcg-results")
-        self._note.add_class("pcg-note")
-        self.status.add_class("pcg-status")
-        for slider in (self.a, self.b):
-            slider.observe(self._guarded(self._follow), "value")
-        self.path.observe(lambda _: self._say(), "value")
-        self.raised.observe(self._guarded(self._rebuild), "value")
-        self._slow.observe(self._guarded(self._fold), "value")
-
-        def button(label: str, action: Callable[[], None], style: str = "", tip: str = "") -> w.Button:
-            control = w.Button(description=label, button_style=style, tooltip=tip, layout={"width": "auto"})
-            control.on_click(self._guarded(action))
-            return control
-
-        def line(*controls: w.Widget) -> w.Box:
-            return w.Box(controls, layout={"flex_flow": "row wrap"})
-
-        # Not Save a second time, which a double click would give.
-        self._replace = button("Replace it", lambda: self._save(replacing=self._asked_about), "danger")
-        self._back = button(
-            "Bring back my choice", self._bring_back, "warning", "from before this cell ran again"
-        )
-        if not self._earlier or self._earlier._state() == self._as_opened:
-            self._back.layout.display = "none"
-        super().__init__(
-            [
-                w.HTML(views.STYLE),
-                line(self.source, button("Decompose", self._decompose, "primary")),
-                line(
-                    button(
-                        "Suggest",
-                        self._suggest,
-                        "primary",
-                        "our own rule, from the default segmenter's beats",
-                    ),
-                    button(f"Reset to {bench.rule_name}", self._reset),
-                    self._level,
-                    button(
-                        "New practice heart", self._practise, tip="a simulated heart, whose murmur is known"
-                    ),
-                    self.raised,
-                    self.path,
-                    button("Save", self._save, tip="the choice of modes, to replay later"),
-                    button("Save sounds", self._save_sounds, tip="the heart and the murmur, as WAV files"),
-                ),
-                w.HBox([self.status, self._replace, self._back]),
-                self._note,
-                self._practice,
-                self.rows,
-                self._slow,
-                line(*thresholds),
-                w.HBox(
-                    [self.results, w.VBox(list(self._players.values()), layout={"width": f"{_CONTROLS}px"})]
-                ),
-            ]
-        )
-        self.add_class("pcg-selector")
-        self.add_class("tex2jax_ignore")
+        self._following = True  # false while the program, and not the user, sets the controls
+        self._unopened = ""  # a notice that stays for as long as the fields name what the rows do not show
+        self._asked_about: Path | None = None  # the file that "Replace it" may replace
+        self._practised: Counter[str] = Counter()  # the hearts given out at each level
+        self._reasons: dict[int, str] = {}  # the line under each mode's row
+        self._scored: list[str] = []  # the roles that the practice score on show belongs to
+        self._left: dict[int, tuple[Any, ...]] = {}  # the last choice on each excerpt that was open
+        parts = [self._source_bar(corpus), self._toolbar(), self._status_bar(), self._practice_panel()]
+        super().__init__([w.HTML(_views.STYLE), *parts, self._mode_panel(), self._result_panel()])
+        self.add_class("pcg-selector").add_class("tex2jax_ignore")
         self._rebuild()
-        self._practice.start()
+        self._start_practice()
+        self._offer_earlier_choice()
         wait_for_cells(self, self.status)
 
-    @property
-    def _octaves(self) -> int:
-        return RAISED_OCTAVES if self.raised.value else 0
+    # The controls, from top to bottom
+
+    def _source_bar(self, corpus: Corpus) -> w.Box:
+        self.source = SourcePicker(corpus, self.bench.whole, self.bench.start, self.bench.duration)
+        self._opened = self._fields()
+        self.source.name.observe(self._guarded(self._fit_practice), "value")
+        self.source.observe(self._guarded(self._decompose), "arrivals")
+        self.source.observe(self._guarded(self._notice_fields), "changes")
+        return w.Box([self.source, self._button("Decompose", self._decompose, "primary")], layout=_WRAP)
+
+    def _toolbar(self) -> w.Box:
+        self._level = w.Dropdown(options=list(practice.LEVELS))
+        self._level.layout = {"width": "90px", "margin": "2px 2px 2px 20px"}
+        self.raised = self._checkbox(True, f"play {RAISED_OCTAVES} octaves up", self._rebuild, "140px")
+        self.path = w.Text("selection.json", description="file", layout={"width": "190px"})
+        self.path.style.description_width = "24px"
+        self.path.observe(self._guarded(self._say), "value")
+        rule_tip = "our own rule, from the default segmenter's beats"
+        practice_tip = "a simulated heart, whose murmur is known"
+        controls = [
+            self._button("Suggest", self._suggest, "primary", rule_tip),
+            self._button(f"Reset to {self.bench.rule_name}", self._reset),
+            self._level,
+            self._button("New practice heart", self._practise, tip=practice_tip),
+            self.raised,
+            self.path,
+            self._button("Save", self._save, tip="the choice of modes, to replay later"),
+            self._button("Save sounds", self._save_sounds, tip="the heart and the murmur, as WAV files"),
+        ]
+        return w.Box(controls, layout=_WRAP)
+
+    def _status_bar(self) -> w.Box:
+        self.status = w.HTML("&nbsp;", layout=_FILL | {"margin": "2px"}).add_class("pcg-status")
+        # Replacing has a button of its own: a double click on Save must not do it.
+        self._replace = self._button("Replace it", lambda: self._save(self._asked_about), "danger")
+        tip = "from before this cell ran again"
+        self._back = self._button("Bring back my choice", self._bring_back, "warning", tip)
+        self._note = w.HTML().add_class("pcg-note")
+        return w.VBox([w.HBox([self.status, self._replace, self._back]), self._note])
+
+    def _practice_panel(self) -> w.Box:
+        score = self._button("Score my choice", self._score, "success")
+        answer = self._button("Show the answer", self._answer)
+        self._verdict = w.HTML(layout={"flex": "1 1 0"}).add_class("pcg-score")
+        self._true_wave = w.HTML(layout=_FILL)
+        self._true_sound = w.HTML(layout={"width": f"{_CONTROLS}px", "margin": "0"})
+        truth = w.HBox([self._true_wave, self._true_sound])
+        self._practice = w.VBox([w.HBox([score, answer, self._verdict]), truth])
+        return self._practice
+
+    def _mode_panel(self) -> w.Box:
+        self.rows = w.VBox()
+        self._slow = self._checkbox(False, "", self._fold, "auto")
+        return w.VBox([self.rows, self._slow])
+
+    def _result_panel(self) -> w.Box:
+        thresholds = [PercentSlider(f"{role} threshold") for role in (HEART, MURMUR)]
+        self.a, self.b = (each.slider for each in thresholds)
+        for slider in (self.a, self.b):
+            slider.observe(self._guarded(self._follow), "value")
+        self.results = w.HTML(layout=_FILL).add_class("pcg-results")
+        self._players = {role: w.HTML(layout={"margin": "19px 0 19px 8px"}) for role in (HEART, MURMUR)}
+        players = w.VBox(list(self._players.values()), layout={"width": f"{_CONTROLS}px"})
+        return w.VBox([w.Box(thresholds, layout=_WRAP), w.HBox([self.results, players])])
+
+    def _button(self, label: str, action: Callable[[], None], style: str = "", tip: str = "") -> w.Button:
+        button = w.Button(description=label, button_style=style, tooltip=tip, layout={"width": "auto"})
+        button.on_click(self._guarded(action))
+        return button
+
+    def _checkbox(self, value: bool, label: str, action: Callable[[], None], width: str) -> w.Checkbox:
+        box = w.Checkbox(value, description=label, indent=False, layout={"width": width})
+        box.observe(self._guarded(action), "value")
+        return box
 
     def _guarded(self, action: Callable[[], None]) -> Callable[[object], None]:
+        """Return an event handler that runs an action, and shows any error in the status line."""
+
         def run(_event: object) -> None:
             try:
                 action()
             except Exception as error:
-                self._say(views.alarm(_in_words(error)))
+                self._say(_alarm(_in_words(error)))
                 if not isinstance(error, PcgError | OSError):
                     raise
 
@@ -165,29 +152,21 @@ class Selector(w.VBox):
 
     def _say(self, html: str = "", asking_about: Path | None = None) -> None:
         self.status.value = "<br>".join(filter(None, (self._unopened, html))) or "&nbsp;"
-        self._asked_about, self._replace.layout.display = asking_about, None if asking_about else "none"
+        self._asked_about = asking_about
+        _show(self._replace, asking_about is not None)
+
+    @property
+    def _octaves(self) -> int:
+        return RAISED_OCTAVES if self.raised.value else 0
+
+    # Opening another excerpt
 
     def _fields(self) -> tuple[str, float, float, float]:
         source = self.source
         return source.name.value.strip(), source.start.value, source.duration.value, source.fs.value
 
-    def _state(self) -> tuple[Any, ...]:
-        return self._opened, list(self.bench.roles), self.bench.a, self.bench.b
-
-    def _bring_back(self) -> None:
-        if earlier := self._earlier:
-            source = self.source
-            source._take_files(earlier.source)
-            source.name.value, source.start.value, source.duration.value, source.fs.value = earlier._opened
-            self._decompose(earlier.bench)
-            self._back.layout.display = None if self._unopened else "none"
-
-    def _fit_practice(self, _change: object = None) -> None:
-        if self.source.name.value.strip().startswith("practice/"):  # a class must all get the same excerpt
-            self.source.start.value, self.source.duration.value = 0.0, practice.DURATION
-
-    def _notice_fields(self, _change: object) -> None:
-        words = f"Press Decompose to open that. The rows still show {views.subject(self.bench)}."
+    def _notice_fields(self) -> None:
+        words = f"Press Decompose to open that. The rows still show {self.bench.title}."
         self._unopened = "" if self._fields() == self._opened else f"<b>{escape(words)}</b>"
         self._say()
 
@@ -198,26 +177,18 @@ class Selector(w.VBox):
             try:
                 opened, remark = self._open()
             except Exception as error:
-                kept = f"The rows still show {views.subject(self.bench)}, and Save saves that."
-                self._unopened = views.alarm(f"Not opened: {_in_words(error).rstrip('.')}. {kept}")
+                kept = f"The rows still show {self.bench.title}, and Save saves that."
+                self._unopened = _alarm(f"Not opened: {_in_words(error).rstrip('.')}. {kept}")
                 self._say()
                 return
-            for old in (self.bench, *others):
-                choice = list(old.roles), old.a, old.b, old.note, old.saved_edited
-                self._left[hash(old.signal.samples.tobytes())] = choice
-            earlier = self._left.get(hash(opened.signal.samples.tobytes()))
-            if (
-                earlier
-                and earlier[:3] != (opened.roles, opened.a, opened.b)
-                and len(earlier[0]) == len(opened.roles)
-            ):
-                opened.roles, opened.a, opened.b, opened.note, opened.saved_edited = earlier
+            if self._restore_choice(opened, [self.bench, *others]):
                 remark += " Your earlier choice on this excerpt is kept."
             vars(self.bench).clear()  # with what was measured on the old modes
             vars(self.bench).update(vars(opened))
-            self._opened, self._reasons = self._fields(), {}
+            self._opened = self._fields()
+            self._reasons = {}
             self._rebuild()
-            self._practice.start()
+            self._start_practice()
         self._say(escape(f"{opened.whole.name} lasts {opened.whole.duration:.1f} s. {remark}"))
 
     def _open(self) -> tuple[Workbench, str]:
@@ -229,34 +200,87 @@ class Selector(w.VBox):
             source = self.source.value
             whole, remark = source.whole, source.note
         opened = self.bench.reopen(whole, start, duration)
-        opened.rule = self.bench.rule
-        opened.reset()
-        opened.cautions()  # which takes the evidence and the analysis
+        opened.cautions()  # which computes the evidence and the analysis
         return opened, remark
+
+    def _restore_choice(self, opened: Workbench, closing: list[Workbench]) -> bool:
+        """Remember the choices on `closing`, give `opened` the last one on its excerpt, and return whether it changed."""
+        for old in closing:
+            choice = list(old.roles), old.a, old.b, old.note, old.saved_edited
+            self._left[hash(old.signal.samples.tobytes())] = choice
+        last = self._left.get(hash(opened.signal.samples.tobytes()))
+        if not last or last[:3] == (opened.roles, opened.a, opened.b) or len(last[0]) != len(opened.roles):
+            return False
+        opened.roles, opened.a, opened.b, opened.note, opened.saved_edited = last
+        return True
+
+    def _state(self) -> tuple[Any, ...]:
+        return self._opened, list(self.bench.roles), self.bench.a, self.bench.b
+
+    def _offer_earlier_choice(self) -> None:
+        """Find the last selector that the user changed, and offer its choice if that differs from this one."""
+        self._as_opened = self._state()
+        earlier = Selector._latest
+        if earlier and earlier._state() == earlier._as_opened:
+            earlier = earlier._earlier
+        self._earlier: Selector | None = earlier
+        Selector._latest = self
+        _show(self._back, earlier is not None and earlier._state() != self._as_opened)
+
+    def _bring_back(self) -> None:
+        if earlier := self._earlier:
+            source = self.source
+            source._take_files(earlier.source)
+            source.name.value, source.start.value, source.duration.value, source.fs.value = earlier._opened
+            self._decompose(earlier.bench)
+            _show(self._back, bool(self._unopened))
+
+    # Practice hearts
+
+    def _fit_practice(self) -> None:
+        if self.source.name.value.strip().startswith("practice/"):  # a class must all get the same excerpt
+            self.source.start.value, self.source.duration.value = 0.0, practice.DURATION
 
     def _practise(self) -> None:
         level = self._level.value
         self._practised[level] += 1
-        self.source.name.value = practice.name_of(level, self._practised[level])
+        self.source.name.value = f"practice/{level}/{self._practised[level]}"
         self._fit_practice()
         self._decompose()
 
-    def _suggest(self) -> None:
-        with disabled(self):
-            reasons = self.bench.suggest()
-        self._reasons = {
-            k: f"Suggested {role}: {why}." for k, (role, why) in enumerate(zip(self.bench.roles, reasons))
-        }
-        self._show_state()
+    def _start_practice(self) -> None:
+        """Show the practice panel, without score or answer, if the workbench holds a practice heart."""
+        _show(self._practice, self.bench.marker is not None)
+        self._true_wave.value = self._true_sound.value = ""
+        self._clear_score()
 
-    def _reset(self) -> None:
-        self.bench.reset()
-        self._reasons = {}
-        self._show_state()
+    def _clear_score(self) -> None:
+        self._scored = []
+        self._verdict.value = "This heart is simulated, so its murmur is known. Sort the modes, then score."
 
-    def _explain(self, reasons: list[str]) -> None:
-        self._reasons = dict(enumerate(reasons))
-        self._redraw()
+    def _score(self) -> None:
+        if marker := self.bench.marker:
+            roles = self._scored = list(self.bench.roles)
+            self._verdict.value = (
+                f"<b>Score: {marker.score(roles)} of 100.</b> Against calling every mode the same, your choice gains "
+                f"{marker.lead(roles):.1f} dB and the best that we find {marker.lead(marker.best):.1f} dB. "
+                f"Your murmur is off by {marker.misplaced(roles, MURMUR):.0%} of the true one's energy, and your "
+                f"heart by {marker.misplaced(roles, HEART):.0%}. The thresholds are not scored."
+            )
+
+    def _answer(self) -> None:
+        if marker := self.bench.marker:
+            for k, role in enumerate(marker.best):
+                costs = " and ".join(f"{cost:.1f} dB as {other}" for other, cost in marker.costs(k).items())
+                self._reasons[k] = f"The answer is {role}. It would cost {costs}."
+            self._redraw()
+            self._score()
+            answer = f"The murmur is {escape(marker.timing)}, and the answer is under each row."
+            self._verdict.value = f"<b>{answer}</b> {self._verdict.value}"
+            self._true_wave.value = _views.true_murmur(self.bench, marker.truth[MURMUR].samples)
+            self._true_sound.value = player(marker.truth[MURMUR], self._octaves, _CONTROLS - 8)
+
+    # Saving
 
     def _save(self, replacing: Path | None = None) -> None:
         bench, path = self.bench, Path(self.path.value).expanduser().resolve()
@@ -264,20 +288,21 @@ class Selector(w.VBox):
             raise PcgError(f"{path} is a folder. Give the selection a file name")
         selection = bench.selection()
         if path != replacing and (loss := _lost_by(selection, path)):
-            question = f"Not saved: {path.name} exists, and holds {loss}. Change the name, or:"
-            self._say(views.alarm(question), asking_about=path)
+            self._say(_alarm(f"Not saved: {path.name} exists, and holds {loss}. Change the name, or:"), path)
             return
         selection.save(path)
         words = f"Saved. To replay it, set the parameter selection to {path}"
         if not (bench.is_listed or bench.marker):
             words += f", and recording to the path of {bench.whole.name}"
-            words += f", and recording_fs to {self._opened[-1]:g}" * bool(self._opened[-1])
-        edit = ", made under an edited method. The file says so, but does not hold the edit"
-        words += f". It is your choice on {views.subject(bench)}{edit if selection.edited else ''}."
-        self._say(escape(words))
+            if fs := self._opened[-1]:
+                words += f", and recording_fs to {fs:g}"
+        words += f". It is your choice on {bench.title}"
+        if selection.edited:
+            words += ", made under an edited method. The file says so, but does not hold the edit"
+        self._say(escape(f"{words}."))
 
     def _save_sounds(self) -> None:
-        """Write beside the selection's file, under names that are still free."""
+        """Write the heart sounds and the murmur beside the selection's file, under names that are still free."""
         folder, stem = Path(self.path.value).expanduser().resolve().parent, Path(self.bench.whole.name).stem
         for number in count(1):
             paths = {role: folder / f"{stem}_{number}_{role}.wav" for role in (HEART, MURMUR)}
@@ -288,53 +313,61 @@ class Selector(w.VBox):
             write(path, parts[role])
         self._say(escape(f"Saved {paths[HEART]} and {paths[MURMUR].name}"))
 
+    # Keeping the controls, the workbench and the views in step
+
+    def _suggest(self) -> None:
+        with disabled(self):
+            reasons = self.bench.suggest()
+        self._reasons = {k: f"Suggested {role}: {reasons[k]}." for k, role in enumerate(self.bench.roles)}
+        self._set_controls()
+
+    def _reset(self) -> None:
+        self.bench.reset()
+        self._reasons = {}
+        self._set_controls()
+
     def _rebuild(self) -> None:
-        """Make a row for each mode."""
+        """Make a row for the signal, and one for each mode."""
         bench = self.bench
-        self._distances = bench.distances
         self.traces = [w.HTML(layout=_FILL) for _ in bench.roles]
+        self.choices = [w.ToggleButtons(options=ROLES, style={"button_width": "65px"}) for _ in bench.roles]
         self._drawn: dict[Any, Any] = {}  # what each row and player shows, so that only a change is sent
-        self.choices = []
-
-        def row(view: w.HTML, sound: Recording, last: w.Widget, align: str) -> w.HBox:
-            listen = w.HTML(
-                views.play_button(sound, self._octaves),
-                layout={"width": f"{views.PLAYER}px", "margin": "2px 0"},
-            )
-            last.layout = {"width": f"{views.CHOICE}px", "margin": "2px 0"}
-            return w.HBox([view, listen, last], layout={"align_items": align, "overflow": "hidden"})
-
-        rows = [row(w.HTML(views.heading(bench), layout=_FILL), bench.signal, w.HTML(), "flex-end")]
-        for k, trace in enumerate(self.traces):
-            choice = w.ToggleButtons(options=ROLES, style={"button_width": "65px"})
-            choice.add_class(f"pcg-mode-{k + 1}")
-            choice.observe(self._guarded(self._follow), "value")
-            self.choices.append(choice)
-            rows.append(row(trace, bench.signal.with_samples(bench.modes[k]), choice, "flex-start"))
+        rows = [self._row(w.HTML(_views.heading(bench), layout=_FILL), bench.signal, w.HTML(), "flex-end")]
+        for k, (trace, choice) in enumerate(zip(self.traces, self.choices)):
+            choice.add_class(f"pcg-mode-{k + 1}").observe(self._guarded(self._follow), "value")
+            rows.append(self._row(trace, bench.signal.with_samples(bench.modes[k]), choice, "flex-start"))
         previous, self.rows.children = self.rows.children, rows
         for old in previous:  # each holds audio, which would stay in the browser
             for widget in (*old.children, old):
                 widget.close()
         self._fold()
-        self._show_state()
+        self._set_controls()
+
+    def _row(self, view: w.HTML, sound: Recording, control: w.Widget, align: str) -> w.HBox:
+        # The style clips the player to its first button. A narrow player would drop that and keep its menu.
+        listen = w.HTML(f'<div class="pcg-play">{player(sound, self._octaves)}</div>')
+        listen.layout = {"width": f"{_PLAYER}px", "margin": "2px 0"}
+        control.layout = {"width": f"{_CHOICE}px", "margin": "2px 0"}
+        return w.HBox([view, listen, control], layout={"align_items": align, "overflow": "hidden"})
 
     def _fold(self) -> None:
         """Hide the last modes, too slow and too faint to matter, so that the results fit on the screen."""
-        shown, total = self.bench.evidence.telling, len(self.traces)
-        self._slow.description = (
-            f"show modes {shown + 1} to {total} too: each is too slow to hear, with under 1% of the energy"
-        )
-        self._slow.layout.display = None if shown < total else "none"
+        shown, total = self.bench.evidence.relevant_modes, len(self.traces)
+        why = "each is too slow to hear, with under 1% of the energy"
+        self._slow.description = f"show modes {shown + 1} to {total} too: {why}"
+        _show(self._slow, shown < total)
         for row in self.rows.children[1 + shown :]:
-            row.layout.display = None if self._slow.value else "none"
+            _show(row, self._slow.value)
 
-    def _show_state(self) -> None:
+    def _set_controls(self) -> None:
+        """Set the controls to the workbench's choice, and remember it as the one that the note describes."""
+        bench = self.bench
         self._following = False
-        for choice, role in zip(self.choices, self.bench.roles):
+        for choice, role in zip(self.choices, bench.roles):
             choice.value = role
-        self.a.value, self.b.value = self.bench.a, self.bench.b
+        self.a.value, self.b.value = bench.a, bench.b
         self._following = True
-        self._shown = self._controls(), (self.bench.a, self.bench.b), self.bench.note
+        self._as_set = self._controls(), bench.a, bench.b, bench.note
         self._redraw()
 
     def _controls(self) -> tuple[list[str], float, float]:
@@ -343,135 +376,55 @@ class Selector(w.VBox):
     def _follow(self) -> None:
         """Take the controls' values. A note holds for the choice that it came with, and for no other.
 
-        The browser echoes a slider's value with its last bits changed, which is no change of choice.
+        A slider that stands where it was set keeps the exact value, since the browser echoes it with its last
+        bits changed.
         """
         if not self._following:
             return
-        bench, now, (shown, exact, note) = self.bench, self._controls(), self._shown
-        a, b = (kept if value == before else value for value, before, kept in zip(now[1:], shown[1:], exact))
+        bench, now = self.bench, self._controls()
+        before, exact_a, exact_b, note = self._as_set
+        a = exact_a if now[1] == before[1] else now[1]
+        b = exact_b if now[2] == before[2] else now[2]
         if (now[0], a, b) != (bench.roles, bench.a, bench.b):
-            bench.roles, bench.a, bench.b, bench.note = now[0], a, b, note if now == shown else ""
+            bench.roles, bench.a, bench.b = now[0], a, b
+            bench.note = note if now == before else ""
             self._redraw()
 
     def _redraw(self) -> None:
         bench = self.bench
         for k, role in enumerate(bench.roles):
-            if self._drawn.get(k) != (state := (role, self._reasons.get(k, ""))):
-                self.traces[k].value, self._drawn[k] = (
-                    views.mode(bench, k, self._distances[k], state[1]),
-                    state,
-                )
+            reason = self._reasons.get(k, "")
+            if self._drawn.get(k) != (role, reason):
+                self.traces[k].value = _views.mode(bench, k, reason)
+                self._drawn[k] = role, reason
         # A note that no longer holds is struck out, not removed: the rows would jump under the pointer.
-        note = escape(self._shown[2])
-        self._note.value = note if bench.note == self._shown[2] else f'<s style="opacity:0.5">{note}</s>'
+        note = escape(self._as_set[-1])
+        self._note.value = note if escape(bench.note) == note else f'<s style="opacity:0.5">{note}</s>'
         self._say()
-        self._practice.follow()
+        if self._scored != bench.roles:
+            self._clear_score()
         try:
             analysis = bench.analysis()
-            self.results.value = views.results(bench, analysis)
-        except Exception:  # the last results are not this choice's
+            self.results.value = _views.results(bench, analysis)
+        except Exception:  # the results on show belong to another choice
             for role, holder in self._players.items():
                 self.results.value = holder.value = self._drawn[role] = ""
             raise
-        self._refill_players(analysis)
-
-    def _refill_players(self, analysis: Analysis) -> None:
         for role, holder in self._players.items():
-            if self._drawn.get(role) != (members := [each == role for each in self.bench.roles]):
-                holder.value, self._drawn[role] = (
-                    player(analysis.parts[role], self._octaves, _CONTROLS - 16),
-                    members,
-                )
-
-
-def _lost_by(selection: Selection, path: Path) -> str:
-    """Say what saving a selection there would replace, if anything."""
-    try:
-        saved = Selection.load(path)
-    except PcgError:
-        return "something else" if path.exists() else ""
-    return "" if saved == selection else f"another choice, on {saved.recording} from {saved.start:g} s"
-
-
-def _in_words(error: Exception) -> str:
-    return as_field(error) if isinstance(error, PcgError | OSError) else f"{type(error).__name__}: {error}"
-
-
-class PracticePanel(w.VBox):
-    """Hidden unless the workbench holds a practice heart. `explain` is given a line of the answer for each mode."""
-
-    def __init__(
-        self, bench: Workbench, explain: Callable[[list[str]], None], octaves: Callable[[], int]
-    ) -> None:
-        self._bench, self._explain, self._octaves = bench, explain, octaves
-        self._scored: list[str] = []
-        self.check = w.Button(description="Score my choice", button_style="success", layout={"width": "auto"})
-        self.reveal = w.Button(description="Show the answer", layout={"width": "auto"})
-        self.check.on_click(self._score)
-        self.reveal.on_click(self._answer)
-        self.verdict = w.HTML(layout={"flex": "1 1 0"})
-        self.verdict.add_class("pcg-score")
-        self._wave = w.HTML(layout={"flex": "1 1 0", "margin": "0"})
-        self._sound = w.HTML(layout={"width": f"{views.PLAYER + views.CHOICE}px", "margin": "0"})
-        self.truth = w.HBox([self._wave, self._sound])
-        super().__init__([w.HBox([self.check, self.reveal, self.verdict]), self.truth])
-
-    def start(self) -> None:
-        """Follow the workbench to another recording."""
-        self.layout.display = None if self._bench.marker else "none"
-        self._wave.value = self._sound.value = ""
-        self._scored = []
-        self.follow()
-
-    def follow(self) -> None:
-        """Take down a score that is no longer the current choice's."""
-        if self._scored != self._bench.roles:
-            self._scored = []
-            self.verdict.value = (
-                "This heart is simulated, so its murmur is known. Sort the modes, then score."
-            )
-
-    def _score(self, _button: object = None) -> None:
-        if marker := self._bench.marker:
-            roles = self._scored = list(self._bench.roles)
-            wrong = {role: marker.misplaced(roles, role) for role in (HEART, MURMUR)}
-            self.verdict.value = (
-                f"<b>Score: {marker.score(roles)} of 100.</b> Against calling every mode the same, your choice gains "
-                f"{marker.lead(roles):.1f} dB and the best that we find {marker.lead(marker.best):.1f} dB. "
-                f"Your murmur is off by {wrong[MURMUR]:.0%} of the true one's energy, and your heart by "
-                f"{wrong[HEART]:.0%}. The thresholds are not scored."
-            )
-
-    def _answer(self, _button: object) -> None:
-        if marker := self._bench.marker:
-            costs = (
-                " and ".join(f"{cost:.1f} dB as {role}" for role, cost in marker.costs(k).items())
-                for k in range(len(marker.best))
-            )
-            self._explain(
-                [f"The answer is {role}. It would cost {cost}." for role, cost in zip(marker.best, costs)]
-            )
-            self._score()
-            answer = f"The murmur is {escape(marker.timing)}, and the answer is under each row."
-            self.verdict.value = f"<b>{answer}</b> {self.verdict.value}"
-            self._wave.value = views.true_murmur(self._bench, marker.truth[MURMUR].samples)
-            self._sound.value = player(marker.truth[MURMUR], self._octaves(), views.CHOICE + views.PLAYER - 8)
+            members = [each == role for each in bench.roles]
+            if self._drawn.get(role) != members:
+                holder.value = player(analysis.parts[role], self._octaves, _CONTROLS - 16)
+                self._drawn[role] = members
 
 
 class PercentSlider(w.HBox):
-    """`slider.value` is the share. A slider's own readout would show 86 % and then read a typed 85 as 8500 %."""
+    """A slider of a share, with a box in per cent. Its own readout would show 86 %, and read a typed 85 as 8500 %."""
 
     def __init__(self, description: str) -> None:
-        self.slider = w.FloatSlider(
-            min=_LOWEST,
-            max=_HIGHEST,
-            step=0.01,
-            description=description,
-            readout=False,
-            style={"description_width": "initial"},
-            layout={"width": "290px"},
-        )
-        self.box = w.FloatText(100 * _LOWEST, step=1, layout={"width": "58px"})
+        self.slider = w.FloatSlider(min=0.05, max=0.99, step=0.01, description=description, readout=False)
+        self.slider.style.description_width = "initial"
+        self.slider.layout.width = "290px"
+        self.box = w.FloatText(100 * self.slider.value, step=1, layout={"width": "58px"})
         self.slider.observe(self._show, "value")
         self.box.observe(self._take, "value")
         super().__init__([self.slider, self.box, w.Label("% down from the peak", layout={"width": "170px"})])
@@ -485,3 +438,24 @@ class PercentSlider(w.HBox):
         if typed != round(100 * self.slider.value, 2):
             self.slider.value = typed if 0 < typed < 1 else typed / 100  # 0.85 can only mean 85 %
             self._show()  # the slider keeps to its range
+
+
+def _show(widget: w.Widget, is_visible: bool) -> None:
+    widget.layout.display = None if is_visible else "none"
+
+
+def _lost_by(selection: Selection, path: Path) -> str:
+    """Say what saving a selection there would replace, if anything."""
+    try:
+        saved = Selection.load(path)
+    except PcgError:
+        return "something else" if path.exists() else ""
+    return "" if saved == selection else f"another choice, on {saved.recording} from {saved.start:g} s"
+
+
+def _alarm(text: str) -> str:
+    return f'<b style="color:{COLOURS["threshold"]}">{escape(text)}</b>'
+
+
+def _in_words(error: Exception) -> str:
+    return as_field(error) if isinstance(error, PcgError | OSError) else f"{type(error).__name__}: {error}"

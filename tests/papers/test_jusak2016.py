@@ -1,6 +1,6 @@
 import inspect
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,7 @@ def test_the_sweep_takes_a_stranger_s_functions_and_strange_groups(here):
     methods = {
         "with a beta": lambda recording, beta: recording.with_samples(beta * recording.samples),
         "without": halved,
-        "wrapped": lambda recording, *args, **options: halved(recording, *args, **options),
+        "wrapped": wraps(halved)(lambda recording, *args, **options: halved(recording, *args, **options)),
         "EEMD": both()["EEMD"],
     }
     groups = ["patients", "healthy", "patients"]
@@ -120,7 +120,7 @@ def test_the_other_experiments_take_them_too(here):
     assert (row.ours, row.decided, row.data) == (pytest.approx(20 * np.log10(2)), "2 of 2", "user")
     known = experiments.known_murmurs(methods, [0.01], [0.1], 1, fs=2000)
     assert known.gain.sel(algorithm="halved") < -10 < known.gain.sel(algorithm="slower")
-    assert plots.png(figures.each_draw(draws, listed("jusak2016"))) and plots.png(
+    assert plots.png(figures.each_draw(draws, listed("jusak2016"), {"mine": "mine"})) and plots.png(
         figures.against_truth(known)
     )
 
@@ -146,7 +146,9 @@ def test_any_function_that_decomposes_shares_the_noise_between_betas(sifts, here
     function, complete = changed(mine, decompose={"sifts": sifts}), ensemble.complete
     alone = [experiments.scores(beat(), function(beat(), beta)) for beta in (0.1, 0.3, 0.5)]
     monkeypatch.setattr(ensemble, "complete", counting)
-    sweep = experiments.beta_sweep({"mine": function}, {"a": beat()}, [0.1, 0.3, 0.5])
+    sweep = experiments.beta_sweep(
+        {"mine": function}, {"a": beat()}, [0.1, 0.3, 0.5], seed=1
+    )  # which it does not take
     assert capsys.readouterr().out.split() == ["3"]
     np.testing.assert_array_equal(sweep.to_dataframe(), [list(row.values()) for row in alone])
 

@@ -1,8 +1,8 @@
 import ast
-import inspect
 import json
 import symtable
 from dataclasses import replace
+from functools import partial
 
 import nbformat
 import numpy as np
@@ -18,6 +18,7 @@ from pcglib.experiments import readings
 from pcglib.experiments.steps import changed
 from pcglib.files import bundled
 from pcglib.methods import jusak2021 as method
+from pcglib.papers.jusak2016.original import extract_murmur
 from pcglib.papers.jusak2021 import appendix, claims, experiments, figures, tables
 from pcglib.papers.jusak2021 import method as steps
 from pcglib.papers.jusak2021.original import lihsd
@@ -29,6 +30,10 @@ from pcglib.selector.workbench import Workbench
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE
 
 SIMULATED = Corpus("simulated")
+METHODS = {
+    "jusak2016": partial(extract_murmur, algorithm="CEEMD", beta=0.5, threshold=0.2, trials=100, seed=0),
+    "jusak2021": lihsd,
+}
 
 
 def test_the_rules_on_orthogonal_tones():
@@ -67,7 +72,7 @@ def test_a_murmur_loses_the_sound_it_overlaps_and_a_short_one_is_not_reported():
     sounds = Segmentation.from_sounds([0, 0.3, 1], [0.1, 0.4, 1.1], [S1, S2, S1], duration=1.2)
     murmurs = method.locate_murmur(np.array([[0, 0.12], [0.16, 0.22], [0.5, 0.56]]), sounds, furthest=True)
     np.testing.assert_allclose(murmurs[["raw", "duration", "share"]], [[0.22, 0.12, 0.6], [0.06, 0.06, 0.1]])
-    assert method.Analysis({}, {}, {}, sounds, murmurs).murmur_phases == ["systole"]
+    assert method.Analysis({}, {}, {}, sounds, murmurs, {}, None).murmur_phases == ["systole"]
 
 
 def test_a_murmur_is_the_stretch_on_the_sound_and_a_stray_crossing_does_not_lengthen_it():
@@ -115,18 +120,18 @@ def test_a_murmur_across_s2_counts_in_both_phases():
 def test_a_perfect_separation_places_the_murmur(timing, phase):
     made = simulate.heart(5, fs=2000, murmur=simulate.Murmur(timing))
     modes = xr.DataArray([made.only(*names).samples for names in (["s1", "s2"], ["murmur"], ["background"])])
-    assert method.analyse(made.recording, modes, ["heart", "murmur"]).murmur_phases == [phase]
+    assert method.analyse(method.Choice(made.recording, modes, ["heart", "murmur"])).murmur_phases == [phase]
 
 
 @pytest.fixture
 def bench():
-    return Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 1.0, 3.0, trials=10)
+    return Workbench.open("jusak2021", lihsd, SIMULATED.find("michigan/06"), 1.0, 3.0, trials=10)
 
 
 def test_a_selection_replays_exactly(bench, tmp_path):
     bench.roles[0], bench.a, bench.b = "murmur", 0.85, 0.6
     bench.selection().save(tmp_path / "s.json")
-    again = Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED)
+    again = workbench.replay("jusak2021", lihsd, tmp_path / "s.json", SIMULATED)
     assert again.roles == bench.roles and again.table().equals(bench.table())
 
 
@@ -137,9 +142,12 @@ def test_a_selection_survives_rounding(paper, error):
     jittered = whole.with_samples(
         whole.samples * (1 + error * np.random.default_rng(0).normal(size=whole.samples.size))
     )
-    first, second = (Workbench.open(paper, each, 1.0, 1.0, trials=20) for each in (whole, jittered))
+    first, second = (
+        Workbench.open(paper, METHODS[paper], each, 1.0, 1.0, trials=20) for each in (whole, jittered)
+    )
     assert not np.array_equal(first.modes, second.modes)
-    assert first.selection().roles_for(second.signal, second.modes)[:8] == first.roles[:8]
+    second.restore(first.selection())
+    assert second.roles[:8] == first.roles[:8]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +164,7 @@ def test_a_selection_survives_rounding(paper, error):
 def test_a_selection_is_refused_elsewhere_with_the_reason(bench, tmp_path, change, reason):
     replace(bench.selection(), **change).save(tmp_path / "s.json")
     with pytest.raises(PcgError, match=rf"s\.json does not apply: .*{reason}"):
-        Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED)
+        workbench.replay("jusak2021", lihsd, tmp_path / "s.json", SIMULATED)
 
 
 def test_a_selection_that_states_no_intervals_replays_with_those_it_was_made_on(bench, tmp_path):
@@ -164,13 +172,13 @@ def test_a_selection_that_states_no_intervals_replays_with_those_it_was_made_on(
     content = json.loads((tmp_path / "s.json").read_text())
     assert content.pop("intervals") == {"join": method.JOIN, "shortest": 0, "furthest": False}
     (tmp_path / "s.json").write_text(json.dumps(content))
-    again = Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED)
+    again = workbench.replay("jusak2021", lihsd, tmp_path / "s.json", SIMULATED)
     assert again.selection().intervals == {"join": 0.03, "shortest": 0.015, "furthest": True}
 
 
 def test_a_selection_is_refused_on_another_decomposition(bench):
     with pytest.raises(PcgError, match="made with seed = 0, not 1"):
-        bench.selection().roles_for(bench.signal, method.decompose(bench.signal, trials=10, seed=1))
+        bench.reopen(bench.whole, 1.0, 3.0, seed=1).restore(bench.selection())
 
 
 @pytest.mark.parametrize(
@@ -196,7 +204,7 @@ def test_a_damaged_selection_is_named(bench, tmp_path, change):
     "path", sorted(bundled("data").glob("selections/*.json")), ids=lambda path: path.stem
 )
 def test_shipped_selections_apply_and_are_model_labelled(corpus, path):
-    assert workbench.shipped(path.stem, corpus).note.startswith("Model-labelled")
+    assert workbench.shipped(path.stem, METHODS[path.stem[:9]], corpus).note.startswith("Model-labelled")
 
 
 def with_noise(whole, share):
@@ -208,38 +216,44 @@ def with_noise(whole, share):
 def test_a_selection_survives_less_noise_than_its_ensemble_leaves(paper, share):
     whole = SIMULATED.find("michigan/06")
     first, second = (
-        Workbench.open(paper, each, 1, 1, trials=20) for each in (whole, with_noise(whole, share))
+        Workbench.open(paper, METHODS[paper], each, 1, 1, trials=20)
+        for each in (whole, with_noise(whole, share))
     )
-    assert first.selection().roles_for(second.signal, second.modes)[:8] == first.roles[:8]
+    second.restore(first.selection())
+    assert second.roles[:8] == first.roles[:8]
 
 
 def test_the_modes_may_move_as_far_as_other_noise_moves_them_and_no_further():
     whole = SIMULATED.find("michigan/06")
-    bench, other = (Workbench.open("jusak2021", whole, 1, 1, trials=3, seed=seed) for seed in (0, 99))
+    bench, other = (Workbench.open("jusak2021", lihsd, whole, 1, 1, trials=3, seed=seed) for seed in (0, 99))
     saved, moved = bench.selection(), other.selection().mode_levels
     assert np.abs(np.subtract(moved, saved.mode_levels)).max() > 0.01
-    assert replace(saved, mode_levels=moved).roles_for(bench.signal, bench.modes) == bench.roles
+    bench.restore(replace(saved, mode_levels=moved))
+    assert bench.roles == saved.roles
     with pytest.raises(PcgError, match=r"other modes.*other noise explains"):
-        replace(saved, mode_levels=[0, *moved[:-1]]).roles_for(bench.signal, bench.modes)
+        bench.restore(replace(saved, mode_levels=[0, *moved[:-1]]))
 
 
 def test_a_shipped_selection_that_does_not_fit_falls_back_with_a_note(corpus, monkeypatch):
     late = corpus.find("michigan/07").excerpt(0.026)  # as from an encoder that drops a frame
     monkeypatch.setattr(corpus, "find", lambda *_: late)
-    bench = workbench.shipped("jusak2016_mid_systolic", corpus)
+    bench = workbench.shipped("jusak2016_mid_systolic", METHODS["jusak2016"], corpus)
     assert "paper's rule" in bench.note and "is another signal" in bench.note
-    assert bench.roles == Workbench.open("jusak2016", late, bench.start, bench.duration).roles
+    assert (
+        bench.roles
+        == Workbench.open("jusak2016", METHODS["jusak2016"], late, bench.start, bench.duration).roles
+    )
 
 
 def test_the_first_shipped_murmur_selection_keeps_its_measurements(corpus):
-    ours = workbench.shipped("jusak2021_early_systolic", corpus).table().ours
+    ours = workbench.shipped("jusak2021_early_systolic", lihsd, corpus).table().ours
     assert ours[["T1 (ms)", "T2 (ms)", "Tmur, systole (s)"]].tolist() == pytest.approx(
         [56.3, 21.8, 0.242], rel=0.02
     )
 
 
 def test_the_sample09_selection_holds_the_murmur_in_its_known_phase(corpus):
-    bench = workbench.shipped("jusak2021_sample09", corpus)
+    bench = workbench.shipped("jusak2021_sample09", lihsd, corpus)
     case = corpus.load(bench.whole.name).excerpt(bench.start, bench.duration)
     analysis = bench.analysis()
     assert case.group == "Early-systolic" and analysis.murmur_phases == ["systole"]
@@ -281,12 +295,12 @@ def test_the_search_finds_the_modes_and_the_threshold_that_the_rule_misses():
 
 def test_the_library_follows_the_default_reading():
     default = readings.default("jusak2021")
-    defaults = inspect.signature(method.analyse).parameters
-    assert all(defaults[name].default == value for name, value in appendix.options(default).items())
+    assert appendix.under(lihsd, default) is lihsd  # each of its settings is a step's default
     recording = simulate.heart(3, fs=4000, background_snr=5).recording
     found = changed(appendix.under(lihsd, default), decompose={"trials": 5})(recording)
     np.testing.assert_array_equal(found.segmentation.intervals, method.segment(recording, trials=5).intervals)
     hinted = experiments.by_rule(lihsd, recording, found.choice, "closest")
+    assert hinted.measurements() == pytest.approx(method.analyse(hinted.choice).measurements(), nan_ok=True)
     assert hinted.murmurs.equals(method.run(recording, rule="closest", trials=5).murmurs)
 
 
@@ -321,7 +335,6 @@ def test_noise_scaled_to_the_peak_pushes_the_sounds_into_later_modes():
     row = appendix.by_excerpt(
         lihsd,
         [Case("x", made.recording, made.segmentation, "x", "Normal", True)],
-        readings.default("jusak2021"),
         trials=10,
     ).iloc[0]
     assert int(row["noise scale: peak"].split()[0]) > int(row["default"].split()[0])
@@ -538,7 +551,9 @@ def test_the_notebook_runs_on_a_user_s_untidy_folder(tmp_path, capsys):
 def test_no_sound_is_found_in_digital_silence(seed, silence):
     heart = simulate.heart(5, fs=2000, seed=seed).recording
     padded = heart.with_samples(np.r_[heart.samples, np.zeros(round(silence * heart.fs))])
-    as_one_mode = method.analyse(padded, xr.DataArray([padded.samples, 0 * padded.samples]), ["heart"])
+    as_one_mode = method.analyse(
+        method.Choice(padded, xr.DataArray([padded.samples, 0 * padded.samples]), ["heart"])
+    )
     for analysis in (as_one_mode, method.run(padded, trials=4)):
         ends = analysis.segmentation.sounds[:, 1]
         assert len(ends) >= 10 and ends.max() < heart.duration + 0.05

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -12,7 +13,8 @@ import xarray as xr
 from pcglib import PcgError, Recording, simulate
 from pcglib.datasets import Case, Corpus
 from pcglib.experiments.steps import changed
-from pcglib.methods.jusak2021 import ROLES
+from pcglib.methods.jusak2021 import ROLES, Choice
+from pcglib.papers.jusak2016.original import extract_murmur
 from pcglib.papers.jusak2021 import experiments
 from pcglib.papers.jusak2021.original import lihsd
 from pcglib.papers.jusak2021.search import Answers
@@ -27,6 +29,10 @@ from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Segmentation
 from pcglib.widgets.waiting import within
 
 SIMULATED = Corpus("simulated")
+METHODS = {
+    "jusak2016": partial(extract_murmur, algorithm="CEEMD", beta=0.5, threshold=0.2, trials=100, seed=0),
+    "jusak2021": lihsd,
+}
 RIGHT = ["murmur", "heart", "heart", "discard", "discard"]
 
 
@@ -42,7 +48,7 @@ def parted(timing="holosystolic", **options):
         0 * noise,
     ]
     signal = made.recording.with_samples(np.sum(rows, axis=0))
-    return Workbench("jusak2021", signal, 0, 4, signal, xr.DataArray(rows), list(RIGHT))
+    return Workbench("jusak2021", signal, 0, 4, lihsd, Choice(signal, xr.DataArray(rows), RIGHT), list(RIGHT))
 
 
 def test_the_evidence_shows_each_part_where_it_is():
@@ -73,7 +79,7 @@ def test_suggest_sorts_known_parts_and_says_why(timing, phase):
 
 def test_suggest_takes_no_s3_for_a_murmur():
     made = simulate.heart(3, fs=2000, s3_level=0.5, background_snr=30)
-    bench = Workbench.open("jusak2021", made.recording, 0, 3, trials=20)
+    bench = Workbench.open("jusak2021", lihsd, made.recording, 0, 3, trials=20)
     bench.suggest()
     assert "murmur" not in bench.roles and "heart" in bench.roles
 
@@ -112,14 +118,14 @@ def test_a_bad_choice_gets_its_warning(change, words):
 
 
 def test_the_paper_s_rule_is_warned_of_on_the_holosystolic_child(corpus):
-    bench = workbench.shipped("jusak2021_holosystolic", corpus)
+    bench = workbench.shipped("jusak2021_holosystolic", lihsd, corpus)
     bench.reset()
     assert "A murmur is left in the heart" in " ".join(bench.cautions())
 
 
 def test_the_first_shipped_murmur_selections_are_warned_of(corpus):
     hummed, misnamed = (
-        " ".join(workbench.shipped(name, corpus).cautions())
+        " ".join(workbench.shipped(name, METHODS[name[:9]], corpus).cautions())
         for name in ("jusak2021_early_systolic", "jusak2016_s3_holosystolic")
     )
     assert "holds hum at 60 Hz" in hummed and "named against the segmenter" in misnamed
@@ -129,7 +135,7 @@ def test_the_first_shipped_murmur_selections_are_warned_of(corpus):
 def test_the_selector_takes_any_choice_on_any_sound(kind, duration):
     heart, rng = simulate.heart(2, fs=2000, background_snr=5).recording, np.random.default_rng(0)
     whole = heart if kind == "heart" else heart.with_samples(rng.normal(size=4000))
-    selector = Selector(Workbench.open("jusak2021", whole, 0, duration, trials=5), SIMULATED)
+    selector = Selector(Workbench.open("jusak2021", lihsd, whole, 0, duration, trials=5), SIMULATED)
     for _ in range(25):
         selector.choices[rng.integers(6)].value = str(rng.choice(ROLES))
         selector.a.value = rng.uniform(0.3, 0.99)
@@ -167,7 +173,9 @@ def upload(selector, name, content):
 @pytest.fixture
 def selector(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return Selector(Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 0, 2, trials=5), SIMULATED)
+    return Selector(
+        Workbench.open("jusak2021", lihsd, SIMULATED.find("michigan/06"), 0, 2, trials=5), SIMULATED
+    )
 
 
 def test_save_replaces_another_choice_only_by_a_button_of_its_own(selector):
@@ -255,7 +263,9 @@ def test_a_typed_practice_heart_is_the_one_that_the_button_gives(selector):
 @pytest.mark.parametrize("practises", [False, True])
 def test_a_choice_can_be_brought_back_after_its_cell_runs_again(practises, monkeypatch):
     def run_cell():
-        return Selector(Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 0, 2, trials=5), SIMULATED)
+        return Selector(
+            Workbench.open("jusak2021", lihsd, SIMULATED.find("michigan/06"), 0, 2, trials=5), SIMULATED
+        )
 
     monkeypatch.setattr(Selector, "_latest", None)
     run_cell()
@@ -276,7 +286,7 @@ def test_the_selector_follows_the_function_that_it_is_given_to_another_recording
         return ["murmur"] * (len(modes) - 1)
 
     function = changed(lihsd, preprocess={"fs": 4000.0}, assign=all_murmur, crossings={"join": 5.0})
-    bench = Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 0, 2, function=function, trials=5)
+    bench = Workbench.open("jusak2021", function, SIMULATED.find("michigan/06"), 0, 2, trials=5)
     selector = Selector(bench, SIMULATED)
     selector._practise()
     assert (bench.whole.name, bench.signal.fs, bench.modes.trials) == ("practice/easy/1", 4000, 5)
@@ -288,19 +298,19 @@ def test_the_selector_follows_the_function_that_it_is_given_to_another_recording
 
 
 def test_a_selection_replays_under_a_function_unless_that_makes_other_modes(tmp_path):
-    bench = Workbench.open("jusak2021", SIMULATED.find("michigan/06"), 1, 2, trials=5)
+    bench = Workbench.open("jusak2021", lihsd, SIMULATED.find("michigan/06"), 1, 2, trials=5)
     bench.roles[0], bench.intervals["join"] = "murmur", 0.01
     bench.selection().save(tmp_path / "s.json")
-    again = Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED, function=lihsd)
+    again = workbench.replay("jusak2021", lihsd, tmp_path / "s.json", SIMULATED)
     assert again.table().equals(bench.table())
     reversed_modes = changed(lihsd, decompose=lambda step, signal, **options: step(signal, **options)[::-1])
     with pytest.raises(PcgError, match="made on other modes"):
-        Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED, function=reversed_modes)
+        workbench.replay("jusak2021", reversed_modes, tmp_path / "s.json", SIMULATED)
 
 
 def practised(level, number=1):
-    whole = practice.exercise(practice.name_of(level, number)).recording
-    return Workbench.open("jusak2021", whole, 0, practice.DURATION, trials=20)
+    whole = practice.exercise(f"practice/{level}/{number}").recording
+    return Workbench.open("jusak2021", lihsd, whole, 0, practice.DURATION, trials=20)
 
 
 def test_a_practice_score_is_the_true_error_and_the_answer_is_the_best():
@@ -332,8 +342,8 @@ def test_a_practice_score_is_the_true_error_and_the_answer_is_the_best():
 
 @pytest.mark.parametrize("level", practice.LEVELS)
 def test_a_practice_answer_discards_the_ensemble_s_noise(level):
-    whole = practice.exercise(practice.name_of(level, 1)).recording
-    bench = Workbench.open("jusak2016", whole, 0, practice.DURATION, trials=20)
+    whole = practice.exercise(f"practice/{level}/1").recording
+    bench = Workbench.open("jusak2016", METHODS["jusak2016"], whole, 0, practice.DURATION, trials=20)
     marker = bench.marker
     for mode, role in zip(bench.modes.values, marker.best):
         assert role == "discard" or np.corrcoef(mode, marker.truth[role].samples)[0, 1] > 0.15
@@ -355,7 +365,7 @@ def test_a_choice_on_a_practice_heart_replays(tmp_path):
     bench = practised("hard", 7)
     bench.suggest()
     bench.selection().save(tmp_path / "s.json")
-    again = Workbench.replay("jusak2021", tmp_path / "s.json", SIMULATED)
+    again = workbench.replay("jusak2021", lihsd, tmp_path / "s.json", SIMULATED)
     assert again.marker.score(again.roles) == bench.marker.score(bench.roles) and again.roles == bench.roles
 
 
@@ -367,7 +377,7 @@ MID_SYSTOLIC = np.array([0.29, 0.64, 1.22, 1.57, 2.15, 2.51])
     ("name", "group"), [("jusak2021_holosystolic", "Holosystolic"), ("jusak2016_mid_systolic", "Mid Sys Mur")]
 )
 def test_each_notebook_opens_on_a_murmur_in_its_known_phase(corpus, name, group):
-    bench = workbench.shipped(name, corpus)
+    bench = workbench.shipped(name, METHODS[name[:9]], corpus)
     case = corpus.load(bench.whole.name).excerpt(bench.start, bench.duration)
     truth = case.reference or Segmentation.from_sounds(
         MID_SYSTOLIC - 0.05, MID_SYSTOLIC + 0.05, [S1, S2] * 3, duration=bench.duration
@@ -385,7 +395,7 @@ def test_each_notebook_opens_on_a_murmur_in_its_known_phase(corpus, name, group)
 
 
 def test_jusak2016_s_opening_choice_is_damage_by_its_band_as_the_text_says(corpus):
-    bench = workbench.shipped("jusak2016_mid_systolic", corpus)
+    bench = workbench.shipped("jusak2016_mid_systolic", METHODS["jusak2016"], corpus)
     opening, mended = (
         replace(bench, roles=[*bench.roles[:5], sixth, *bench.roles[6:]]).table().ours["ΔSNR (dB)"]
         for sixth in (bench.roles[5], "heart")

@@ -13,6 +13,7 @@ import soundfile
 
 from pcglib import simulate
 from pcglib.cli import main
+from pcglib.papers.jusak2021.original import lihsd
 from pcglib.runner.reproduce import notebooks
 from pcglib.selector.workbench import Workbench
 
@@ -23,10 +24,11 @@ from conftest import skip_unless_ci
 pytestmark = pytest.mark.slow
 SELECTOR = """
 from pcglib import datasets
+from pcglib.papers.jusak2021.original import lihsd
 from pcglib.selector.widget import select_modes
 from pcglib.selector.workbench import Workbench
 corpus = datasets.Corpus("simulated")
-bench = Workbench.open("jusak2021", corpus.find("michigan/09"), 0, 3, trials=20)
+bench = Workbench.open("jusak2021", lihsd, corpus.find("michigan/09"), 0, 3, trials=20)
 bench.a, bench.note = 0.86, "my note"
 select_modes(bench, corpus)
 """
@@ -110,7 +112,7 @@ def test_a_choice_made_in_jupyterlab_replays_through_papermill(lab, tmp_path, mo
 def test_a_replay_on_a_table_without_a_rate_names_the_notebook_s_parameter(tmp_path, capsys):
     heart = simulate.heart(3, fs=2000).recording
     np.savetxt(table := tmp_path / "log.csv", heart.samples)
-    Workbench.open("jusak2021", heart, 0, 2, trials=5).selection().save(saved := tmp_path / "s.json")
+    Workbench.open("jusak2021", lihsd, heart, 0, 2, trials=5).selection().save(saved := tmp_path / "s.json")
     command = ["reproduce", "--only", "jusak2021", "--data", "simulated", "--out", str(tmp_path)]
     assert main([*command, "-p", "selection", str(saved), "-p", "recording", str(table)]) == 1
     cells = nbformat.read(tmp_path / "executed/jusak2021.unfinished.ipynb", 4).cells

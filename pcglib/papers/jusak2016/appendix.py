@@ -19,11 +19,11 @@ class Settings(NamedTuple):
     fs: float
     duration: float | None
     sifts: Sifts
-    roams: bool = False
+    any_beat: bool
 
     def excerpt(self, recording: Recording, place: float) -> Recording:
-        """Prepare a recording: its first beat or, if the reading roams, the one at `place` between 0 and 1."""
-        later = recording.excerpt(place * max(recording.duration - 6, 0)) if self.roams else recording
+        """Prepare a recording: its first beat or, under the reading "any beat", the one at `place` between 0 and 1."""
+        later = recording.excerpt(place * max(recording.duration - 6, 0)) if self.any_beat else recording
         return prepare(later, fs=self.fs, duration=self.duration)
 
 
@@ -32,10 +32,8 @@ def settings(reading: Reading, *, fs: float = 8000.0, duration: float | None = N
     rates = {"8 kHz": fs, "4 kHz": 4000.0, "44.1 kHz": 44100.0}
     durations = {"one beat": duration, "any beat": duration, "one second": 1.0}
     sifts: dict[str, Sifts] = {"Rilling's criterion": "adaptive", "ten sifts": 10}
-    cut = reading["excerpt"]
-    return Settings(
-        rates[reading["sampling_rate"]], durations[cut], sifts[reading["sifting"]], cut == "any beat"
-    )
+    rate, cut = rates[reading["sampling_rate"]], reading["excerpt"]
+    return Settings(rate, durations[cut], sifts[reading["sifting"]], cut == "any beat")
 
 
 def moved(found: dict[str, Estimate], usual: dict[str, Estimate]) -> dict[str, Estimate]:
@@ -46,9 +44,6 @@ def moved(found: dict[str, Estimate], usual: dict[str, Estimate]) -> dict[str, E
 def cuts(signal: Recording, modes: xr.DataArray) -> pd.DataFrame:
     """Return, for every K_mur, the distance of the first mode after the cut and the delta SNR that results."""
     hearts = np.cumsum(modes.values[-2::-1], axis=0)[::-1]
-    return pd.DataFrame(
-        {
-            "next_distance": mode_distances(signal, modes),
-            "delta_snr": [delta_snr(signal, signal.with_samples(heart)) for heart in hearts],
-        }
-    ).rename_axis("k_mur")
+    scores = [delta_snr(signal, signal.with_samples(heart)) for heart in hearts]
+    table = pd.DataFrame({"next_distance": mode_distances(signal, modes), "delta_snr": scores})
+    return table.rename_axis("k_mur")

@@ -1,5 +1,6 @@
 """Our value for each claim of `data/claims/jusak2016.csv`, and the numbers that its reasons quote."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -46,16 +47,18 @@ def values(
         return as_read(result.sel(algorithm=list(ALGORITHMS)), reading)
 
     found = counts(read(repeats), seed) | of_draws(read(repeats))
-    return found | (of_sweep(read(sweep)) if sweep else {}) | (of_truth(read(known)) if known else {})
+    if sweep:
+        found |= of_sweep(read(sweep))
+    if known:
+        found |= of_truth(read(known))
+    return found
 
 
 def of_draws(draws: xr.Dataset) -> dict[str, Estimate]:
     """Return the claims on single signals, for those that `draws` holds."""
-    found = {
-        f"{signal}/{algorithm}": over_draws(draws.delta_snr.sel(signal=signal, algorithm=algorithm))
-        for signal in draws.signal.values
-        for algorithm in ALGORITHMS
-    }
+    found = {}
+    for signal, algorithm in product(draws.signal.values, ALGORITHMS):
+        found[f"{signal}/{algorithm}"] = over_draws(draws.delta_snr.sel(signal=signal, algorithm=algorithm))
     for key, variable in _QUOTED.items():
         example, *_, algorithm = key.split("_")
         if EXAMPLES[example] in draws.signal:
@@ -64,7 +67,7 @@ def of_draws(draws: xr.Dataset) -> dict[str, Estimate]:
 
 
 def counts(draws: xr.Dataset, seed: int = 0) -> dict[str, Estimate]:
-    """Return the claims that count signals, among the eight that everyone has. A silent draw is not in the band.
+    """Return the claims that count signals, among the eight that everyone has. A run without an answer is not in the band.
 
     Each cell of the published table had its own noise, so the counts are taken over tables whose cells are
     picked from the draws independently.
@@ -80,7 +83,8 @@ def counts(draws: xr.Dataset, seed: int = 0) -> dict[str, Estimate]:
         "ceemd_better": ceemd_good & (~eemd_good | (ceemd > eemd)),
     }
     found = {key: holds[:, ~np.isin(draws.signal, _OPTIONAL)] for key, holds in found.items()}
-    if (mitral := draws.signal.values == "Mitral stenosis").any():
+    mitral = draws.signal.values == "Mitral stenosis"
+    if mitral.any():
         found["mitral_stenosis_fails"] = ~np.c_[ceemd_good[:, mitral], eemd_good[:, mitral]]
     return {key: over_draws(holds.sum(axis=1)) for key, holds in found.items()}
 
@@ -112,15 +116,10 @@ def of_truth(known: xr.Dataset) -> dict[str, Estimate]:
 def published_k_mur(paper: pd.DataFrame) -> pd.DataFrame:
     """Return the published Table 1 with K_mur in place of delta SNR, where the text gives it."""
     theirs = listed("jusak2016").published
-    columns = {
-        f"published_{algorithm}": pd.Series(
-            {
-                signal: theirs.get(f"{example}_k_mur_{algorithm}", np.nan)
-                for example, signal in EXAMPLES.items()
-            }
-        )
-        for algorithm in ALGORITHMS
-    }
+    columns = {}
+    for algorithm in ALGORITHMS:
+        quoted = {signal: theirs.get(f"{key}_k_mur_{algorithm}", np.nan) for key, signal in EXAMPLES.items()}
+        columns[f"published_{algorithm}"] = pd.Series(quoted)
     return paper.assign(**columns)
 
 
@@ -136,7 +135,9 @@ def data_behind(key: str, paper: pd.DataFrame) -> str:
 
 def void(key: str, paper: pd.DataFrame) -> str:
     """Return why a claim cannot be judged, if it is on one recording and a stand-in has taken its place."""
-    return (data_behind(key, paper) == "stand-in") * (
+    if data_behind(key, paper) != "stand-in":
+        return ""
+    return (
         "this is a value of one recording, and ours is another, so a hit or a miss would be chance. "
         "It is tested where `pcglib data fetch` finds Washington's file"
     )
@@ -148,15 +149,12 @@ def facts(
     """Return the numbers that the ledger's reasons quote. A column of `table1` is indexed by the claim's id."""
     table = table1(draws, paper)
     table.index = pd.Index(table.signal + "/" + table.algorithm)
-    table["near"] = [
-        (draws.delta_snr.sel(signal=row.signal, algorithm=row.algorithm) / row.published)
-        .to_series()
-        .between(1 / _NEAR, _NEAR)
-        .sum()
-        for row in table.itertuples()
-    ]
+    near = {}
+    for row in table.itertuples():
+        ratios = draws.delta_snr.sel(signal=row.signal, algorithm=row.algorithm) / row.published
+        near[row.Index] = int(ratios.to_series().between(1 / _NEAR, _NEAR).sum())
     swapped = draws.sel(algorithm=list(ALGORITHMS)).assign_coords(algorithm=list(ALGORITHMS[::-1]))
-    found: dict[str, Any] = {column: table[column].to_dict() for column in table}
+    found: dict[str, Any] = table.to_dict() | {"near": near}
     found |= {"draws": draws.sizes["seed"], "eemd_better": counts(swapped)["ceemd_better"].value}
     if sweep:
         found["sifts_on_own"] = of_sweep(as_read(sweep.drop_sel(signal=_OPTIONAL)))["ceemd_more_sifts"].value
@@ -164,12 +162,10 @@ def facts(
         known = known.sel(algorithm=list(ALGORITHMS))
         cases = known.to_dataframe()
         inside = cases[_in_band(cases.delta_snr_closest.to_numpy())]
-        found |= {
-            "band_if_decided": of_truth(known.assign(delta_snr_closest=known.delta_snr))["band_is_better"],
-            "cases_in_band": len(inside),
-            "hearts_in_band": inside.groupby(["level", "heart"]).ngroups,
-            "harmed_in_band": int((inside.gain < 0).sum()),
-        }
+        found["band_if_decided"] = of_truth(known.assign(delta_snr_closest=known.delta_snr))["band_is_better"]
+        found["cases_in_band"] = len(inside)
+        found["hearts_in_band"] = inside.groupby(["level", "heart"]).ngroups
+        found["harmed_in_band"] = int((inside.gain < 0).sum())
     return found
 
 

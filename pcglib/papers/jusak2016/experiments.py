@@ -2,12 +2,14 @@
 
 Each takes `methods`, which maps any names to denoisers. A denoiser is a function of a recording, and returns a
 `Recording` or a result that has one as `heart`. It is given `beta`, `seed` and any further `settings` as keywords,
-but only those that it takes. The results have the dimension `algorithm`, which holds the names.
+but only those that its signature takes. The results have the dimension `algorithm`, which holds the names.
 """
 
+import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -18,18 +20,19 @@ import xarray as xr
 from pcglib import dsp, simulate
 from pcglib.datasets import Case, Corpus
 from pcglib.datasets.samples import labelled_excerpt
+from pcglib.experiments import grid
 from pcglib.experiments.cache import on_disk
 from pcglib.experiments.claims import published
-from pcglib.experiments.parallel import starmap
 from pcglib.experiments.steps import changed, is_tampered_with
 from pcglib.methods.jusak2016 import SIFTS, Separation, decompose, delta_snr, find_beat
 from pcglib.metrics.reconstruction import audible_snr
 from pcglib.papers.jusak2016 import method
 from pcglib.transforms.emd import ceemdan_sweep
-from pcglib.types import Floats, PcgError, PcgWarning, Recording
+from pcglib.types import PcgError, PcgWarning, Recording
 
 Denoiser = Callable[..., Any]
 Methods = Mapping[str, Denoiser]
+Signals = Mapping[str, Recording]
 _DRAWS = 39  # the fewest whose range holds one more draw 95 % of the time
 _SHORTEST = 2.0  # s, to find a beat in
 _RECOMMENDED_BETA = 0.5  # the paper's, for CEEMD
@@ -57,9 +60,9 @@ class Plan(NamedTuple):
 
 def plan(profile: str, seed: int, seeds: int = 0, betas: Sequence[float] = ()) -> Plan:
     """Return the plan of the "quick" or the "full" profile, unless the number of `seeds` or the `betas` are given."""
-    is_quick = profile == "quick"
-    usual = [round(0.05 * step, 2) for step in (range(2, 17, 4) if is_quick else range(1, 17))]
-    return Plan(range(seed, seed + (seeds or (1 if is_quick else _DRAWS))), sorted(set(betas)) or usual)
+    draws, steps = (1, range(2, 17, 4)) if profile == "quick" else (_DRAWS, range(1, 17))
+    usual = [round(0.05 * step, 2) for step in steps]
+    return Plan(range(seed, seed + (seeds or draws)), sorted(set(betas)) or usual)
 
 
 def ten_signals(corpus: Corpus, stand_ins: bool = False) -> pd.DataFrame:
@@ -68,10 +71,11 @@ def ten_signals(corpus: Corpus, stand_ins: bool = False) -> pd.DataFrame:
     Unless `stand_ins` are asked for, the paper's own recording takes the place of one if it is there and has a beat.
     """
     rows = published("jusak2016_table1")
-    for signal, name in () if stand_ins else rows.original.dropna().items():
-        with suppress(PcgError):
-            find_beat(corpus.load(name).recording)
-            rows.loc[signal, ["recording", "data"]] = name, "own"
+    if not stand_ins:
+        for signal, name in rows.original.dropna().items():
+            with suppress(PcgError):
+                find_beat(corpus.load(name).recording)
+                rows.loc[signal, ["recording", "data"]] = name, "own"
     sources = rows.recording.str.partition("/")[0].str.title()
     return rows.assign(group=sources.where(rows.data == "own", "stand-in"), subject=rows.index)
 
@@ -88,7 +92,8 @@ def your_signals(
         stretch = labelled_excerpt(case)
         whole = (stretch if stretch and stretch.recording.duration >= _SHORTEST else case).recording
         try:
-            if not np.ptp(whole.samples) or not np.ptp((signal := prepare(whole)).samples):
+            signal = prepare(whole) if np.ptp(whole.samples) else whole
+            if not np.ptp(signal.samples):
                 raise PcgError("its excerpt is silent")
         except PcgError as error:
             leaves_out(f"{case.name} is left out: {error}.")
@@ -101,10 +106,7 @@ def your_signals(
 
 
 def beta_sweep(
-    methods: Methods,
-    signals: Mapping[str, Recording] | Sequence[Case],
-    betas: Sequence[float],
-    **settings: Any,
+    methods: Methods, signals: Signals | Sequence[Case], betas: Sequence[float], **settings: Any
 ) -> xr.Dataset:
     """Score each method on each signal at every beta: signal, algorithm, beta. Cases also give their `group`.
 
@@ -131,31 +133,27 @@ def beta_sweep(
         result = beta_sweep(methods, {case.name: case.recording for case in signals}, betas, **settings)
         groups = {case.name: case.group for case in signals}
         return result.assign_coords(group=("signal", list(groups.values())))
-    jobs = {(name,): (signal, betas, settings) for name, signal in signals.items()}
-    return _tabulate(methods, jobs, ["signal"], "sweep over beta").assign_attrs(settings)
+    jobs = {name: (methods, signal, betas, settings) for name, signal in signals.items()}
+    result = grid.run(_over_betas, jobs, ["signal", "algorithm", "beta"], "sweep over beta")
+    return _described(result, settings)
 
 
 def repeats(
-    methods: Methods,
-    signals: Mapping[str, Recording],
-    betas: Mapping[str, float],
-    seeds: Sequence[int],
-    **settings: Any,
+    methods: Methods, signals: Signals, betas: Mapping[str, float], seeds: Sequence[int], **settings: Any
 ) -> xr.Dataset:
     """Score each signal at its own beta, with the noise of each seed: signal, seed, algorithm."""
-    jobs = {
-        (name, seed): (signals[name], [betas[name]], settings | {"seed": seed})
-        for name, seed in product(signals, seeds)
-    }
+    jobs = {}
+    for name, seed in product(signals, seeds):
+        jobs[name, seed] = methods, signals[name], betas[name], settings | {"seed": seed}
     # For one draw of ten signals, workers take longer to start than they gain over an ensemble's own threads.
-    in_turn = len(seeds) == 1 and len(signals) <= 10
-    result = _tabulate(methods, jobs, ["signal", "seed"], "Table 1", over_beta=False, in_turn=in_turn)
-    return result.assign_attrs(settings)
+    use_workers = False if len(seeds) == 1 and len(signals) <= 10 else None
+    result = grid.run(_at_beta, jobs, ["signal", "seed", "algorithm"], "Table 1", use_workers=use_workers)
+    return _described(result, settings)
 
 
 def rate_sweep(
     methods: Methods,
-    recordings: Mapping[str, Recording],
+    recordings: Signals,
     betas: Mapping[str, float],
     rates: Sequence[float],
     *,
@@ -163,12 +161,12 @@ def rate_sweep(
     **settings: Any,
 ) -> xr.Dataset:
     """Score the same excerpts of whole recordings at several rates in hertz: signal, fs, algorithm."""
-    jobs = {
-        (name, fs): (method.prepare(recordings[name], fs=fs, duration=duration), [betas[name]], settings)
-        for name, fs in product(recordings, rates)
-    }
-    result = _tabulate(methods, jobs, ["signal", "fs"], "sweep over the rate", over_beta=False)
-    return result.assign_attrs(settings)
+    jobs = {}
+    for name, fs in product(recordings, rates):
+        signal = method.prepare(recordings[name], fs=fs, duration=duration)
+        jobs[name, fs] = methods, signal, betas[name], settings
+    result = grid.run(_at_beta, jobs, ["signal", "fs", "algorithm"], "sweep over the rate")
+    return _described(result, settings)
 
 
 def known_murmurs(
@@ -187,8 +185,9 @@ def known_murmurs(
         murmur = simulate.Murmur(list(simulate.TIMINGS)[heart % len(simulate.TIMINGS)], level=level)
         own_seed = seed + index * hearts + heart
         beat, truth = simulated_beat(murmur, fs, own_seed)
-        jobs[level, heart] = (beat, betas, settings | {"seed": own_seed}, truth)
-    return _tabulate(methods, jobs, ["level", "heart"], "known murmurs").assign_attrs(settings, seed=seed)
+        jobs[level, heart] = methods, beat, betas, settings | {"seed": own_seed}, truth
+    result = grid.run(_over_betas, jobs, ["level", "heart", "algorithm", "beta"], "known murmurs")
+    return _described(result, settings | {"seed": seed})
 
 
 def simulated_beat(murmur: simulate.Murmur, fs: float, seed: int) -> tuple[Recording, Recording]:
@@ -212,7 +211,10 @@ def scores(signal: Recording, found: Any, truth: Recording | None = None) -> dic
         "delta_snr_closest": score,
         "k_mur_closest": k_mur,
         "smallest_distance": smallest,
-    } | cost(modes)
+        "mode_count": np.nan if modes is None else len(modes),
+        "sifts": np.sum(getattr(modes, "sift_count", np.nan)).item(),
+        "noise_sifts": getattr(modes, "noise_sifts", np.nan),
+    }
     if truth is not None:
         before = audible_snr(truth, signal)
         cuts: Any = [] if modes is None else np.cumsum(np.asarray(modes)[-2::-1], axis=0)  # for every K_mur
@@ -222,67 +224,50 @@ def scores(signal: Recording, found: Any, truth: Recording | None = None) -> dic
     return row
 
 
-def cost(modes: xr.DataArray | Floats | None) -> dict[str, float]:
-    """Return the rows of a decomposition and its sifts, or NaN for what it does not tell."""
-    return {
-        "mode_count": np.nan if modes is None else len(modes),
-        "sifts": np.sum(getattr(modes, "sift_count", np.nan)).item(),
-        "noise_sifts": getattr(modes, "noise_sifts", np.nan),
-    }
-
-
 def _true_snr(truth: Recording, estimate: Recording) -> float:
     """A denoiser may work at a rate of its own, and what it leaves off the end counts as silence."""
     samples = dsp.resample(estimate, truth.fs).samples[: truth.samples.size]
     return audible_snr(truth, truth.with_samples(np.pad(samples, (0, truth.samples.size - samples.size))))
 
 
-def _tabulate(
-    methods: Methods,
-    jobs: Mapping[tuple, tuple],
-    dims: list[str],
-    label: str,
-    over_beta: bool = True,
-    in_turn: bool = False,
-) -> xr.Dataset:
-    calls = [(methods, *job) for job in jobs.values()]
-    tables = starmap(_score_all, calls, label, use_workers=False if in_turn else None)
-    table = pd.concat(dict(zip(jobs, tables)), names=dims)
-    result = (table if over_beta else table.reset_index("beta")).to_xarray()
+def _described(result: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
+    """Add the settings, and what each variable means, as attributes."""
     for name in result.data_vars.keys() & _MEANINGS.keys():
         result[name].attrs["description"] = _MEANINGS[name]
-    return result.reindex({dims[0]: list(dict.fromkeys(key[0] for key in jobs)), "algorithm": list(methods)})
+    return result.assign_attrs(settings)
 
 
-def _score_all(
+def _at_beta(methods: Methods, signal: Recording, beta: float, settings: dict[str, Any]) -> pd.DataFrame:
+    return _over_betas(methods, signal, [beta], settings).reset_index("beta")
+
+
+def _over_betas(
     methods: Methods,
     signal: Recording,
     betas: Sequence[float],
     settings: dict[str, Any],
     truth: Recording | None = None,
 ) -> pd.DataFrame:
+    """Return the `scores` of one signal, in a row for each method and beta."""
     rows = []
     for name, function in methods.items():
         sharing = changed(function, decompose=_sharing_noise(list(betas))) if len(betas) > 1 else function
-        for beta in betas:
+        for beta in sorted(betas):
             with warnings.catch_warnings():  # a method that decomposes in its own way still gets its beta
                 warnings.filterwarnings("ignore", "the method does not call method.decompose", PcgWarning)
-                found = _offer(sharing, signal, settings | {"beta": beta})
+                found = sharing(signal, **_taken_by(function, settings | {"beta": beta}))
             rows.append({"algorithm": name, "beta": beta} | scores(signal, found, truth))
     return pd.DataFrame(rows).set_index(["algorithm", "beta"])
 
 
-def _offer(function: Denoiser, signal: Recording, settings: dict[str, Any]) -> Any:
-    """Call a function with those settings that it takes. Only the call can tell, since a wrapper hides a signature."""
-    try:
-        return function(signal, **settings)
-    except TypeError as error:
-        taken = {
-            key: settings[key] for key in settings if f"unexpected keyword argument '{key}'" not in str(error)
-        }
-        if len(taken) == len(settings):
-            raise
-    return _offer(function, signal, taken)
+def _taken_by(function: Denoiser, settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings that a function's signature takes: all of them, if it has `**options`."""
+    parameters = inspect.signature(function).parameters
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        return {name: value for name, value in settings.items() if name in parameters}
+    if isinstance(function, partial) and function.args and callable(function.args[0]):
+        return _taken_by(function.args[0], settings)  # `changed` hands its keywords on to the method
+    return settings
 
 
 def _sharing_noise(betas: list[float]) -> Callable[..., Any]:
@@ -296,9 +281,8 @@ def _sharing_noise(betas: list[float]) -> Callable[..., Any]:
     def change(step: Callable[..., Any], *args: Any, **options: Any) -> Any:
         is_ours = getattr(step, "__wrapped__", None) is decompose and not is_tampered_with(method)
         if is_ours and options.get("beta") in betas:
-            others: dict[str, Any] = (
-                {"algorithm": "CEEMD", "sifts": SIFTS} | dict(zip(("recording", "algorithm"), args)) | options
-            )
+            others: dict[str, Any] = {"algorithm": "CEEMD", "sifts": SIFTS, **options}
+            others.update(zip(("recording", "algorithm"), args))
             signal, algorithm, beta = map(others.pop, ("recording", "algorithm", "beta"))
             if algorithm == "CEEMD" and isinstance(signal, Recording):
                 key = (signal.samples.tobytes(), signal.fs, *others.items())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from math import ceil
 from string import ascii_lowercase
 from typing import Any
 
@@ -25,11 +26,11 @@ _MOST_DRAWN = 20  # signals in a figure
 
 def drawn(rows: pd.DataFrame) -> dict[str, str]:
     """Return the title of each signal that the figures have room for, taken from each group in turn."""
-    groups = rows.group[rows.index.isin(spread(rows, _MOST_DRAWN, by="group"))]
-    return {
-        name: (name if len(name) < 25 else f"…{name[-22:]}") + f"\n({group})" * (group != POOLED)
-        for name, group in groups.items()
-    }
+    titles = {}
+    for name, group in rows.group[rows.index.isin(spread(rows, _MOST_DRAWN, by="group"))].items():
+        short = name if len(name) < 25 else f"…{name[-22:]}"
+        titles[name] = short if group == POOLED else f"{short}\n({group})"
+    return titles
 
 
 def beats(signals: Mapping[str, Recording], titles: Mapping[str, str]) -> Figure:
@@ -69,12 +70,10 @@ def separation(signal: Recording, parts: Separation, threshold: float) -> Figure
     figure, axes = panels(4, height=1.45)
     waveform(axes[0], signal, signal.name)
     pearson(axes[1], parts.distances, threshold, mode_colours(parts))
-    rule = (
-        ""
-        if parts.decided
-        else "No mode is under the threshold, so the rule is silent. At the closest mode: "
-    )
-    axes[1].set_title(f"{rule}K_mur = {parts.k_mur}, ΔSNR = {parts.delta_snr:.3f} dB")
+    title = f"K_mur = {parts.k_mur}, ΔSNR = {parts.delta_snr:.3f} dB"
+    if not parts.decided:
+        title = f"No mode is under the threshold, so the rule is silent. At the closest mode: {title}"
+    axes[1].set_title(title)
     waveform(axes[2], parts.heart, f"heart sounds: modes from {parts.k_mur + 1} on", colour="heart")
     waveform(axes[3], parts.murmur, f"murmur: the first {parts.k_mur} modes", colour="murmur")
     return figure
@@ -86,7 +85,7 @@ def curve(
     """Draw one variable of one signal's sweep for each method, hollow where the rule is silent."""
     for algorithm, colour in _colours(result).items():
         cell = result.sel(algorithm=algorithm)
-        label = algorithm + " (does not apply)" * bool(cell[name].isnull().all())
+        label = f"{algorithm} (does not apply)" if cell[name].isnull().all() else algorithm
         ax.plot(cell[along], cell[name], "o-", color=colour, markerfacecolor="white")
         ax.plot(cell[along], cell[name].where(cell.delta_snr.notnull()), "o", color=colour, label=label)
     if name.startswith("delta_snr"):
@@ -95,49 +94,36 @@ def curve(
         ax.yaxis.set_major_formatter("{x:g}")
 
 
-def curves(
-    result: xr.Dataset,
+def over_beta(
+    sweep: xr.Dataset,
     name: str,
-    along: str,
-    *,
-    xlabel: str,
     ylabel: str,
+    paper: pd.DataFrame | None = None,
     titles: Mapping[str, str] | None = None,
     band: Sequence[float] = GOOD_DELTA_SNR,
 ) -> Figure:
-    """Draw `curve` in a panel for each signal, or for each that `titles` names."""
-    titles = titles or {signal: signal for signal in result.signal.values}
-    lines = -(-len(titles) // 5)
+    """Draw `curve` against beta for each signal, or each that `titles` names. A star marks a value of `paper`."""
+    titles = titles or {signal: signal for signal in sweep.signal.values}
+    lines = ceil(len(titles) / 5)
     figure, axes = panels(
-        lines, -(-len(titles) // lines), height=2.3, sharex=True, sharey=True, squeeze=False
+        lines, ceil(len(titles) / lines), height=2.3, sharex=True, sharey=True, squeeze=False
     )
     for ax, (signal, title) in zip(axes.flat, titles.items()):
-        curve(ax, result.sel(signal=signal), name, along, band)
+        curve(ax, sweep.sel(signal=signal), name, "beta", band)
         ax.set_title(title, parse_math=False)
-    for ax in axes.flat[len(titles) :]:
-        ax.set_visible(False)
-    _legend(figure, axes.flat[0], result)
-    figure.supxlabel(xlabel, size=9)
-    figure.supylabel(ylabel, size=9)
-    return figure
-
-
-def over_beta(
-    sweep: xr.Dataset, name: str, ylabel: str, paper: pd.DataFrame | None = None, **look: Any
-) -> Figure:
-    """Draw `curves` against beta, with a star for each value that the published Table 1 has."""
-    figure = curves(
-        sweep, name, "beta", xlabel="β (relative to the standard deviation)", ylabel=ylabel, **look
-    )
-    for ax, signal in zip(figure.axes, look.get("titles", sweep.signal.values)):
         if paper is not None and signal in paper.index:
             for algorithm, colour in ALGORITHM_COLOURS.items():
                 point = paper.loc[signal, ["beta", f"published_{algorithm}"]]
                 ax.plot(*point, "*", color=colour, markersize=12, markeredgecolor="k")
+    for ax in axes.flat[len(titles) :]:
+        ax.set_visible(False)
+    _legend(figure, axes.flat[0], sweep)
+    figure.supxlabel("β (relative to the standard deviation)", size=9)
+    figure.supylabel(ylabel, size=9)
     return figure
 
 
-def rates(result: xr.Dataset, betas: Mapping[str, float], published: Sequence[pd.DataFrame] = ()) -> Figure:
+def rates(result: xr.Dataset, betas: Mapping[str, float], published: Sequence[pd.DataFrame]) -> Figure:
     """Draw K_mur and delta SNR against the rate, with the two as `published`, each laid out like Table 1."""
     figure, axes = panels(2, result.sizes["signal"], height=2, sharex=True, sharey="row", squeeze=False)
     for column, name in zip(axes.T, result.signal.values):
@@ -153,41 +139,37 @@ def rates(result: xr.Dataset, betas: Mapping[str, float], published: Sequence[pd
         column[1].set_xlabel("sampling rate (kHz)")
     axes[0, 0].set_ylabel("K_mur (modes)")
     axes[1, 0].set_ylabel("ΔSNR (dB)")
-    if published:
-        axes[1, 0].plot([], [], "k--", linewidth=0.8, label="published")
+    axes[1, 0].plot([], [], "k--", linewidth=0.8, label="published")
     _legend(figure, axes[1, 0], result)
     return figure
 
 
-def each_draw(draws: xr.Dataset, claims: pd.DataFrame, titles: Mapping[str, str] | None = None) -> Figure:
+def each_draw(draws: xr.Dataset, claims: pd.DataFrame, titles: Mapping[str, str]) -> Figure:
     """Draw every draw of Table 1 in the colour of its K_mur, beside what `claims` has as `published` for its id."""
-    titles = titles or {signal: signal for signal in draws.signal.values}
-    draws = draws.sel(signal=(signals := list(titles)))
+    draws = draws.sel(signal=list(titles))
     theirs = claims.published.dropna()
-    height, k_murs = 0.45 * len(signals) + 0.3, np.unique(draws.k_mur_closest)
-    figure, [axes] = panels(
-        1, draws.sizes["algorithm"], height=height, sharex=True, sharey=True, squeeze=False
-    )
+    height = 0.45 * len(titles) + 0.3
+    figure, [axes] = panels(1, draws.algorithm.size, height=height, sharex=True, sharey=True, squeeze=False)
+    k_murs = np.unique(draws.k_mur_closest)
     colours = dict(zip(k_murs[~np.isnan(k_murs)], cycle(CYCLE)))
     offsets = 0.6 * ((np.arange(draws.sizes["seed"]) + 0.5) / draws.sizes["seed"] - 0.5)
     for ax, algorithm in zip(axes, draws.algorithm.values):
-        for place, signal in enumerate(signals):
+        for place, signal in enumerate(titles):
             cell = draws.sel(signal=signal, algorithm=algorithm)
             edges = [colours.get(k, COLOURS["signal"]) for k in cell.k_mur_closest.values]
-            faces = [
-                "white" if np.isnan(value) else edge for value, edge in zip(cell.delta_snr.values, edges)
-            ]
+            faces = np.where(cell.delta_snr.isnull(), "white", edges)
             _, low, high = over_draws(cell.delta_snr)
             ax.barh(place, high - low, 0.8, low, color="#E4E4E4")
-            if (key := f"{signal}/{algorithm}") in theirs:
+            key = f"{signal}/{algorithm}"
+            if key in theirs:
                 ax.vlines(theirs[key], place - 0.45, place + 0.45, color=COLOURS["published"], zorder=4)
             ax.scatter(cell.delta_snr_closest, place + offsets, 11, faces, edgecolors=edges, zorder=3)
         ax.set_xscale("symlog", linthresh=0.01, linscale=0.5)
         ax.xaxis.set_major_formatter("{x:g}")
         ax.set(title=algorithm, xlabel="ΔSNR (dB)", xticks=[0, 0.01, 0.1, 1, 10])
         ax.use_sticky_edges = False
-    axes[0].set_yticks(range(len(signals)), titles.values(), parse_math=False)
-    axes[0].set_ylim(len(signals) - 0.5, -0.5)
+    axes[0].set_yticks(range(len(titles)), titles.values(), parse_math=False)
+    axes[0].set_ylim(len(titles) - 0.5, -0.5)
     if len(theirs):
         axes[0].plot([], [], "|", color=COLOURS["published"], markersize=10, label="published")
     if draws.sizes["seed"] > 1:
@@ -249,7 +231,6 @@ def _colours(result: xr.Dataset) -> dict[str, str]:
 def _legend(figure: Figure, ax: Axes, result: xr.Dataset) -> None:
     """Put a panel's legend above the figure, and explain hollow points if there are any."""
     if result.delta_snr.isnull().any():
-        ax.plot(
-            [], [], "o", color=COLOURS["rest"], markerfacecolor="white", label="rule silent: closest mode"
-        )
+        label = "rule silent: closest mode"
+        ax.plot([], [], "o", color=COLOURS["rest"], markerfacecolor="white", label=label)
     legend_above(figure, ax)

@@ -37,7 +37,8 @@ def spectra(corpus: Corpus, count: int = 30, seed: int = 0) -> xr.Dataset:
         for p, (listing, state) in enumerate(parts.values()):
             for r, name in enumerate(listing.index[:count]):
                 case = source.load(name)
-                own, anchor = list(_pieces(case, state)), list(_pieces(case, state and S1))
+                own = list(_pieces(case, state))
+                anchor = own if state is None else list(_pieces(case, S1))
                 if own and anchor:
                     power[s, p, r] = 10 * np.log10(np.mean(own, axis=0) / np.mean(anchor, axis=0).sum())
     coords = {
@@ -50,10 +51,12 @@ def spectra(corpus: Corpus, count: int = 30, seed: int = 0) -> xr.Dataset:
 
 
 def _pieces(case: Case, state: int | None) -> Iterator[Floats]:
+    """Yield the spectrum of each interval of a state, or of the whole recording if there is no state or label."""
     recording = dsp.resample(case.recording, _RATE)
     if state is None or case.reference is None:
         yield np.interp(_FREQUENCY, *dsp.spectrum(recording, _RATE / _POINTS))
         return
     for first, last in (case.reference.of(state) * _RATE).astype(int):
-        if (piece := recording.samples[first:last][:_POINTS]).size > 40:
+        piece = recording.samples[first:last][:_POINTS]
+        if piece.size > 40:
             yield periodogram(piece, _RATE, "hann", _POINTS)[1]

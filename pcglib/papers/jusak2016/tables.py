@@ -1,6 +1,7 @@
 """From the repeats of Jusak 2016 to its Table 1. A draw is one run with the noise of one seed."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -52,44 +53,38 @@ def table1(draws: xr.Dataset, paper: pd.DataFrame, band: Sequence[float] = GOOD_
     A signal, a method or a beta that the paper lacks has no published value.
     """
     rows = []
-    for signal in draws.signal.values:
+    for signal, algorithm in product(draws.signal.values, draws.algorithm.values):
         listed = paper.loc[signal] if signal in paper.index else pd.Series({"data": "user"})
-        for algorithm in draws.algorithm.values:
-            cell = draws.sel(signal=signal, algorithm=algorithm)
-            answers, beta = cell.delta_snr.to_series(), float(cell.beta[0])
-            theirs = listed.get(f"published_{algorithm}", np.nan) if listed.get("beta") == beta else np.nan
-            rows.append(
-                {"signal": signal, "group": listed.get("group", POOLED), "beta": beta, "algorithm": algorithm}
-                | {"published": theirs}
-                | dict(zip(("ours", "low95", "high95"), over_draws(answers)))
-                | {
-                    "decided": f"{answers.count()} of {answers.size}",
-                    "in_band": int(answers.between(*band).sum()),
-                    "closest_mode": over_draws(cell.delta_snr_closest).value,
-                    "smallest_distance": over_draws(cell.smallest_distance).value,
-                    "data": listed.data,
-                }
-            )
+        cell = draws.sel(signal=signal, algorithm=algorithm)
+        answers, beta = cell.delta_snr.to_series(), float(cell.beta[0])
+        row = {"signal": signal, "group": listed.get("group", POOLED), "beta": beta, "algorithm": algorithm}
+        theirs = listed.get(f"published_{algorithm}", np.nan)
+        row["published"] = theirs if listed.get("beta") == beta else np.nan
+        row["ours"], row["low95"], row["high95"] = over_draws(answers)
+        row["decided"] = f"{answers.count()} of {answers.size}"
+        row["in_band"] = int(answers.between(*band).sum())
+        row["closest_mode"] = over_draws(cell.delta_snr_closest).value
+        row["smallest_distance"] = over_draws(cell.smallest_distance).value
+        rows.append(row | {"data": listed.data})
     return pd.DataFrame(rows)
 
 
 def by_group(result: xr.Dataset, rows: pd.DataFrame, band: Sequence[float] = GOOD_DELTA_SNR) -> pd.DataFrame:
-    """Return each group's median delta SNR, silent draws at their closest mode, with an interval over subjects."""
+    """Return each group's median delta SNR, with an interval over subjects.
+
+    A run in which no mode came under the threshold is cut at its closest mode.
+    """
     runs = result.to_dataframe().reset_index().join(rows[["group", "subject", "data"]], on="signal")
-    if runs.data.nunique() == 1 < runs.group.nunique():
+    if runs.data.nunique() == 1 and runs.group.nunique() > 1:
         runs = pd.concat([runs, runs.assign(group=POOLED)])
     table, keys = [], ["group", "algorithm", "beta"]
     for key, some in runs.groupby(keys, sort=False):
-        subjects = some.subject.nunique()
+        row = dict(zip(keys, key), recordings=some.signal.nunique(), subjects=some.subject.nunique())
         median = bootstrap(some.delta_snr_closest, np.median, units=some.subject, draws=500)
-        table.append(
-            dict(zip(keys, key))
-            | {"recordings": some.signal.nunique(), "subjects": subjects}
-            | dict(zip(("delta_snr", "low95", "high95"), median[: 3 if subjects >= _FEWEST_SUBJECTS else 1]))
-            | {
-                "decided (%)": 100 * some.delta_snr.notna().mean(),
-                "in_band (%)": 100 * some.delta_snr.between(*band).mean(),
-                "data": some.data.iloc[0],
-            }
-        )
+        row["delta_snr"] = median.value
+        if row["subjects"] >= _FEWEST_SUBJECTS:
+            row["low95"], row["high95"] = median.low, median.high
+        row["decided (%)"] = 100 * some.delta_snr.notna().mean()
+        row["in_band (%)"] = 100 * some.delta_snr.between(*band).mean()
+        table.append(row | {"data": some.data.iloc[0]})
     return pd.DataFrame(table)

@@ -1,4 +1,7 @@
-"""The evidence behind the verdicts on Jusak 2021: other readings, our choices, and the paper's own records."""
+"""The evidence behind the verdicts on Jusak 2021: other readings, our choices, and the paper's own records.
+
+`ensemble` stands for the `trials` and the `seed` of the decomposition.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,31 +15,25 @@ from pcglib.experiments import readings
 from pcglib.experiments.cache import uncached
 from pcglib.experiments.readings import Reading
 from pcglib.experiments.steps import changed, giving
-from pcglib.methods.jusak2021 import BETA, RATE, SHORTEST
+from pcglib.methods.jusak2021 import BETA, RATE, SHORTEST, mean_times
 from pcglib.metrics.uncertainty import Estimate
 from pcglib.papers.jusak2021 import claims, experiments
 from pcglib.papers.jusak2021.experiments import heart_modes
 from pcglib.papers.jusak2021.tables import GROUPS, MURMUR_ROW
-from pcglib.selector.choices import Method, with_options
+from pcglib.selector.choices import Method
 from pcglib.selector.workbench import Workbench
 from pcglib.types import Recording
 
 _PAPER = "jusak2021"
 _RATES = {"2 kHz": 2000.0, "4 kHz": 4000.0, "8 kHz": 8000.0}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    **{f"{ms} ms": {"join": ms / 1000} for ms in (30, 50, 80, 120)},
-    "80 ms, drop under 15 ms": {"join": 0.08, "shortest": SHORTEST},
+_OPTIONS: dict[str, dict[str, Any]] = {  # the settings that each value of a later choice stands for
+    **{f"{ms} ms": {"bridge": ms / 1000} for ms in (30, 50, 80, 120)},
+    "80 ms, drop under 15 ms": {"bridge": 0.08, "shortest": SHORTEST},
     "every peak": {"apart": 0.0},
     "peaks 20 ms apart": {"apart": 0.02},
     "each by its gaps": {"alternate": False},
     "in turn": {"alternate": True},
 }
-_LATER_STAGES = ("spline_points", "bridge", "naming")
-
-
-def options(reading: Reading) -> dict[str, Any]:
-    """Return the options that a reading sets after the decomposition."""
-    return {name: value for choice in _LATER_STAGES for name, value in _OPTIONS[reading[choice]].items()}
 
 
 def first_stage(reading: Reading) -> tuple[str, ...]:
@@ -46,11 +43,10 @@ def first_stage(reading: Reading) -> tuple[str, ...]:
 
 def under(function: Method, reading: Reading) -> Method:
     """Return a method under a reading, but for the length of its excerpts."""
-    if (fs := _RATES[reading["rate"]]) != RATE:
-        function = changed(function, preprocess={"fs": fs})
     if reading["noise_scale"] == "peak":
         function = changed(function, decompose=_against_the_peak)
-    return with_options(function, **options(reading))
+    options = _OPTIONS[reading["spline_points"]] | _OPTIONS[reading["bridge"]] | _OPTIONS[reading["naming"]]
+    return experiments.with_settings(function, fs=_RATES[reading["rate"]], **options)
 
 
 def score(
@@ -61,20 +57,16 @@ def score(
     Another rate or excerpt gets at most ten trials. Stronger noise gets them all, since it needs them to average out.
     """
     usual, function = readings.default(_PAPER), under(function, reading)
-    if first_stage(reading) != first_stage(
-        usual
-    ):  # nothing shares these modes, and they would fill the cache
-        function = partial(_anew, function)
-    trials = trials if all(reading[key] == usual[key] for key in ("rate", "excerpt")) else min(trials, 10)
+    if first_stage(reading) != first_stage(usual):
+        function = partial(_anew, function)  # nothing shares these modes, and they would fill the cache
+    if any(reading[key] != usual[key] for key in ("rate", "excerpt")):
+        trials = min(trials, 10)
     settings = {"row": experiments.table4_row, "controls": False, "with_suggest": False, **settings}
-    return experiments.score(
-        {"LiHSD": function}, cases, trials=trials, length=reading["excerpt"], **settings
-    )["LiHSD"]
+    settings |= {"trials": trials, "length": reading["excerpt"]}
+    return experiments.score({"LiHSD": function}, cases, **settings)["LiHSD"]
 
 
-def tuning(
-    function: Method, cases: Sequence[Case], choice: str, *, trials: int, seed: int = 0
-) -> pd.DataFrame:
+def tuning(function: Method, cases: Sequence[Case], choice: str, **ensemble: int) -> pd.DataFrame:
     """Return the clean cycles (%) under each value of one open choice, the default first."""
     names = {
         "clean": "fixed threshold",
@@ -85,9 +77,7 @@ def tuning(
     }
     rows = {}
     for reading in readings.one_at_a_time(_PAPER, [choice]).values():
-        found = score(
-            function, cases, reading, trials=trials, seed=seed, row=lambda _: ""
-        )  # no murmur is sought
+        found = score(function, cases, reading, row=lambda _: "", **ensemble)  # so no murmur is sought
         rows[reading[choice]] = 100 * (found[list(names)].sum() / found.cycles.sum())
     return pd.DataFrame(rows).T.rename(columns=names).rename_axis(choice)
 
@@ -120,16 +110,12 @@ def measure(
     return values
 
 
-def modes_by_preparation(
-    function: Method, recording: Recording, *, trials: int, seed: int = 0
-) -> pd.DataFrame:
+def modes_by_preparation(function: Method, recording: Recording, **ensemble: int) -> pd.DataFrame:
     """Return the modes within eq. 5's threshold as the rate, the filter and the sifting change."""
-    native = dsp.standardise(recording, RATE)
-    function = changed(function, decompose={"trials": trials, "seed": seed})
+    gentle = dsp.butterworth(dsp.standardise(recording, RATE), low=50, high=400, order=1)
+    function = changed(function, decompose=ensemble)
     ways = {name: changed(function, preprocess={"fs": fs}) for name, fs in _RATES.items()} | {
-        "2 kHz, filter of order 1": changed(
-            function, preprocess=giving(dsp.butterworth(native, low=50, high=400, order=1))
-        ),
+        "2 kHz, filter of order 1": changed(function, preprocess=giving(gentle)),
         "2 kHz, adaptive sifting": changed(function, decompose={"sifts": "adaptive"}),
         "2 kHz, no filter": changed(function, preprocess=_unfiltered),
     }
@@ -137,24 +123,19 @@ def modes_by_preparation(
     return pd.Series(found, name="modes").rename_axis("preparation").to_frame()
 
 
-def by_excerpt(
-    function: Method, cases: Sequence[Case], reading: Reading, *, trials: int, seed: int = 0
-) -> pd.DataFrame:
-    """Return the intervals and the modes under a reading, and the modes with no filter or noise against the peak."""
-    function = changed(function, decompose={"trials": trials, "seed": seed})
+def by_excerpt(function: Method, cases: Sequence[Case], **ensemble: int) -> pd.DataFrame:
+    """Return each excerpt's intervals and modes, and its modes with no filter or noise against the peak."""
+    function = changed(function, decompose=ensemble)
     ways = {
-        "default": under(function, reading),
-        "no filter": changed(function, preprocess=partial(_unfiltered, fs=_RATES[reading["rate"]])),
-        "noise scale: peak": under(function, reading | {"noise_scale": "peak"}),
+        "default": function,
+        "no filter": changed(function, preprocess=_unfiltered),
+        "noise scale: peak": changed(function, decompose=_against_the_peak),
     }
     rows = []
     for case in cases:
         found = {name: way(case.recording) for name, way in ways.items()}
-        measured = found["default"].measurements()
-        rows.append(
-            {name: heart_modes(each.choice) for name, each in found.items()}
-            | {name: measured[name] for name in ("T1 (ms)", "T2 (ms)", "T11 (s)", "T12 (s)")}
-        )
+        modes = {name: heart_modes(each.choice) for name, each in found.items()}
+        rows.append(modes | mean_times(found["default"].segmentation))
     return pd.DataFrame(rows).rename_axis("excerpt")
 
 
@@ -163,8 +144,8 @@ def _against_the_peak(step: Method, signal: Recording, *, beta: float = BETA, **
     return step(signal, beta=beta / (signal.samples.std() or 1.0), **options)
 
 
-def _unfiltered(_step: Method, recording: Recording, fs: float = RATE) -> Recording:
-    return dsp.standardise(recording, fs)
+def _unfiltered(_step: Method, recording: Recording) -> Recording:
+    return dsp.standardise(recording, RATE)
 
 
 def _anew(function: Method, *args: Any) -> Any:

@@ -23,23 +23,18 @@ S4_best_control""".split()  # noqa: SIM905
 
 def sample_claims(function: Method, normal: Workbench, diseased: Workbench) -> dict[str, Estimate]:
     """Return the claims on Sample01 and Sample09. Both are exact, given the excerpts and their selections."""
-    high, low = (
-        np.diff(each.spans).max(initial=0) for each in unseparated(function, normal, (0.6, 0.8)).values()
-    )
-    found = on_modes(function, diseased.excerpt, diseased.choice)(diseased.roles, diseased.a, diseased.b)
-    values = {
-        "largest_interval": 1000 * float(low - high),
-        "sample09/systole": float(found.murmur_phases == ["systole"]),
-    }
+    high, low = unseparated(function, normal, (0.6, 0.8)).values()
+    gain = np.diff(low.spans).max(initial=0) - np.diff(high.spans).max(initial=0)
+    is_systolic = on_modes(function, diseased.excerpt)(diseased.choice).murmur_phases == ["systole"]
+    values = {"largest_interval": 1000 * float(gain), "sample09/systole": float(is_systolic)}
     return {key: Estimate(value, value, value) for key, value in values.items()}
 
 
 def a0288_claims(rows: pd.DataFrame) -> dict[str, Estimate]:
     """Return the claims on a0288, as means over seeds. A time's interval is over the beats, and covers every seed's."""
-    if rows.empty:
-        return {}
     wrong = rows.modes.map(lambda modes: len(set(modes.split()) ^ {"3", "4", "5", "6"}))
-    claims, beats = {"a0288/modes": mean_interval(wrong)}, [_beats(each) for each in rows.sounds]
+    claims = {"a0288/modes": mean_interval(wrong)}
+    beats = [_beats(each) for each in rows.sounds]
     for name in beats[0]:
         seeds = pd.DataFrame([mean_interval(each[name]) for each in beats])
         ends = max(seeds.low.min(), 0.0), seeds.high.max()
@@ -69,7 +64,8 @@ def table4_claims(rows: pd.DataFrame, draws: int = 2000, *, placed: bool = False
     claims = {}
     for group in GROUPS:
         for key, column in (("accuracy", "stand_in"), ("operator", "best")):
-            column += "_placed" * (placed and group == MURMUR_ROW)
+            if placed and group == MURMUR_ROW:
+                column += "_placed"
             claims[f"{key}/{group}"] = share(rows[rows.row == group], column, draws)
     for name in TIMES[:2]:
         known = rows[rows.row == "normal"].dropna(subset=f"stand-in {name}")
@@ -85,10 +81,12 @@ def facts(rows: pd.DataFrame, groups: Iterable[str] = ()) -> dict[str, Any]:
     columns = rows.filter(regex=r"^(right|clean|best|placed|stand_in)\w*$").columns
     numbers: dict[str, Any] = {}
     for group in groups or (*GROUPS, CHILDREN + "normal", CHILDREN + MURMUR_ROW):
-        some, word = rows[rows.row == group], group.replace(", ", "_").split()[0]
+        some = rows[rows.row == group]
+        word = group.replace(", ", "_").split()[0]
         numbers[f"{word}_records"] = float(len(some))
         numbers |= {f"{word}_{name}": percentage(some[[name, "cycles"]].to_numpy(float)) for name in columns}
-    for name, sources in (("aged", "ce"), ("source_b", "b")) * ("normal_records" in numbers):
-        is_from = rows.record.str.match(f"challenge-2016/[{sources}]")
-        numbers[name] = share(rows[is_from & (rows.row == "normal")], "stand_in")
+    if "normal_records" in numbers:
+        for name, sources in (("aged", "ce"), ("source_b", "b")):
+            is_from = rows.record.str.match(f"challenge-2016/[{sources}]")
+            numbers[name] = share(rows[is_from & (rows.row == "normal")], "stand_in")
     return numbers

@@ -1,4 +1,4 @@
-"""The figures of Jusak 2021. Those that the IMF selector shares are in `plots`."""
+"""The figures of Jusak 2021. Those that the IMF selector shares are in `pcglib.selector.figures`."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,6 @@ from itertools import chain, cycle
 import numpy as np
 import pandas as pd
 from IPython.display import HTML
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -18,7 +17,7 @@ from pcglib.plots.signals import mark_sounds, mode_stack, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
 from pcglib.selector.figures import ROLE_COLOURS, separation
 from pcglib.selector.workbench import Workbench
-from pcglib.types import Floats, Recording, Segmentation
+from pcglib.types import Recording, Segmentation
 
 _THRESHOLD_SHADES = ("#F0A868", COLOURS["threshold"], "#6B2F00")
 _CHOOSER_SHADES = ("#555555", "#E69F00", "#8FC6E8", "#0072B2")
@@ -31,33 +30,27 @@ def modes(bench: Workbench) -> Figure:
 
 def with_centres(bench: Workbench, centres: pd.Series) -> Figure:
     """Draw the heart's part as `separation` does, with the published centres of its sounds (Fig. 12)."""
-    ax = (figure := separation(bench, ("heart",))).axes[-1]
+    figure = separation(bench, ("heart",))
+    ax = figure.axes[-1]
     ax.plot(centres, np.full(len(centres), 0.06), "k^", transform=ax.get_xaxis_transform())
     ax.set_xlabel("time (s). ▲ the published centres, from an excerpt whose start is not given")
     return figure
 
 
 def before_separation(hearts: Mapping[str, tuple[Recording, Mapping[float, Stretches]]]) -> Figure:
-    """Draw `thresholds` for each named signal and its stretches by depth (Fig. 3)."""
+    """Draw the envelope of each named signal, with the stretches that each depth of threshold gives (Fig. 3)."""
     figure, axes = panels(len(hearts), height=2)
     for ax, (title, (signal, found)) in zip(axes, hearts.items()):
-        envelope = signal.with_samples(next(iter(found.values())).envelope)
-        thresholds(ax, envelope, title, {depth: each.spans for depth, each in found.items()})
+        envelope = next(iter(found.values())).envelope
+        waveform(ax, signal.with_samples(envelope), title, ylabel="envelope (a.u.)")
+        for (depth, (_, _, spans)), colour in zip(found.items(), _THRESHOLD_SHADES):
+            height = (1 - depth) * envelope.max()
+            label = f"{depth:.0%} down: longest {1000 * np.diff(spans).max(initial=0):.0f} ms"
+            ax.axhline(height, color=colour, linestyle=":")
+            ax.hlines(np.full(len(spans), height), *spans.T, color=colour, linewidth=4, label=label)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
         ax.set_xlim(0, 1.4)
     return figure
-
-
-def thresholds(ax: Axes, envelope: Recording, title: str, found: Mapping[float, Floats]) -> None:
-    """Draw an envelope with the intervals that each depth of threshold gives."""
-    waveform(ax, envelope, title, ylabel="envelope (a.u.)")
-    for (depth, spans), colour in zip(found.items(), _THRESHOLD_SHADES):
-        height = (1 - depth) * envelope.samples.max()
-        label = f"{depth:.0%} down: longest {1000 * np.diff(spans).max(initial=0):.0f} ms"
-        ax.axhline(height, color=colour, linestyle=":")
-        ax.hlines(
-            np.full(len(spans), height), spans[:, 0], spans[:, 1], color=colour, linewidth=4, label=label
-        )
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def operator(table: pd.DataFrame, published: pd.Series) -> Figure:
@@ -71,23 +64,15 @@ def operator(table: pd.DataFrame, published: pd.Series) -> Figure:
         ax.bar(places, rows.ours, width, color=colour, label=name)
         ax.vlines(places, rows.low95, rows.high95, color="k", linewidth=1)
         label = "control: shifted labels" if name == choosers[-1] else None
-        ax.bar(
-            places,
-            rows.control,
-            width,
-            facecolor="w",
-            edgecolor="k",
-            hatch="////",
-            linewidth=0.5,
-            label=label,
-        )
-    theirs, places = published.reindex(groups.str.removesuffix(", placed")), np.arange(len(groups))
+        ax.bar(places, rows.control, width, fc="w", ec="k", hatch="////", linewidth=0.5, label=label)
+    theirs = published.reindex(groups.str.removesuffix(", placed"))
+    places = np.arange(len(groups))
     if theirs.notna().any():
         ax.hlines(theirs, places - 0.42, places + 0.42, color="k", linestyle="--", label="published")
     counts = table.records.groupby("group", sort=False).first()
     kinds = np.where(table.data.groupby("group", sort=False).first() == "simulated", "simulated", "recorded")
     labels = [f"{textwrap.fill(group, 16)}\n{counts[group]} {kind}" for group, kind in zip(groups, kinds)]
-    ax.set_xticks(places, labels, parse_math=False, rotation=90 * (len(groups) > 9))
+    ax.set_xticks(places, labels, parse_math=False, rotation=90 if len(groups) > 9 else 0)
     ax.set(ylabel="cycles with S1 and S2 right (%)", ylim=(0, 104))
     legend_above(figure, ax)
     return figure
@@ -99,16 +84,14 @@ def phases(table: pd.DataFrame) -> Figure:
     for ax, ((source, rule), rows) in zip(axes.flat, table.groupby(["source", "rule"], sort=False)):
         names = rows.columns.drop("data")
         counts = rows[names].to_numpy()
-        ax.imshow(
-            counts / counts.sum(axis=1, keepdims=True).clip(1), cmap="Blues", vmin=0, vmax=1.6, aspect="auto"
-        )
+        shares = counts / counts.sum(axis=1, keepdims=True).clip(1)
+        ax.imshow(shares, cmap="Blues", vmin=0, vmax=1.6, aspect="auto")
         for (i, j), count in np.ndenumerate(counts):
             ax.text(j, i, count, ha="center", va="center", weight="bold" if i == j else "normal")
-        title = (
-            f"{source.replace('circor', 'CirCor')}, {rule.replace('_', '-')}\n{np.trace(counts[1:, 1:])} of {counts[1:].sum()} placed\n"
-            f"{counts[0, 1:].sum()} of {counts[0].sum()} false alarms"
-        )
-        ax.set(title=title, xticks=range(4), xticklabels=names, yticks=range(4), yticklabels=names)
+        placed = f"{np.trace(counts[1:, 1:])} of {counts[1:].sum()} placed"
+        false = f"{counts[0, 1:].sum()} of {counts[0].sum()} false alarms"
+        ax.set_title(f"{source.replace('circor', 'CirCor')}, {rule.replace('_', '-')}\n{placed}\n{false}")
+        ax.set(xticks=range(4), xticklabels=names, yticks=range(4), yticklabels=names)
         ax.set(xlabel="reported", ylabel="true")
         ax.tick_params("x", labelrotation=45)
         ax.label_outer()

@@ -9,18 +9,8 @@ import numpy as np
 
 from pcglib import dsp
 from pcglib.experiments.steps import changed
-from pcglib.methods.jusak2021 import (
-    DISCARD,
-    HEART,
-    LEAST_SHARE,
-    LOWEST_MURMUR,
-    MURMUR,
-    Choice,
-    filled_phases,
-    mean_shares,
-    murmur_rows,
-    name_sounds,
-)
+from pcglib.methods import jusak2021
+from pcglib.methods.jusak2021 import DISCARD, HEART, MURMUR, Choice
 from pcglib.metrics.events import TOLERANCE
 from pcglib.selector.choices import Method, on_modes, until
 from pcglib.types import DIASTOLE, S1, S2, Floats, Recording, Segmentation
@@ -29,10 +19,9 @@ DEPTHS = tuple(step / 40 for step in range(39, 3, -1))  # 97.5 % to 10 %: the la
 Modes = tuple[int, ...]  # counted from 0
 _NEAR = TOLERANCE + 1e-9
 _SYSTOLE = ["systole"]
-_CLEARLY, _AS_GOOD = (
-    0.02,
-    0.01,
-)  # differences of `oddness`. They and its weights were chosen on the train split
+# Differences of `oddness`. They and its weights were chosen on the train split.
+_CLEARLY = 0.02  # by which other modes must beat the method's own
+_AS_GOOD = 0.01  # within which a lower threshold is preferred
 
 
 def oddness(spans: Floats, duration: float) -> float:
@@ -91,35 +80,38 @@ class Search:
     """
 
     def __init__(self, function: Method, recording: Recording, choice: Choice) -> None:
-        self._choice, self._measure = choice, on_modes(function, recording, choice)
-        self._count = int(
-            (dsp.mean_frequency(choice.modes.values[:-1], choice.signal.fs) >= LOWEST_MURMUR).sum()
-        )
-        own = tuple(k for k, role in enumerate(choice.roles) if role == HEART)
+        self._choice = choice
+        self._measure = on_modes(function, recording)
+        hertz = dsp.mean_frequency(choice.modes.values[:-1], choice.signal.fs)
+        self._count = int(np.sum(hertz >= jusak2021.LOWEST_MURMUR))  # of the modes in the pass band
         runs = (tuple(range(*ends)) for ends in combinations(range(self._count + 1), 2))
-        self._hearts = list(dict.fromkeys([own, *runs]))
-        self._roles, self._centres = cache(self._roles_of), cache(self._centres_of)
-        self._sounds, self._stretches = cache(self._sounds_of), cache(self._stretches_of)
+        self._hearts = list(dict.fromkeys([_heart_of(choice), *runs]))
+        # The results are kept for this excerpt alone.
+        self._sorted = cache(self._sorted)  # type: ignore[method-assign]
+        self._centres = cache(self._centres)  # type: ignore[method-assign]
+        self._sounds = cache(self._sounds)  # type: ignore[method-assign]
+        self._stretches = cache(self._stretches)  # type: ignore[method-assign]
 
     def stand_in(self, *, modes: bool = True) -> Choice:
         """Choose without the answers: the lowest of the least odd thresholds, on other modes if they are clearly better."""
         least, best = np.inf, self._choice
         for place, heart in enumerate(self._hearts[: None if modes else 1]):
-            if (handicap := _CLEARLY * bool(place)) >= least:
+            handicap = _CLEARLY if place else 0.0
+            if handicap >= least:
                 break
             odd = np.array([oddness(spans, best.signal.duration) for spans in self._spans(heart)]) + handicap
             if odd.min() < least:
-                least, a = odd.min(), DEPTHS[np.argmax(odd <= odd.min() + _AS_GOOD)]
-                best = best._replace(roles=self._roles(heart), a=a)
+                least = odd.min()
+                best = self._sorted(heart)._replace(a=DEPTHS[np.argmax(odd <= least + _AS_GOOD)])
         return best
 
     def with_murmur(self, choice: Choice) -> Choice:
         """Add the next modes (eq. 9) and the threshold that fill one phase alone most clearly, whichever it is."""
-        heart, most = tuple(k for k, role in enumerate(choice.roles) if role == HEART), 0.0
-        for roles, b, rows in self._murmurs(heart, choice.a):
-            less, more = sorted(mean_shares(rows).values())
-            if less < LEAST_SHARE <= more and more - less > most:
-                most, choice = more - less, choice._replace(roles=roles, b=b)
+        most = 0.0
+        for candidate, rows in self._murmurs(_heart_of(choice), choice.a):
+            less, more = sorted(jusak2021.mean_shares(rows).values())
+            if less < jusak2021.LEAST_SHARE <= more and more - less > most:
+                most, choice = more - less, candidate
         return choice
 
     def best(self, answers: Answers, *, modes: bool = True) -> tuple[int, Choice]:
@@ -127,7 +119,7 @@ class Search:
         most, best = -1, self._choice
         for heart, a, reach in self._choices(answers, modes):
             if reach > most and (clean := answers.clean(self._sounds(heart, a))) > most:
-                most, best = clean, best._replace(roles=self._roles(heart), a=a)
+                most, best = clean, self._sorted(heart)._replace(a=a)
                 if most == len(answers):
                     break
         return most, best
@@ -135,50 +127,50 @@ class Search:
     def best_with_murmur(self, answers: Answers) -> int:
         """Return the most clean cycles of a choice whose next modes (eq. 9) give a murmur in systole alone."""
         for wanted in range(len(answers), 0, -1):
-            hopeful = (each[:2] for each in self._choices(answers, True) if each[2] >= wanted)
-            if any(
-                answers.clean(self._sounds(*each)) == wanted and self._gives_systole(*each)
-                for each in hopeful
-            ):
-                return wanted
+            for heart, a, reach in self._choices(answers, modes=True):
+                is_wanted = reach >= wanted and answers.clean(self._sounds(heart, a)) == wanted
+                if is_wanted and self._gives_systole(heart, a):
+                    return wanted
         return 0
 
     def _choices(self, answers: Answers, modes: bool) -> Iterator[tuple[Modes, float, int]]:
+        """Yield the heart's modes, a threshold, and the most clean cycles that their stretches could give."""
         for heart in self._hearts[: None if modes else 1]:
             for a, reach in zip(DEPTHS, answers.within_reach(self._centres(heart))):
                 yield heart, a, reach
 
     def _gives_systole(self, heart: Modes, a: float) -> bool:
         return any(
-            filled_phases(rows) == _SYSTOLE and self._measure(roles, a, b).murmur_phases == _SYSTOLE
-            for roles, b, rows in self._murmurs(heart, a)
+            jusak2021.filled_phases(rows) == _SYSTOLE and self._measure(choice).murmur_phases == _SYSTOLE
+            for choice, rows in self._murmurs(heart, a)
         )
 
-    def _murmurs(self, heart: Modes, a: float) -> Iterator[tuple[list[str], float, list[Any]]]:
-        """Yield the roles, the threshold and the `murmur_rows` for each run of modes that follows the heart's."""
+    def _murmurs(self, heart: Modes, a: float) -> Iterator[tuple[Choice, list[Any]]]:
+        """Yield a choice and its `murmur_rows` for each threshold, and each run of modes that follows the heart's."""
         first, sounds = max(heart, default=-1) + 1, self._sounds(heart, a)
-        for murmur in (tuple(range(first, k + 1)) for k in range(first, self._count)):
-            roles, every = self._roles(heart, murmur), self._stretches((), murmur)
+        for last in range(first, self._count):
+            murmur = tuple(range(first, last + 1))
+            every = self._stretches((), murmur)
             for place, b in enumerate(DEPTHS):
+                choice = self._sorted(heart, murmur)._replace(a=a, b=b)
                 if every:
-                    yield roles, b, murmur_rows(every[place], sounds)
+                    yield choice, jusak2021.murmur_rows(every[place], sounds)
                 else:
-                    yield roles, b, self._measure(roles, a, b).murmurs.values.tolist()
+                    yield choice, self._measure(choice).murmurs.values.tolist()
 
-    def _roles_of(self, heart: Modes, murmur: Modes = ()) -> list[str]:
-        return [
-            HEART if k in heart else MURMUR if k in murmur else DISCARD
-            for k in range(len(self._choice.roles))
-        ]
+    def _sorted(self, heart: Modes, murmur: Modes = ()) -> Choice:
+        """Return the method's choice, with these modes for the heart and the murmur and the others discarded."""
+        roles = dict.fromkeys(heart, HEART) | dict.fromkeys(murmur, MURMUR)
+        return self._choice._replace(roles=[roles.get(k, DISCARD) for k in range(len(self._choice.roles))])
 
-    def _sounds_of(self, heart: Modes, a: float) -> Segmentation:
-        found = until("locate_murmur", self._measure)(self._roles(heart), a, self._choice.b)
+    def _sounds(self, heart: Modes, a: float) -> Segmentation:
+        found = until("locate_murmur", self._measure, self._sorted(heart)._replace(a=a))
         return found[1] if isinstance(found, list) else found.segmentation
 
     def _spans(self, heart: Modes) -> list[Floats]:
         return self._stretches(heart, ()) or [self._sounds(heart, a).sounds[:, :2] for a in DEPTHS]
 
-    def _centres_of(self, heart: Modes) -> Floats:
+    def _centres(self, heart: Modes) -> Floats:
         """Return a row of the stretches' centres for each of `DEPTHS`, filled up with infinity."""
         every = self._spans(heart)
         centres = np.full((len(DEPTHS), max(map(len, every))), np.inf)
@@ -186,7 +178,7 @@ class Search:
             row[: len(spans)] = (spans[:, 0] + spans[:, 1]) / 2
         return centres
 
-    def _stretches_of(self, heart: Modes, murmur: Modes) -> list[Floats]:
+    def _stretches(self, heart: Modes, murmur: Modes) -> list[Floats]:
         """Return the stretches of the murmur's modes, or else the heart's, at each of `DEPTHS`.
 
         Where the method hands each step's result straight on, only `level` and `crossings` need run again.
@@ -199,11 +191,12 @@ class Search:
             return calls[-1].result
 
         noted = changed(self._measure, level=note, crossings=note, name_sounds=note)
-        handed = until("locate_murmur", noted)(self._roles(heart, murmur), DEPTHS[0], DEPTHS[0])
-        if len(calls) != 5 or calls[2].step is not name_sounds or not isinstance(handed, list):
+        handed = until("locate_murmur", noted, self._sorted(heart, murmur)._replace(a=DEPTHS[0], b=DEPTHS[0]))
+        if len(calls) != 5 or calls[2].step is not jusak2021.name_sounds or not isinstance(handed, list):
             return []
-        (level, cross), naming = calls[3:] if murmur else calls[:2], calls[2]
-        links = [
+        level, cross = calls[3:] if murmur else calls[:2]
+        naming = calls[2]
+        links = [  # what a step took, and the very objects that it must have been given
             (level.args[2:], [DEPTHS[0]]),
             (cross.args[1:2], [level.result]),
             (handed[1:2], [naming.result]),
@@ -213,6 +206,10 @@ class Search:
             return []
         thresholds = (level.step(*level.args[:2], depth, **level.options) for depth in DEPTHS)
         return [cross.step(cross.args[0], each, *cross.args[2:], **cross.options) for each in thresholds]
+
+
+def _heart_of(choice: Choice) -> Modes:
+    return tuple(k for k, role in enumerate(choice.roles) if role == HEART)
 
 
 class _Call(NamedTuple):

@@ -1,6 +1,7 @@
 """The tables of Jusak 2021, from the results of its experiments."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,9 @@ from pcglib.methods.jusak2021 import RULES
 from pcglib.metrics.uncertainty import Estimate, bootstrap, percentage
 from pcglib.selector.workbench import Workbench
 
-MURMUR_ROW, CHILDREN = "systolic murmur", "children, "
-GROUPS = {  # the rows of Table IV, and our data for each
-    "normal": "stand-in",
-    "longer cycle": "stand-in",
-    MURMUR_ROW: "stand-in",
-    "S3": "simulated",
-    "S4": "simulated",
-}
+MURMUR_ROW = "systolic murmur"
+CHILDREN = "children, "  # the prefix of the rows of CirCor
+GROUPS = ("normal", "longer cycle", MURMUR_ROW, "S3", "S4")  # the rows of Table IV
 TIMES = ["T1 (ms)", "T2 (ms)", "T11 (s)"]
 _CHOOSERS = {  # each one's columns of cycles, and of those with the murmur placed
     "fixed threshold": ("right", "placed"),
@@ -55,7 +51,8 @@ def share(rows: pd.DataFrame, column: str, draws: int = 2000) -> Estimate:
     if rows.empty:
         return Estimate(np.nan)
     found = bootstrap(rows[[column, "cycles"]], percentage, units=rows.subject, draws=draws)
-    if (count := rows.subject.nunique()) >= _FEW and found.low < found.high:
+    count = rows.subject.nunique()
+    if count >= _FEW and found.low < found.high:
         return found
     hits, misses = count * found.value / 100, count * (100 - found.value) / 100
     low = stats.beta.ppf(0.025, hits, misses + 1) if hits else 0
@@ -66,16 +63,16 @@ def share(rows: pd.DataFrame, column: str, draws: int = 2000) -> Estimate:
 def operator(scores: Mapping[str, pd.DataFrame], draws: int = 2000, *, yours: bool = False) -> pd.DataFrame:
     """Return the accuracy (%) of each labelled group by who chooses, with the `control` on shifted labels."""
     table = []
-    for name, rows in scores.items():
-        prefix, rows = f"{name}: " * (len(scores) > 1), rows[rows.cycles > 0]
-        for group, kind in _groups(rows, yours).items():
-            some = rows[rows.row == group]
-            for place, label in enumerate([group, f"{group}, placed"][: 1 + (group == MURMUR_ROW)]):
-                for chooser, columns in _CHOOSERS.items():
-                    if (column := columns[place]) in rows:
-                        shifted = some.reindex(columns=[f"{column}_control", "cycles"]).to_numpy(float)
-                        found = (*share(some, column, draws), percentage(shifted))
-                        table.append((label, prefix + chooser, len(some), *found, kind))
+    for name, every in scores.items():
+        prefix = f"{name}: " if len(scores) > 1 else ""
+        for group, some, kind in _groups(every[every.cycles > 0], yours):
+            labels = [group, f"{group}, placed"] if group == MURMUR_ROW else [group]
+            for (place, label), (chooser, columns) in product(enumerate(labels), _CHOOSERS.items()):
+                column = columns[place]
+                if column in some:
+                    shifted = some.reindex(columns=[f"{column}_control", "cycles"]).to_numpy(float)
+                    found = (*share(some, column, draws), percentage(shifted))
+                    table.append((label, prefix + chooser, len(some), *found, kind))
     names = ["group", "chooser", "records", "ours", "low95", "high95", "control", "data"]
     return pd.DataFrame(table, columns=names).set_index(["group", "chooser"])
 
@@ -83,25 +80,24 @@ def operator(scores: Mapping[str, pd.DataFrame], draws: int = 2000, *, yours: bo
 def table4(scores: Mapping[str, pd.DataFrame], draws: int = 2000, *, yours: bool = False) -> pd.DataFrame:
     """Return Table IV for each method, by who chooses. On our data, the paper's rows follow."""
     table = []
-    for name, every in scores.items():
-        for source, label, right, placed, prefix in (each for each in _SOURCES if each[2] in every):
-            rows = every.dropna(subset=right)
-            for group, kind in _groups(rows, yours).items():
-                some = rows[rows.row == group]
-                scored = int((some.cycles > 0).sum())
-                row = {"source": source, "method": label.format(name), "group": group, "records": len(some)}
-                times = {time: some[prefix + time].mean() for time in TIMES if prefix is not None}
-                notes = {
-                    f"the accuracy is of the {scored} with labels": 0 < scored < len(some),
-                    "no labels, so no accuracy": not scored,
-                    "too few sounds were named to time them all": np.isnan([*times.values()]).any(),
-                    "borrows the default segmenter's beats": "Suggest" in label,
-                    "a yardstick for the accuracy, so not timed": not times,
-                }
-                if group.endswith(MURMUR_ROW) and placed in some and scored:
-                    notes[f"{share(some, placed, 1).value:.0f} % with the murmur placed too"] = True
-                row |= times | dict(zip(("accuracy", "low95", "high95"), share(some, right, draws)))
-                table.append(row | {"note": "; ".join(each for each in notes if notes[each]), "data": kind})
+    for (name, every), (source, label, right, placed, prefix) in product(scores.items(), _SOURCES):
+        if right not in every:
+            continue
+        for group, some, kind in _groups(every.dropna(subset=right), yours):
+            scored = int((some.cycles > 0).sum())
+            row = {"source": source, "method": label.format(name), "group": group, "records": len(some)}
+            times = {time: some[prefix + time].mean() for time in TIMES if prefix is not None}
+            notes = {  # each with the condition under which it applies
+                f"the accuracy is of the {scored} with labels": 0 < scored < len(some),
+                "no labels, so no accuracy": not scored,
+                "too few sounds were named to time them all": np.isnan([*times.values()]).any(),
+                "borrows the default segmenter's beats": "Suggest" in label,
+                "a yardstick for the accuracy, so not timed": not times,
+            }
+            if group.endswith(MURMUR_ROW) and placed in some and scored:
+                notes[f"{share(some, placed, 1).value:.0f} % with the murmur placed too"] = True
+            row |= times | dict(zip(("accuracy", "low95", "high95"), share(some, right, draws)))
+            table.append(row | {"note": "; ".join(each for each in notes if notes[each]), "data": kind})
     quoted = published("jusak2021_table4").reset_index().assign(source="quoted", data="published")
     return pd.concat([pd.DataFrame(table), None if yours else quoted]).set_index("source")
 
@@ -120,17 +116,15 @@ def phases(rows: pd.DataFrame) -> pd.DataFrame:
         some = rows[rows.record.str.startswith(source) & rows.true_phase.notna()]
         for rule in (*RULES, "stand_in", "suggested"):
             counts = pd.crosstab(some.true_phase.values, some[f"phase_{rule}"].values)
-            tables[source, rule] = counts.reindex(index=_PHASES, columns=_PHASES, fill_value=0).assign(
-                data=kind
-            )
+            counts = counts.reindex(index=_PHASES, columns=_PHASES, fill_value=0)
+            tables[source, rule] = counts.assign(data=kind)
     return pd.concat(tables, names=["source", "rule", "true"])
 
 
-def _groups(rows: pd.DataFrame, yours: bool) -> dict[str, str]:
-    """Return the groups that have a record, the paper's first, and their kinds of data."""
-    is_simulated = rows.record.str.startswith("simulated").groupby(rows.row).all()
-    return {
-        group: "user" if yours else "simulated" if is_simulated[group] else "stand-in"
-        for group in dict.fromkeys([*GROUPS, *is_simulated.index])
-        if group and group in is_simulated
-    }
+def _groups(rows: pd.DataFrame, yours: bool) -> Iterator[tuple[str, pd.DataFrame, str]]:
+    """Yield the name, the rows and the kind of data of each group that has a record, the paper's first."""
+    for group in dict.fromkeys([*GROUPS, *sorted(rows.row)]):
+        some = rows[rows.row == group]
+        if group and len(some):
+            kind = "simulated" if some.record.str.startswith("simulated").all() else "stand-in"
+            yield group, some, "user" if yours else kind
