@@ -104,12 +104,8 @@ class Selection:
         version = content.get("format_version")
         if version != FORMAT_VERSION:
             raise PcgError(f"{path} has format version {version}, and this pcglib reads {FORMAT_VERSION}")
-        content = {
-            "note": "",
-            "intervals": dict(_UNSTATED_INTERVALS),
-            "settings": {},
-            "edited": False,
-        } | content
+        optional = {"note": "", "intervals": dict(_UNSTATED_INTERVALS), "settings": {}, "edited": False}
+        content = {**optional, **content}
         for each in fields(cls):
             if not _fits(content.get(each.name), each.type):
                 raise PcgError(f"{path} has no valid {each.name!r}")

@@ -232,7 +232,7 @@ def _true_snr(truth: Recording, estimate: Recording) -> float:
 
 def _described(result: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
     """Add the settings, and what each variable means, as attributes."""
-    for name in result.data_vars.keys() & _MEANINGS.keys():
+    for name in _MEANINGS.keys() & result.data_vars:
         result[name].attrs["description"] = _MEANINGS[name]
     return result.assign_attrs(settings)
 
