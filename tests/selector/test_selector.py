@@ -23,7 +23,7 @@ from conftest import skip_unless_ci
 
 pytestmark = pytest.mark.slow
 SELECTOR = """
-from pcglib import datasets
+from pcglib import datasets, widgets
 from pcglib.papers.jusak2021.original import lihsd
 from pcglib.selector.widget import select_modes
 from pcglib.selector.workbench import Workbench
