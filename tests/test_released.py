@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import tarfile
+from functools import partial
 from io import BytesIO
 
 import nbformat
@@ -17,14 +18,20 @@ from pcglib.datasets import Corpus
 from pcglib.experiments import claims
 from pcglib.files import bundled
 from pcglib.metrics import events
+from pcglib.papers.jusak2016.original import extract_murmur
+from pcglib.papers.jusak2021.original import lihsd
 from pcglib.runner import store, verify
-from pcglib.selector.workbench import Workbench
+from pcglib.selector.workbench import replay
 
 from conftest import skip_unless_ci
 
 RELEASES = ["f662c66", "308fc4d", "670d093"]
 PAPERS = ["papadaniil2014", "jusak2016", "jamal2020", "babu2020", "jusak2021"]
 RELEASED_NOTEBOOKS = ["tour", *PAPERS, "comparison"]
+METHODS = {
+    "jusak2016": partial(extract_murmur, algorithm="CEEMD", beta=0.5, threshold=0.2, trials=100, seed=0),
+    "jusak2021": lihsd,
+}
 
 
 @pytest.fixture(scope="session", params=RELEASES)
@@ -66,7 +73,7 @@ def test_a_class_s_solutions_are_still_right(paper, release, capsys):
 @pytest.mark.parametrize("paper", ["jusak2016", "jusak2021"])
 def test_a_stored_selection_replays(paper, stored):
     path = stored / f"{paper}_selection.json"
-    bench = Workbench.replay(paper, path, Corpus("simulated"), str(stored / "murmur.wav"))
+    bench = replay(paper, METHODS[paper], path, Corpus("simulated"), str(stored / "murmur.wav"))
     saved = json.loads(path.read_bytes())
     assert (bench.roles, bench.a, bench.b) == (saved["roles"], saved["a"], saved["b"])
     assert bench.selection().mode_levels == pytest.approx(saved["mode_levels"], abs=0.01)
@@ -76,7 +83,7 @@ def test_the_release_s_own_selections_replay(release, corpus):
     paths = sorted(release.glob("data/selections/*.json"))
     for path in paths:
         saved = json.loads(path.read_bytes())
-        bench = Workbench.replay(saved["paper"], path, corpus)
+        bench = replay(saved["paper"], METHODS[saved["paper"]], path, corpus)
         assert (bench.roles[: len(saved["roles"]) - 1], bench.note) == (saved["roles"][:-1], saved["note"])
     assert paths
 
