@@ -1,4 +1,8 @@
-"""The folder that `pcglib segment` writes to: its summary, and which of its files are ours to replace."""
+"""The folder that `pcglib segment` writes to: its summary, and which of its files may be replaced.
+
+A hidden SQLite file, the ledger, lists each file that was written with its checksum. A file that has
+another checksum, or is not listed, is the user's and is never touched. `docs/formats.md` has the formats.
+"""
 
 import csv
 import hashlib
@@ -17,204 +21,203 @@ from pcglib.io.folders import LEDGER
 from pcglib.types import PcgError
 
 Row = dict[str, str]
-FORMAT_VERSION = 1
-COLUMNS = (
+_COLUMNS = (
     *("file", "output", "status", "duration_s", "beats", "heart_rate_bpm"),
     *("s1_s", "s2_s", "systole_s", "diastole_s"),
     *("quality", "labelled_share", "method", "note", "path", "format_version"),
 )
-_MURMUR_VERSION = 2  # of a summary that also has these columns
 _MURMUR_COLUMNS = (
     *("murmur", "murmur_score", "murmur_phase", "murmur_timing", "murmur_shape"),
     *("murmur_pitch_hz", "murmur_level_db"),
 )
-_HEADERS = {FORMAT_VERSION: COLUMNS, _MURMUR_VERSION: COLUMNS + _MURMUR_COLUMNS}
+_VERSIONS = {_COLUMNS: "1", _COLUMNS + _MURMUR_COLUMNS: "2"}  # of a summary, by its header
 _LEDGER_VERSION = 1
-_PARTIAL = ".pcglib-partial"
-_PATIENCE = 600  # s for another run to finish writing one recording's files
+_LOCK_TIMEOUT = 600  # s for another run to finish writing one recording's files
 
 
 class OutFolder:
     """Takes one recording's files and row at a time, under a lock, so that runs can share it and be killed.
 
-    A file is ours only while it has a checksum that the ledger lists. The ledger is also the lock: SQLite's
-    works on every system, and ends with its process.
+    The ledger is also the lock: SQLite's works on every system, and ends with its process. A recording's
+    `key` is its real path, and its `result` is a checksum of its sound and of what was found in it.
     """
 
     def __init__(self, folder: Path, *, murmur: bool) -> None:
-        self.folder, self.summary = folder, folder / "summary.csv"
-        self._version = _MURMUR_VERSION if murmur else FORMAT_VERSION
+        self.folder = folder
+        self.summary = folder / "summary.csv"
+        self._partial = folder / ".pcglib-partial"
+        self._header: tuple[str, ...] = _COLUMNS + _MURMUR_COLUMNS if murmur else _COLUMNS
         self._rows: dict[str, Row] = {}
-        self._lines: dict[str, str] = {}  # the rows as CSV, and the whole as last written
-        self._text = ""
+        self._lines: dict[str, str] = {}  # each row as CSV, since all are written again for each recording
+        self._text = ""  # the summary as last written
         folder.mkdir(parents=True, exist_ok=True)
         with self._locked():
             self._write_summary()
 
     def put(self, path: Path, row: Row, files: dict[str, bytes], result: str) -> None:
-        """Write a recording's files, given by their endings, and its row.
+        """Write a recording's row, and its files by their endings. A row with no files records an error.
 
-        `result` is a checksum of the sound and what was found in it. Earlier files stay only if it is theirs.
+        Files, notes and murmur cells of an earlier run are kept if the result is the same.
         """
         key = as_utf8(os.path.realpath(path))
-        with self._locked() as ledger:
+        with self._locked():
             if files and key not in self._rows:
-                self._follow_a_move(ledger, key, str(path), result)
+                self._follow_a_move(key, path.name, result)
             earlier = self._rows.get(key, {})
             output = earlier.get("output", "")
-            if files and earlier.get("status") == row["status"] and self._has(ledger, key, result):
-                notes = dict.fromkeys(
-                    part for each in (earlier, row) for part in each["note"].split("; ") if part
-                )
-                kept = {} if "murmur" in row else {name: earlier.get(name, "") for name in _MURMUR_COLUMNS}
-                row = kept | row | {"note": "; ".join(notes)}
             if files:
-                output = self._replace(ledger, path, key, files, result)
+                if earlier.get("status") == row["status"] and self._has(key, result):
+                    row = _merged(earlier, row)
+                output = self._replace_files(path, key, files, result)
             elif output:
-                row = row | {"note": f"{row['note']}; {output} is from an earlier run"}
+                row["note"] += f"; {output} is from an earlier run"
             self._rows[key] = row | {"file": str(path), "output": output, "path": key}
             self._lines[key] = self._line(self._rows[key])
             self._write_summary()
 
-    def _has(self, ledger: sqlite3.Connection, key: str, result: str) -> bool:
-        """Return whether the folder still holds a file of this result."""
-        entries = ledger.execute(
-            "SELECT name, sha256 FROM written WHERE recording = ? AND result = ?", [key, result]
-        )
-        return any(
-            _holds(self.folder / Path(os.fsdecode(name)).name, each) for name, each in entries.fetchall()
-        )
+    def _own_files(self, key: str) -> Iterator[tuple[Path, str, str]]:
+        """Yield the path, ending and result of each file of a recording that is still as it was written."""
+        query = "SELECT name, ending, sha256, result FROM written WHERE recording = ?"
+        for name, ending, checksum, result in self._ledger.execute(query, [key]).fetchall():
+            file = self.folder / Path(os.fsdecode(name)).name
+            if _holds(file, checksum):
+                yield file, ending, result
 
-    def _follow_a_move(self, ledger: sqlite3.Connection, key: str, given: str, result: str) -> None:
-        """Take over the row of the same sound under the same name, from a place where it no longer is."""
-        for old in (old for old, row in self._rows.items() if Path(row["file"]).name == Path(given).name):
-            if not os.path.lexists(old) and self._has(ledger, old, result):
-                with ledger:
-                    ledger.execute(
-                        "UPDATE OR REPLACE written SET recording = ? WHERE recording = ?", [key, old]
-                    )
-                self._rows[key], self._lines[key] = self._rows.pop(old), self._lines.pop(old)
+    def _has(self, key: str, result: str) -> bool:
+        """Return whether the folder still holds a file of this result."""
+        return any(each == result for _, _, each in self._own_files(key))
+
+    def _follow_a_move(self, key: str, name: str, result: str) -> None:
+        """Take over the row of a recording with the same name and result, whose old path no longer exists."""
+        for old, row in self._rows.items():
+            if Path(row["file"]).name == name and not os.path.lexists(old) and self._has(old, result):
+                query = "UPDATE OR REPLACE written SET recording = ? WHERE recording = ?"
+                self._ledger.execute(query, [key, old])
+                self._rows[key] = self._rows.pop(old)
+                del self._lines[old]
                 return
 
-    def _replace(
-        self, ledger: sqlite3.Connection, path: Path, key: str, files: dict[str, bytes], result: str
-    ) -> str:
-        """Write under the stem that this recording had, or else the first that takes nothing from anyone."""
-        own: set[Path] = set()
-        for name, ending, checksum, of in ledger.execute(
-            "SELECT name, ending, sha256, result FROM written WHERE recording = ?", [key]
-        ).fetchall():
-            if _holds(file := self.folder / Path(os.fsdecode(name)).name, checksum):
-                own.add(file)
-                if not of and files.get(ending) != file.read_bytes():
-                    self._keep_a_copy(file)
-                files = {ending: file.read_bytes()} | files if of == result else files
+    def _replace_files(self, path: Path, key: str, files: dict[str, bytes], result: str) -> str:
+        """Write a recording's files, delete those that are out of date, and return the label file's name."""
+        own = set()
+        for file, ending, earlier_result in self._own_files(key):
+            own.add(file)
+            if earlier_result == result:
+                files.setdefault(ending, file.read_bytes())
+            elif not earlier_result and files.get(ending) != file.read_bytes():
+                self._back_up(file)
         checksums = {ending: hashlib.sha256(content).hexdigest() for ending, content in files.items()}
-        taken = {row["output"].casefold() for other, row in self._rows.items() if other != key}
-
-        def is_free(stem: str) -> bool:
-            targets = {self.folder / f"{stem}{ending}": each for ending, each in checksums.items()}
-            return as_utf8(f"{stem}.tsv").casefold() not in taken and all(
-                file in own or not os.path.lexists(file) or _holds(file, each)
-                for file, each in targets.items()
-            )
-
-        earlier = [file.stem for file in own if file.suffix == ".tsv"]
-        stem = next(filter(is_free, chain(earlier, [path.stem], (f"{path.stem}-{n}" for n in count(2)))))
-        if stem != (wanted := [*earlier, path.stem][0]):
-            say(f"{path}: the name {wanted} is taken in {self.folder}, so this is {stem}.tsv")
-        with ledger:  # first, so that a kill leaves no file that is not known as ours
-            for ending, checksum in checksums.items():
-                _enter(ledger, key, stem, ending, checksum, result)
+        stem = self._free_stem(path, key, own, checksums)
         for ending, content in files.items():
-            self._write(self.folder / f"{stem}{ending}", content)
-        for file in own - {self.folder / f"{stem}{ending}" for ending in files}:
+            # The ledger comes first, so that a kill leaves no file that it does not list.
+            self._enter(key, stem + ending, ending, checksums[ending], result)
+            self._write(self.folder / (stem + ending), content)
+        for file in own - {self.folder / (stem + ending) for ending in files}:
             file.unlink()
         return as_utf8(f"{stem}.tsv")
 
-    def _keep_a_copy(self, file: Path) -> None:
-        """A file from before the ledger may have been corrected by hand."""
-        copies = (file.with_name(f"{file.name}.bak{number or ''}") for number in count())
-        self._write(copy := next(each for each in copies if not os.path.lexists(each)), file.read_bytes())
+    def _free_stem(self, path: Path, key: str, own: set[Path], checksums: dict[str, str]) -> str:
+        """Return the stem that a recording had, or else the first under which nobody else's file is lost."""
+        taken = {row["output"].casefold() for other, row in self._rows.items() if other != key}
+
+        def is_free(stem: str) -> bool:
+            for ending, checksum in checksums.items():
+                file = self.folder / (stem + ending)
+                if os.path.lexists(file) and file not in own and not _holds(file, checksum):
+                    return False
+            return as_utf8(f"{stem}.tsv").casefold() not in taken
+
+        wanted = [file.stem for file in own if file.suffix == ".tsv"] + [path.stem]
+        stem = next(filter(is_free, chain(wanted, (f"{path.stem}-{n}" for n in count(2)))))
+        if stem != wanted[0]:
+            say(f"{path}: the name {wanted[0]} is taken in {self.folder}, so this is {stem}.tsv")
+        return stem
+
+    def _back_up(self, file: Path) -> None:
+        """Copy a file that is older than the ledger, since it may have been corrected by hand."""
+        names = (Path(f"{file}.bak{number or ''}") for number in count())
+        copy = next(name for name in names if not os.path.lexists(name))
+        self._write(copy, file.read_bytes())
         say(f"{file} is from an earlier run, and is kept as {copy.name}")
 
     @contextmanager
-    def _locked(self) -> Iterator[sqlite3.Connection]:
-        """Keep other runs out, and take up what they have written."""
+    def _locked(self) -> Iterator[None]:
+        """Keep other runs out, and read what they have written. Each statement commits itself."""
         path = self.folder / LEDGER
         try:
-            with closing(sqlite3.connect(path, _PATIENCE)) as ledger:
-                ledger.executescript(
-                    "PRAGMA synchronous = OFF; BEGIN EXCLUSIVE; PRAGMA locking_mode = EXCLUSIVE"
-                )
-                (self.folder / _PARTIAL).unlink(missing_ok=True)
+            with closing(sqlite3.connect(path, _LOCK_TIMEOUT, isolation_level=None)) as self._ledger:
+                # In this mode the lock outlasts the transaction, until the connection closes.
+                lock = "PRAGMA synchronous = OFF; BEGIN EXCLUSIVE; PRAGMA locking_mode = EXCLUSIVE"
+                self._ledger.executescript(lock)
+                self._partial.unlink(missing_ok=True)
                 self._read_summary()
-                if (version := ledger.execute("PRAGMA user_version").fetchone()[0]) > _LEDGER_VERSION:
+                (version,) = self._ledger.execute("PRAGMA user_version").fetchone()
+                if version > _LEDGER_VERSION:
                     raise PcgError(f"{path} is from a newer pcglib; choose another --out")
                 if not version:
-                    self._start(ledger)
-                yield ledger
+                    self._make_ledger()
+                self._ledger.commit()
+                yield
         except sqlite3.OperationalError as error:  # of the disk or the folder: the ledger itself is sound
             advice = "check its disk's free space and your permissions, or choose another --out"
             raise PcgError(f"{self.folder} cannot be written ({error}); {advice}") from error
         except sqlite3.Error as error:
             raise PcgError(f"{path} cannot be used ({error}); delete it, or choose another --out") from error
 
-    def _start(self, ledger: sqlite3.Connection) -> None:
-        """Make the ledger. Of a summary's files it takes those that only we name so, unless changed since."""
-        ledger.execute(
-            "CREATE TABLE written (recording, name, ending, sha256, result, UNIQUE (recording, name, sha256))"
-        )
+    def _make_ledger(self) -> None:
+        """Make the ledger, and enter with no result the tables of a summary that are not newer than it is."""
+        columns = "recording, name, ending, sha256, result, UNIQUE (recording, name, sha256)"
+        self._ledger.execute(f"CREATE TABLE written ({columns})")
         for key, row in self._rows.items():
             for ending in (".tsv", ".beats.csv", ".sounds.csv") if row["output"] else ():
-                file = self.folder / f"{(stem := Path(row['output']).stem)}{ending}"
+                file = self.folder / (Path(row["output"]).stem + ending)
                 if file.is_file() and file.stat().st_mtime <= self.summary.stat().st_mtime + 2:
-                    _enter(ledger, key, stem, ending, sha256(file), "")
-        ledger.execute(f"PRAGMA user_version = {_LEDGER_VERSION}")
-        ledger.commit()
+                    self._enter(key, file.name, ending, sha256(file), "")
+        self._ledger.execute(f"PRAGMA user_version = {_LEDGER_VERSION}")
+
+    def _enter(self, key: str, name: str, ending: str, checksum: str, result: str) -> None:
+        entry = key, os.fsencode(name), ending, checksum, result
+        self._ledger.execute("REPLACE INTO written VALUES (?, ?, ?, ?, ?)", entry)
 
     def _read_summary(self) -> None:
-        text = (
-            self.summary.read_bytes().decode("utf-8-sig", "replace") if self.summary.exists() else self._text
-        )
+        if not self.summary.exists():
+            return
+        text = self.summary.read_bytes().decode("utf-8-sig", "replace")
         if text == self._text:
             return
-        reader = csv.DictReader(StringIO(text, newline=""))
-        rows = [{name: (row[name] or "").removeprefix("'") for name in row if name} for row in reader]
-        version = next(
-            (each for each, names in _HEADERS.items() if names == tuple(reader.fieldnames or ())), 0
-        )
-        if not version or any(row["format_version"] != str(version) for row in rows):
-            raise PcgError(
-                f"{self.summary} was changed or is not from this version of pcglib; move it, or choose another --out"
-            )
-        self._version, self._rows = max(version, self._version), {row["path"]: row for row in rows}
-        self._lines = {key: self._line(row) for key, row in self._rows.items()}
+        reader = csv.DictReader(StringIO(text, newline=""), restval="")
+        rows = [{name: row[name].removeprefix("'") for name in row if name} for row in reader]
+        header = tuple(reader.fieldnames or ())
+        if header not in _VERSIONS or any(row["format_version"] != _VERSIONS[header] for row in rows):
+            advice = "move it, or choose another --out"
+            raise PcgError(f"{self.summary} was changed or is not from this version of pcglib; {advice}")
+        self._header = max(header, self._header, key=len)
+        self._rows = {row["path"]: row for row in rows}
+        self._lines = {row["path"]: self._line(row) for row in rows}
 
     def _line(self, row: Row) -> str:
-        texts = {name: row.get(name) or "" for name in _HEADERS[self._version]}
-        # A level is ours and often negative, so its sign is no formula.
-        cells = [
-            text
-            if name == "murmur_level_db" and re.fullmatch(r"-?[\d.]+", text)
-            else export.as_text_cell(text)
-            for name, text in (texts | {"format_version": str(self._version)}).items()
-        ]
-        return as_utf8(export.as_csv([cells]))
+        cells = {name: export.as_text_cell(row.get(name, "")) for name in self._header}
+        cells["format_version"] = _VERSIONS[self._header]
+        if re.fullmatch(r"-[\d.]+", row.get("murmur_level_db", "")):  # a negative number is no formula
+            cells["murmur_level_db"] = row["murmur_level_db"]
+        return as_utf8(export.as_csv([list(cells.values())]))
 
     def _write_summary(self) -> None:
-        self._text = export.as_csv([_HEADERS[self._version]]) + "".join(self._lines.values())
+        self._text = export.as_csv([self._header]) + "".join(self._lines.values())
         self._write(self.summary, self._text.encode())
 
     def _write(self, file: Path, content: bytes) -> None:
         """Under the lock one temporary name will do, so the next run clears what a killed one left."""
-        with replacing(file, temporary=self.folder / _PARTIAL) as temporary, temporary.open("xb") as opened:
+        with replacing(file, temporary=self._partial), self._partial.open("xb") as opened:
             opened.write(content)
 
 
-def _enter(ledger: sqlite3.Connection, key: str, stem: str, ending: str, checksum: str, result: str) -> None:
-    entry = key, os.fsencode(stem + ending), ending, checksum, result
-    ledger.execute("REPLACE INTO written VALUES (?, ?, ?, ?, ?)", entry)
+def _merged(earlier: Row, row: Row) -> Row:
+    """Return a row with the notes of an earlier one, and with its murmur cells if it has none itself."""
+    notes = dict.fromkeys(earlier["note"].split("; ") + row["note"].split("; "))
+    if "murmur" not in row:
+        row = row | {name: earlier.get(name, "") for name in _MURMUR_COLUMNS}
+    return row | {"note": "; ".join(filter(None, notes))}
 
 
 def _holds(file: Path, checksum: str) -> bool:

@@ -25,15 +25,16 @@ class Outcome(NamedTuple):
 
 def check_weights(method: str, weights: Path | None) -> None:
     """Refuse weights that cannot be used, before any file is read."""
-    if weights and method != "cyclenet":
-        raise PcgError("--weights is for the method cyclenet")
     if weights:
+        if method != "cyclenet":
+            raise PcgError("--weights is for the method cyclenet")
         open_session(weights)
 
 
 def _segment(recording: Recording | LongRecording, method: str, weights: Path | None) -> Segmentation:
+    """Segment a recording. A long one stays on disk, and goes through the network block by block."""
     if isinstance(recording, Recording):
-        return segment(recording, method, **{"weights": weights} if weights else {})
+        return segment(recording, method, weights=weights) if weights else segment(recording, method)
     from pcglib.methods import cyclenet, decoder
 
     found = refusal(recording.middle)
@@ -53,11 +54,10 @@ def segment_each(
         result = None
         try:
             with noting_warnings() as notes:
-                recording = (
-                    read_lightly(path, fs, channel)
-                    if method == "cyclenet"
-                    else read_whole(path, fs, channel, partial(check_length, method, str(path)))
-                )
+                if method == "cyclenet":
+                    recording = read_lightly(path, fs, channel)
+                else:
+                    recording = read_whole(path, fs, channel, partial(check_length, method, str(path)))
             with noting_warnings():  # the doubts repeat them
                 # A long one has all that the commands use: a name, a rate, a duration and excerpts.
                 result = cast(Recording, recording), _segment(recording, method, weights)

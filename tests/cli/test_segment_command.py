@@ -1,8 +1,10 @@
 import importlib.util
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,8 @@ from pcglib.io import export, read_labels
 from pcglib.methods import jusak2021, papadaniil2014, registry
 from pcglib.metrics import events
 from pcglib.transforms.emd import MAX_SAMPLES
+
+from conftest import skip_unless_ci
 
 
 @pytest.fixture(autouse=True)
@@ -139,6 +143,40 @@ def test_a_folder_from_before_the_ledger_keeps_its_names():
     heart("a.wav", 90)
     assert main(["segment", "a.wav", "--out", "out"]) == 0
     assert set(written()) == {"a.tsv", "a.tsv.bak", "a.beats.csv.bak", "summary.csv"}
+
+
+@pytest.fixture(params=["308fc4d", "670d093"])
+def released(request, corpus):
+    """The folder `out` as a release wrote it, for a recording that has since been moved here."""
+    folder = corpus.folder.parent / "released" / request.param
+    if not folder.is_dir():
+        skip_unless_ci("needs the files that the released version wrote")
+    shutil.copytree(folder / "results", "out", copy_function=shutil.copyfile)
+    Path("out").chmod(0o700)
+    shutil.copyfile(folder / "murmur.wav", "murmur.wav")
+    return request.param
+
+
+def test_a_released_folder_opens_whole(released):
+    before = written()
+    heart("a.wav")
+    assert main(["segment", "a.wav", "--out", "out"]) == 0
+    after = written()
+    assert after.pop("summary.csv").startswith(before.pop("summary.csv"))
+    assert after == before | {"a.tsv": after["a.tsv"]} and summary().index.tolist() == ["murmur.wav", "a.wav"]
+
+
+def test_a_released_ledger_still_knows_its_files(released):
+    """Where the recording is taken for the one in the summary, its files are replaced and not written beside."""
+    path = str(Path("murmur.wav").resolve())
+    pd.read_csv("out/summary.csv").assign(path=path).to_csv("out/summary.csv", index=False)
+    if released == "670d093":
+        with closing(sqlite3.connect("out/.pcglib-outputs.sqlite")) as ledger, ledger:
+            ledger.execute("UPDATE written SET recording = ?", [path])
+    heart("murmur.wav")
+    assert main(["segment", "murmur.wav", "--out", "out"]) == 0
+    copies = set() if released == "670d093" else {"murmur.tsv.bak", "murmur.beats.csv.bak"}
+    assert set(written()) == {"murmur.tsv", "summary.csv", *copies}
 
 
 def test_two_runs_share_a_folder():
