@@ -2,33 +2,30 @@
 
 import base64
 import re
-import secrets
 import socket
 from collections.abc import Awaitable, Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
+from secrets import compare_digest
 from typing import Annotated
 
 import uvicorn
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.exception_handlers import request_validation_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 from pydantic import Field, TypeAdapter, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from pcglib.plots.sound import RAISED_OCTAVES, wav_uri
+from pcglib.plots.sound import wav_uri
 from pcglib.tele import pages
 from pcglib.tele.message import MAX_BYTES, Message, Notice
-from pcglib.tele.store import Store
+from pcglib.tele.store import Store, UnknownRecording
 from pcglib.types import PcgError
 
 Page = Annotated[int, Query(ge=0, le=10**9)]
-_UPLOAD: TypeAdapter[Message | Notice] = TypeAdapter(
-    Annotated[Message | Notice, Field(discriminator="format_version")]
-)
+_UPLOAD: TypeAdapter = TypeAdapter(Annotated[Message | Notice, Field(discriminator="format_version")])
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; media-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'",
     "Cache-Control": "no-store",
@@ -37,20 +34,18 @@ _HEADERS = {
 }
 
 
-def make_app(store: Store, max_bytes: int = MAX_BYTES) -> FastAPI:
+def make_app(store: Store) -> FastAPI:
     """Return the application. The guard comes before routing, so no route can be left open."""
     app = FastAPI(openapi_url=None)
 
     @app.middleware("http")
     async def guard(request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:
         offered = _token_in(request.headers.get("authorization", ""))
-        roles = [
-            role for role, token in store.tokens.items() if secrets.compare_digest(offered, token.encode())
-        ]
-        if not roles:
+        holds = {role: compare_digest(offered, token.encode()) for role, token in store.tokens.items()}
+        if not any(holds.values()):
             challenge = {"WWW-Authenticate": 'Basic realm="pcglib: any name, and the token as the password"'}
             response = _error(request, 401, "a token is needed", challenge)
-        elif ("node" if request.method == "PUT" else "doctor") not in roles:
+        elif not holds["node" if request.method == "PUT" else "doctor"]:
             response = _error(request, 403, "a node's token can only upload, and the doctor's only read")
         else:
             response = await proceed(request)
@@ -61,31 +56,23 @@ def make_app(store: Store, max_bytes: int = MAX_BYTES) -> FastAPI:
     def refused(request: Request, error: HTTPException) -> Response:
         return _error(request, error.status_code, error.detail, error.headers)
 
-    @app.exception_handler(RequestValidationError)
-    async def misspelt(request: Request, error: RequestValidationError) -> Response:
-        if _is_for_programs(request):
-            return await request_validation_exception_handler(request, error)
-        return _error(request, 422, "there is no such page of the list")
-
-    @app.exception_handler(Exception)
-    def failed(request: Request, _cause: Exception) -> Response:
-        return _error(request, 500, "the server failed; its console says why", _HEADERS)
-
-    def stored(key: str) -> Message:
-        if message := store.get(key):
-            return message
-        raise HTTPException(404, "no such recording")
+    for kind, status, detail in (
+        (UnknownRecording, 404, "no such recording"),
+        (RequestValidationError, 422, "there is no such page of the list"),
+        (ClientDisconnect, 400, "the upload broke off"),
+        (Exception, 500, "the server failed; its console says why"),
+    ):
+        app.add_exception_handler(kind, partial(_failure, status, detail))
 
     @app.put("/api/recordings/{key}")
     async def upload(key: str, request: Request) -> JSONResponse:
-        body = await _read_up_to(request, max_bytes)
+        body = await _body(request)
         try:
             message = await run_in_threadpool(_UPLOAD.validate_json, body)
         except ValidationError as error:
             first = error.errors()[0]
-            raise HTTPException(
-                422, f"{'.'.join(map(str, first['loc'][1:]))}: {first['msg']}"[:300]
-            ) from error
+            place = ".".join(map(str, first["loc"][1:]))
+            raise HTTPException(422, f"{place}: {first['msg']}"[:300]) from error
         if message.id != key:
             raise HTTPException(422, "the address is not the hash of this recording")
         return JSONResponse({"id": key}, 201 if await run_in_threadpool(store.add, message) else 200)
@@ -96,64 +83,62 @@ def make_app(store: Store, max_bytes: int = MAX_BYTES) -> FastAPI:
 
     @app.get("/api/recordings/{key}")
     def recording(key: str) -> Message:
-        return stored(key)
+        return store.get(key)
 
     @app.get("/", response_class=HTMLResponse)
     def list_page(page: Page = 0, q: str = "") -> str:
-        total = store.count(search=q, faults=True)
+        total = store.count(q)
         page = min(page, max(total - 1, 0) // pages.PAGE_SIZE)
-        rows = store.listing(pages.PAGE_SIZE + 1, page * pages.PAGE_SIZE, search=q, faults=True)
-        return pages.listing(rows, page, search=q, total=total)
+        rows = store.listing(pages.PAGE_SIZE, page * pages.PAGE_SIZE, search=q, faults=True)
+        return pages.listing(rows, page, q, total)
 
     @app.get("/recordings/{key}", response_class=HTMLResponse)
     def recording_page(key: str) -> str:
-        return pages.recording(stored(key), arrival=store.arrival(key), sounds=key)
+        return pages.recording(store.get(key), key, store.arrival(key))
 
     @lru_cache(4)  # a player asks for one sound in many pieces
     def played(key: str, octaves: int) -> bytes:
-        return base64.b64decode(wav_uri(stored(key).recording(), octaves).partition(",")[2])
+        return base64.b64decode(wav_uri(store.get(key).recording(), octaves).partition(",")[2])
 
     @app.get("/recordings/{key}/{octaves:int}.wav")
     def sound(key: str, octaves: int, request: Request) -> Response:
-        if octaves not in (0, RAISED_OCTAVES):
+        if octaves not in pages.OCTAVES:
             raise HTTPException(404)
         return _piece_of(played(key, octaves), request.headers.get("range", ""))
 
     return app
 
 
-def serve(port: int, host: str, store: Path) -> int:
+def serve(port: int, host: str, store: Path) -> None:
     """Serve until stopped. Port 0 takes a free one."""
     app = make_app(Store(store))
+    family, shown = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=family)
     except (OSError, OverflowError) as error:
         raise PcgError(f"cannot listen on {host}, port {port}: {error}") from error
-    print(
-        f"Serving http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]} (not a medical device)"
-    )
+    print(f"Serving http://{shown}:{listener.getsockname()[1]} (not a medical device)")
     print(f"Sign in with any name, and the token in {store / 'doctor.token'} as the password.")
     print(f"Give each node a copy of {store / 'node.token'}.", flush=True)
     # No access log: an address is the one place where a careless client could put a token.
     uvicorn.Server(uvicorn.Config(app, access_log=False, log_level="warning")).run([listener])
-    return 0
 
 
-def _is_for_programs(request: Request) -> bool:
-    return request.url.path.startswith("/api/")
+def _failure(status: int, detail: str, request: Request, _cause: Exception) -> Response:
+    return _error(request, status, detail, _HEADERS)  # a 500 does not pass through the guard, which adds them
 
 
 def _error(request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
-    if _is_for_programs(request):
+    """Return an error as JSON for a program, or as a page for a person."""
+    if request.url.path.startswith("/api/"):
         return JSONResponse({"detail": detail}, status, headers)
     return HTMLResponse(pages.error(status, detail, request.url.path), status, headers)
 
 
 def _piece_of(sound: bytes, wanted: str) -> Response:
     """Answer a request for a range, without which Safari plays nothing and no browser can seek."""
-    headers, asked = {"Accept-Ranges": "bytes"}, re.fullmatch(r"bytes=(\d{1,15})-(\d{0,15})", wanted)
+    headers = {"Accept-Ranges": "bytes"}
+    asked = re.fullmatch(r"bytes=(\d{1,15})-(\d{0,15})", wanted)
     piece = range(len(sound))[int(asked[1]) : int(asked[2] or len(sound)) + 1] if asked else None
     if not piece:
         return Response(sound, 200, headers, "audio/wav")
@@ -172,16 +157,14 @@ def _token_in(authorization: str) -> bytes:
         return b""
 
 
-async def _read_up_to(request: Request, limit: int) -> bytes:
-    too_large = HTTPException(413, f"an upload may have at most {limit:,} bytes")
-    if int(request.headers.get("content-length", 0)) > limit:
+async def _body(request: Request) -> bytes:
+    """Read an upload, and refuse it as soon as it is known to be too large."""
+    too_large = HTTPException(413, f"an upload may have at most {MAX_BYTES:,} bytes")
+    if int(request.headers.get("content-length", 0)) > MAX_BYTES:
         raise too_large
     body = bytearray()
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limit:
-                raise too_large
-    except ClientDisconnect as error:
-        raise HTTPException(400, "the upload broke off") from error
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_BYTES:
+            raise too_large
     return bytes(body)

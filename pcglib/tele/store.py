@@ -5,13 +5,13 @@ import json
 import secrets
 import sqlite3
 import unicodedata
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from pcglib.files import replacing
-from pcglib.tele.message import Message, Notice, Results
+from pcglib.tele.message import Message, Notice
 from pcglib.types import PcgError
 
 # Entry n takes the schema from version n to n + 1. Add entries, and never change one.
@@ -22,10 +22,14 @@ _MIGRATIONS = (
     )""",
     "ALTER TABLE recordings ADD COLUMN fault TEXT",  # of a file that came to a node, and has no sound here
 )
-ROLES = ("doctor", "node")
-_MATCHING = "FROM recordings WHERE matches(name) AND (:faults OR fault IS NULL)"
+_LOCK_TIMEOUT = 30  # s
+_MATCHING = "FROM recordings WHERE matches(name) AND (? OR fault IS NULL)"
 # Unicode takes no accent off these.
 _PLAIN_LETTERS = str.maketrans("łøđðħı\u2018\u2019\u02bc", "loddhi'''") | {ord("æ"): "ae", ord("œ"): "oe"}
+
+
+class UnknownRecording(LookupError):
+    """The store has no recording with this id."""
 
 
 class Store:
@@ -36,9 +40,9 @@ class Store:
         self.path = folder / "recordings.sqlite"
         self.path.touch(mode=0o600)
         try:
-            with self._connection() as database:
+            with closing(sqlite3.connect(self.path, _LOCK_TIMEOUT)) as database, database:
                 database.execute("BEGIN IMMEDIATE")
-                version = database.execute("PRAGMA user_version").fetchone()[0]
+                (version,) = database.execute("PRAGMA user_version").fetchone()
                 if version > len(_MIGRATIONS):
                     raise PcgError(f"{self.path} has schema version {version}, from a newer pcglib; upgrade")
                 for statement in _MIGRATIONS[version:]:
@@ -46,23 +50,22 @@ class Store:
                 database.execute(f"PRAGMA user_version = {len(_MIGRATIONS)}")
         except sqlite3.DatabaseError as error:
             raise PcgError(f"{self.path} cannot be opened as a store: {error}") from error
-        self.tokens = {role: _token(folder / f"{role}.token") for role in ROLES}
+        self.tokens = {role: _token(folder / f"{role}.token") for role in ("doctor", "node")}
 
     def add(self, message: Message | Notice) -> bool:
         """Store a message durably. Returns false when it was there already."""
-        times = (
-            time.astimezone(UTC).isoformat(timespec="seconds")
-            for time in (message.recorded_at, datetime.now(UTC))
-        )
-        content: tuple[str, float, str, bytes, str | None]
+        times = message.recorded_at.astimezone(UTC), datetime.now(UTC)
+        row: list = [message.id, message.name, *(time.isoformat(timespec="seconds") for time in times)]
         if isinstance(message, Notice):
-            content = "", 0, "{}", b"", message.fault
+            row += ["", 0, "{}", b"", message.fault]
         else:
-            results, audio = message.results.model_dump_json(), base64.b64decode(message.audio)
-            content = message.method, message.recording().duration, results, audio, None
-        with self._connection() as database:
-            query = "INSERT OR IGNORE INTO recordings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-            return database.execute(query, (message.id, message.name, *times, *content)).rowcount == 1
+            row += [message.method, message.recording().duration, message.results.model_dump_json()]
+            row += [base64.b64decode(message.audio), None]
+        try:
+            self._query("INSERT INTO recordings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
+        except sqlite3.IntegrityError:
+            return False
+        return True
 
     def listing(self, limit: int, offset: int = 0, *, search: str = "", faults: bool = False) -> list[dict]:
         """Return the facts of the recordings whose name has every word of `search`, the last to arrive first.
@@ -72,45 +75,34 @@ class Store:
         # Rows are numbered as they arrive, whatever any clock says.
         query = f"""SELECT id, name, recorded_at, received_at, method, duration, fault,
             json_remove(results, '$.intervals', '$.murmurs', '$.envelope') AS results
-            {_MATCHING} ORDER BY rowid DESC LIMIT :limit OFFSET :offset"""
-        with self._connection(search) as database:
-            rows = database.execute(query, {"faults": faults, "limit": limit, "offset": offset})
-            return [dict(row, results=json.loads(row["results"])) for row in rows]
+            {_MATCHING} ORDER BY rowid DESC LIMIT ? OFFSET ?"""
+        rows = self._query(query, faults, limit, offset, search=search)
+        return [dict(row, results=json.loads(row["results"])) for row in rows]
 
-    def count(self, *, search: str = "", faults: bool = False) -> int:
-        """Return how many rows `listing` has in all."""
-        with self._connection(search) as database:
-            return int(database.execute(f"SELECT count(*) {_MATCHING}", {"faults": faults}).fetchone()[0])
+    def count(self, search: str) -> int:
+        """Return how many rows `listing` has in all, with the faults."""
+        return self._query(f"SELECT count(*) {_MATCHING}", True, search=search)[0][0]
 
     def arrival(self, key: str) -> str:
         """Return when a stored message arrived, in ISO 8601."""
-        with self._connection() as database:
-            return str(
-                database.execute("SELECT received_at FROM recordings WHERE id = ?", (key,)).fetchone()[0]
-            )
+        return self._query("SELECT received_at FROM recordings WHERE id = ?", key)[0][0]
 
-    def get(self, key: str) -> Message | None:
-        """Return a message as it was sent."""
-        with self._connection() as database:
-            row = database.execute(
-                "SELECT * FROM recordings WHERE id = ? AND fault IS NULL", (key,)
-            ).fetchone()
-        return row and Message(
-            format_version=1,
-            name=row["name"],
-            recorded_at=row["recorded_at"],
-            method=row["method"],
-            results=Results.model_validate_json(row["results"]),
-            audio=base64.b64encode(row["audio"]).decode(),
-        )
+    def get(self, key: str) -> Message:
+        """Return a message as it was sent, or raise UnknownRecording."""
+        rows = self._query("SELECT * FROM recordings WHERE id = ? AND fault IS NULL", key)
+        if not rows:
+            raise UnknownRecording(key)
+        fields = {name: rows[0][name] for name in ("name", "recorded_at", "method")}
+        audio = base64.b64encode(rows[0]["audio"]).decode()
+        return Message(format_version=1, results=json.loads(rows[0]["results"]), audio=audio, **fields)
 
-    @contextmanager
-    def _connection(self, search: str = "") -> Iterator[sqlite3.Connection]:
+    def _query(self, statement: str, *values: Any, search: str = "") -> list[sqlite3.Row]:
+        """Run and commit one statement, in which `matches(name)` tells whether a name has every word of `search`."""
         words = _plain(search).replace(",", " ").split()
-        with closing(sqlite3.connect(self.path, timeout=30)) as database, database:
+        with closing(sqlite3.connect(self.path, _LOCK_TIMEOUT)) as database, database:
             database.row_factory = sqlite3.Row
             database.create_function("matches", 1, lambda name: all(word in _plain(name) for word in words))
-            yield database
+            return database.execute(statement, values).fetchall()
 
 
 def _plain(text: str) -> str:
@@ -124,6 +116,7 @@ def _token(path: Path) -> str:
         with replacing(path, durable=True) as temporary:
             temporary.touch(mode=0o600)
             temporary.write_text(secrets.token_urlsafe(24) + "\n")
-    if len(token := path.read_text().strip()) < 16:
+    token = path.read_text().strip()
+    if len(token) < 16:
         raise PcgError(f"{path} holds no token of 16 characters or more; delete it to get a new one")
     return token

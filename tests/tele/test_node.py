@@ -23,7 +23,7 @@ import wfdb
 
 from pcglib import simulate
 from pcglib.cli import main
-from pcglib.tele import node, sources, spool, store
+from pcglib.tele import node, sender, sources, spool, store
 
 SOUND = simulate.heart(5, fs=2000).recording.samples / 2
 
@@ -162,7 +162,7 @@ def test_a_small_message_passes_a_large_one(world):
 
 def test_a_stalled_message_is_kept_and_goes_to_the_back(world, monkeypatch, capsys):
     world.answer = lambda message: (message["name"] != "a.wav" or world.release.wait()) and 201
-    monkeypatch.setattr(spool, "_STALL", 1)
+    monkeypatch.setattr(sender, "_STALL", 1)
     world.write("a.wav")
     world.write("b.wav")
     assert world.run() == 1 and len(list(world.inbox.parent.glob("*/outbox/*"))) >= 1
@@ -179,7 +179,7 @@ def test_messages_that_always_fail_do_not_keep_another_from_every_run(world):
 def test_a_server_that_is_down_is_not_asked_for_every_message(world, monkeypatch):
     asked = []
     world.answer = lambda message: asked.append(message["name"]) or 503
-    monkeypatch.setattr(node, "time", SimpleNamespace(monotonic=lambda: 0))
+    monkeypatch.setattr(sender, "time", SimpleNamespace(monotonic=lambda: 0))
     for name in "abcdef":
         world.write(f"{name}.wav")
     assert world.run() == 1 and asked == ["a.wav", "b.wav", "c.wav"]
@@ -349,16 +349,17 @@ def test_portaudio_that_cannot_start_gives_no_traceback(world, monkeypatch, caps
     assert world.run(source=("--record", "400")) == 2
 
 
-def test_a_copy_into_a_file_of_zeros_is_not_taken_half_way(world):
+def test_a_copy_into_a_file_of_zeros_is_not_taken_half_way(world, monkeypatch):
     world.write("a.wav")
     whole, now = (path := world.inbox / "a.wav").read_bytes(), [0.0]
-    watcher = sources.Watcher(world.inbox, lambda: now[0])
+    monkeypatch.setattr(sources, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    watcher = sources.Watcher(world.inbox, spool.Spool(Path("spool")), fs=None, channel=None)
 
     def complete_with(content):
         path.write_bytes(content)
-        watcher.look(lambda *_: False)
+        watcher.look()
         now[0] += 7
-        return len(watcher.look(lambda *_: False)[0])
+        return len(watcher.look())
 
     assert [complete_with(whole[: len(whole) // 4].ljust(len(whole), b"\0")), complete_with(whole)] == [0, 1]
 

@@ -11,7 +11,6 @@ import threading
 import time
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
-from html import escape
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +18,7 @@ import pytest
 import requests
 import soundfile
 import wfdb
+from markupsafe import escape
 
 import pcglib
 from pcglib import PcgError, Recording, simulate
@@ -26,6 +26,7 @@ from pcglib.analysis.murmur import CAVEAT, MurmurAnalysis, analyse_murmur
 from pcglib.cli import main
 from pcglib.tele import pages, sources
 from pcglib.tele.message import MAX_BYTES, Notice, analyse
+from pcglib.tele.spool import Spool
 from pcglib.tele.store import Store
 
 from conftest import skip_unless_ci
@@ -309,14 +310,15 @@ def test_numbers_have_no_exponent_and_a_long_note_keeps_every_doubt():
     assert all(f"<td>{each}</td>" in page for each in ("1043", "1000", "0.0000123", "57.7", "5"))
 
 
-def test_a_file_is_taken_only_once_it_is_complete(tmp_path):
+def test_a_file_is_taken_only_once_it_is_complete(tmp_path, monkeypatch):
     soundfile.write(path := tmp_path / "a.wav", HEART.samples, 2000)
     whole, clock = path.read_bytes(), SimpleNamespace(now=0.0)
-    watcher = sources.Watcher(tmp_path, lambda: clock.now)
+    monkeypatch.setattr(sources, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    watcher = sources.Watcher(tmp_path, Spool(tmp_path / "spool"), fs=None, channel=None)
 
     def taken_after(seconds):
         clock.now += seconds
-        return len(watcher.look(lambda *_: False)[0])
+        return len(watcher.look())
 
     path.write_bytes(whole[:5000])
     assert [taken_after(0), taken_after(10)] == [0, 0]  # quiet, but its header promises more
@@ -375,12 +377,10 @@ def test_the_page_leads_with_the_finding_and_any_doubt():
     assert all(words in doubtful for words in ("Take care", "400 Hz", "&lt;i&gt;"))
 
 
-def test_a_row_without_beats_says_why_and_a_row_of_the_released_shape_is_listed(tmp_path):
+def test_a_row_without_beats_says_why(tmp_path):
     (store := Store(tmp_path)).add(analyse(silence := HEART.with_samples(0 * HEART.samples), "cyclenet"))
     (row,) = store.listing(1)
-    assert f"No rate. {escape(str(analyse_murmur(silence)))}" in pages.listing([row], 0)
-    bare = {key: row[key] for key in ("id", "name", "recorded_at", "method", "duration")}
-    assert row["id"] in pages.listing([bare], 0)
+    assert f"No rate. {escape(str(analyse_murmur(silence)))}" in pages.listing([row], 0, "", 1)
 
 
 def test_a_doubt_about_the_murmur_alone_flags_the_recording(monkeypatch):
@@ -429,7 +429,7 @@ def test_the_doctor_sees_a_file_that_is_too_long_or_damaged_once(site, monkeypat
     assert all(words in page for words in ("1 to 2 of 2", "long.wav lasts 305 s", "<br>bad.wav "))
 
 
-@pytest.mark.parametrize("release", ["f662c66", "308fc4d"])
+@pytest.mark.parametrize("release", ["f662c66", "308fc4d", "670d093"])
 def test_a_released_store_and_spool_open_whole(site, corpus, release):
     released = corpus.folder.parent / "released" / release
     if not released.is_dir():
@@ -440,7 +440,8 @@ def test_a_released_store_and_spool_open_whole(site, corpus, release):
     assert site.node("--once").wait(90) == 0
     assert sorted(row["name"] for row in site.stored()) == ["murmur.wav", "normal.wav", "waiting.wav"]
     with closing(sqlite3.connect(shutil.copy(released / "store/recordings.sqlite", site.folder))) as then:
-        kept = then.execute("SELECT id, results, audio FROM recordings").fetchall()
+        kept = then.execute("SELECT id, results, audio FROM recordings WHERE length(audio)").fetchall()
+    assert len(kept) == 2
     for key, results, audio in kept:
         message = site.ask("GET", f"/api/recordings/{key}").json()
         assert message["format_version"] == 1 and message["results"] == json.loads(results)
@@ -449,4 +450,5 @@ def test_a_released_store_and_spool_open_whole(site, corpus, release):
         page = site.ask("GET", f"/recordings/{row['id']}").text
         assert ("Experimental" in page) == ("T11" in page) == (release == "f662c66")
     finding = "Murmur reported in" if release == "f662c66" else "A murmur is heard: holosystolic"
-    assert all(words in site.ask("GET", "/").text for words in ("1 to 3 of 3", "71 beats a minute", finding))
+    rows = ("1 to 4 of 4", "damaged.wav", "Not analysed") if release == "670d093" else ("1 to 3 of 3",)
+    assert all(words in site.ask("GET", "/").text for words in (*rows, "71 beats a minute", finding))
