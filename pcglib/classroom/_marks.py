@@ -5,10 +5,9 @@ import re
 import unicodedata
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from io import StringIO
-from itertools import zip_longest
+from itertools import product
 from pathlib import Path
 
 from pcglib.files import say, write_text
@@ -22,35 +21,64 @@ _COLUMNS = ("file", "exercises", *_MARKED, "format_version", "marking_gives", "f
 _LONGEST = 30_000  # characters: Excel breaks a cell of over 32,767 across rows
 
 
-@dataclass
 class Table:
-    """The file as the teacher left it, with any rows, columns and delimiter of their own."""
+    """The marks of any version as the teacher left them, with any rows, columns and delimiter of their own.
 
-    titles: list[list[str]]
-    header: list[str]
-    rows: list[list[str]]
-    delimiter: str = ","
+    A missing file has no rows. `titles` are the rows above the header.
+    """
+
+    def __init__(self, path: Path) -> None:
+        lines = _lines(path)
+        self.delimiter, start = _find_header(path, lines)
+        self.titles = [*csv.reader(lines[:start], delimiter=self.delimiter)]
+        reader = csv.reader(lines[start:], delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        try:
+            self.header, *rows = reader
+        except csv.Error as error:
+            raise PcgError(f"{path} has a stray quote on or before line {start + reader.line_num}") from error
+        self.header += [""] * (max(map(len, rows), default=0) - len(self.header))
+        for name in _COLUMNS:
+            count = [*map(_heading, self.header)].count(name)
+            if count > 1:
+                raise PcgError(f"{path} has two columns named {name}; rename your own")
+            if not count:
+                self.header.append(name)
+        self.rows = [row + [""] * (len(self.header) - len(row)) for row in rows]
+        for cells in map(self.cells, self.rows):
+            file, version = cells["file"], cells["format_version"]
+            if file.lower().endswith(".ipynb") and version.isdecimal() and int(version) > _VERSION:
+                raise PcgError(f"{path} has format_version {version} for {file}, and needs a newer pcglib")
 
     def cells(self, row: list[str]) -> dict[str, str]:
         """Return a row's cells by column, without what a spreadsheet adds."""
         return dict(zip(map(_heading, self.header), map(_plain, row)))
 
-    def enter(self, marked: dict[str, str]) -> str:
-        """Put fresh marks into their row. Return what they give in the cells that were left as they are."""
-        own = [row for row in self.rows if self.cells(row)["file"] == _plain(_cell(marked["file"]))]
-        sheets = (marked.get("exercises", ""), "")  # the second is a notebook that could not be marked before
-        row = next((row for sheet in sheets for row in own if self.cells(row)["exercises"] == sheet), None)
-        if row is None:
-            self.rows.append(row := [""] * len(self.header))
+    def enter(self, marked: dict[str, str]) -> None:
+        """Put fresh marks into their row, except in the cells that the teacher has corrected.
+
+        What marking gives for those goes into the column `marking_gives`, and into `marked` under that name.
+        """
         new = {name: _cell(marked.get(name, "")) for name in _COLUMNS}
-        kept = [name for name in _corrected(self.cells(row)) if self.cells(row)[name] != _plain(new[name])]
+        row = self._row_for(_plain(new["file"]), new["exercises"])
+        old = self.cells(row)
+        kept = [name for name in _corrected(old) if old[name] != _plain(new[name])]
+        gives = _cell("; ".join(f"{name}: {marked.get(name) or 'nothing'}" for name in kept))
+        new["marking_gives"] = marked["marking_gives"] = gives
         new["format_version"] = str(_VERSION)
-        new["marking_gives"] = _cell("; ".join(f"{name}: {marked.get(name) or 'nothing'}" for name in kept))
         new["fingerprint"] = "/".join(_fingerprint(_plain(new[name])) for name in _MARKED)
         for index, name in enumerate(map(_heading, self.header)):
             if name in new and name not in kept:
                 row[index] = new[name]
-        return new["marking_gives"]
+
+    def _row_for(self, file: str, sheet: str) -> list[str]:
+        """Return the row of a file's sheet; or else the file's row that has no sheet yet; or else a new row."""
+        own = [row for row in self.rows if self.cells(row)["file"] == file]
+        for wanted in (sheet, ""):
+            for row in own:
+                if self.cells(row)["exercises"] == wanted:
+                    return row
+        self.rows.append([""] * len(self.header))
+        return self.rows[-1]
 
     def save(self, path: Path) -> None:
         """Write the table to a file."""
@@ -65,76 +93,57 @@ class Register:
     """Enters marks as they are finished. While the table cannot be written, they are kept in a copy of it."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.table = path, read(path)
+        self.path = path
+        self.table = Table(path)
         self.copy = path.with_stem(f"{path.stem}-unsaved-{datetime.now():%Y%m%d-%H%M%S}")
         self.unsaved: list[dict[str, str]] = []
         if path.exists():
             self.table.save(path)  # so that one that is open in Excel is refused before any work
 
-    def enter(self, rows: list[dict[str, str]]) -> list[str]:
-        """Save some rows, and return what `Table.enter` does for each."""
+    def enter(self, rows: list[dict[str, str]]) -> None:
+        """Enter and save some rows, with any that could not be saved before."""
         self.unsaved += rows
         try:
-            self.table = read(self.path)  # the teacher may have saved it meanwhile
-            differences = [*map(self.table.enter, self.unsaved)]
-            self.table.save(self.path)
+            self.table = Table(self.path)  # the teacher may have saved it meanwhile
+            self._save(self.path)
         except (PcgError, OSError) as error:
-            differences = [*map(self.table.enter, self.unsaved)]
-            self.table.save(self.copy)
+            self._save(self.copy)
             say(f"{error}. Meanwhile the marks are kept in {self.copy}.")
         else:
             self.unsaved = []
             with suppress(OSError):  # there is none, or it is open too
                 self.copy.unlink()
-        return differences[len(differences) - len(rows) :]
+
+    def _save(self, path: Path) -> None:
+        for row in self.unsaved:
+            self.table.enter(row)
+        self.table.save(path)
 
 
-def read(path: Path) -> Table:
-    """Read the marks of any version, however a spreadsheet saved them. A missing file has no rows."""
+def _lines(path: Path) -> list[str]:
+    """Read a table however a spreadsheet encoded it. A missing or blank file gives our header alone."""
     try:
         content = path.read_bytes() if path.exists() else b""
     except PermissionError as error:
-        raise PcgError(
-            f"{path} cannot be read; if it is open in Excel or another program, close it"
-        ) from error
+        advice = "if it is open in Excel or another program, close it"
+        raise PcgError(f"{path} cannot be read; {advice}") from error
     text = re.sub(r"\r*\n|\r", "\n", decode_exactly(content).strip("\ufeff\x1a"))
-    if not text.strip():
-        return Table([], [*_COLUMNS], [])
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    for delimiter in ",;\t|":
-        for start, line in enumerate(lines := StringIO(text).readlines()):
-            if {"file", "exercises", "right"} <= {
-                _heading(each.strip('" \n')) for each in line.split(delimiter)
-            }:
-                return _table(path, lines, start, delimiter)
+    return StringIO(text).readlines() if text.strip() else [",".join(_COLUMNS)]
+
+
+def _find_header(path: Path, lines: list[str]) -> tuple[str, int]:
+    """Return a table's delimiter, and the index of its header among the lines."""
+    for delimiter, (index, line) in product(",;\t|", enumerate(lines)):
+        if {"file", "exercises", "right"} <= {_heading(each.strip('" \n')) for each in line.split(delimiter)}:
+            return delimiter, index
     raise PcgError(f"{path} is no CSV table with the columns file, exercises and right; choose another --out")
-
-
-def _table(path: Path, lines: list[str], start: int, delimiter: str) -> Table:
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        header, *rows = reader
-    except csv.Error as error:
-        raise PcgError(f"{path} has a stray quote on or before line {start + reader.line_num}") from error
-    header += [""] * (max(map(len, rows), default=0) - len(header))
-    headings = [*map(_heading, header)]
-    if twice := [name for name in _COLUMNS if headings.count(name) > 1]:
-        raise PcgError(f"{path} has two columns named {twice[0]}; rename your own")
-    header += [name for name in _COLUMNS if name not in headings]
-    rows = [[cell for cell, _ in zip_longest(row, header, fillvalue="")] for row in rows]
-    table = Table([*csv.reader(lines[:start], delimiter=delimiter)], header, rows, delimiter)
-    for cells in map(table.cells, rows):
-        version = cells["format_version"]
-        if cells["file"].lower().endswith(".ipynb") and version.isdecimal() and int(version) > _VERSION:
-            raise PcgError(
-                f"{path} has format_version {version} for {cells['file']}, and needs a newer pcglib"
-            )
-    return table
 
 
 def _corrected(cells: dict[str, str]) -> list[str]:
     """Name the cells that may be the teacher's. Without fingerprints, as in version 1, that is any mark or text."""
-    if len(fingerprints := cells["fingerprint"].split("/")) == len(_MARKED):
+    fingerprints = cells["fingerprint"].split("/")  # a checksum of each cell as marking wrote it
+    if len(fingerprints) == len(_MARKED):
         return [name for name, each in zip(_MARKED, fingerprints) if _fingerprint(cells[name]) != each]
     return [name for name in _MARKED if cells[name] or (name == "not_right" and cells["right"])]
 
@@ -150,6 +159,7 @@ def _cell(text: str) -> str:
 
 
 def _plain(cell: str) -> str:
+    """Return a cell without what a spreadsheet may add on saving, such as an apostrophe or the .0 of 2.0."""
     text = unicodedata.normalize("NFC", decode(cell.encode())).strip().lstrip("'")
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 

@@ -1,4 +1,7 @@
-"""Run one student's cells, in a process of their own, and save the marks. `_grading` starts this."""
+"""Run one student's cells, in a process of their own, and save the marks. `grading` starts this.
+
+The task comes as JSON on standard input. The arguments are the file for the marks, and the folder to work in.
+"""
 
 import _thread
 import json
@@ -35,9 +38,10 @@ def _interrupt() -> None:
         os.kill(os.getpid(), signal.SIGINT)
 
 
-def _main(task: Path, result: Path, work: Path) -> None:
+def _main(result: Path, work: Path) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job starts without
-    given, shell = json.loads(task.read_text()), _Shell.instance()
+    cells, checks, timeout = json.load(sys.stdin)
+    shell = _Shell.instance()
     os.chdir(work)
     InteractiveShellApp().init_path()  # the student's own modules are found as in Jupyter
     errors: list[str] = []
@@ -45,7 +49,7 @@ def _main(task: Path, result: Path, work: Path) -> None:
 
     def run(cell: str) -> str:
         """Return what went wrong, if anything did."""
-        timer = threading.Timer(given["timeout"], _interrupt)
+        timer = threading.Timer(timeout, _interrupt)
         timer.start()
         outcome = shell.run_cell(cell)
         timer.cancel()
@@ -56,15 +60,14 @@ def _main(task: Path, result: Path, work: Path) -> None:
 
     def mark(*stop: str) -> None:
         """Check each new answer, whose own check may have been deleted, and save the marks in case of a crash."""
-        for exercise, name in given["checks"].items():
+        for exercise, name in checks.items():
             answer = shell.user_ns.get(name)
             if answer is not tried.get(exercise) and not has_passed(exercise):
                 tried[exercise] = answer
                 run(f"__import__('pcglib.classroom').classroom.check({exercise!r}, {name})")
-        passed = [*filter(has_passed, given["checks"])]
-        write_text(result, json.dumps([passed, [*errors, *stop]]))
+        write_text(result, json.dumps([[*filter(has_passed, checks)], [*errors, *stop]]))
 
-    for number, cell in enumerate(given["cells"], 1):
+    for number, cell in enumerate(cells, 1):
         mark(f"code cell {number}: crashed Python or could not be stopped, so no later cell ran")
         if error := run(cell):
             errors.append(f"code cell {number}: {error}")

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import nbformat
+from nbformat import NotebookNode
 
-from pcglib.classroom.handout import BLANK_ANSWER, CHECK, for_students
-from pcglib.files import bundled
+from pcglib.classroom import handout
 
-_BLANKS = re.compile(f"{re.escape(BLANK_ANSWER)}|YOUR (ANSWER|CODE) HERE")  # ours, and nbgrader's
+_BLANKS = re.compile(f"{re.escape(handout.BLANK_ANSWER)}|YOUR (ANSWER|CODE) HERE")  # ours, and nbgrader's
 _COMMENT = re.compile(r"(?:^|\s)#+ *(.*)", re.MULTILINE)
+_FIELD = re.compile(r"\{.*?\}|%[\d.]*[dfgs%]")  # where a format string takes a value
 _SENTENCE = 8  # words: a shorter argument, as of `set_title`, is a label unless it ends as a sentence does
 _PRINTING = {"print", "display", "Markdown", "HTML", "Latex"}
 
@@ -31,26 +32,24 @@ class Sheet(NamedTuple):
 def sheets() -> dict[str, Sheet]:
     """Return the library's sheets by name."""
     found = {}
-    for path in sorted(bundled("notebooks").glob("exercises/solutions/*.ipynb")):
-        text = "\n".join(cell.source for cell in for_students(nbformat.read(path, 4)).cells)
-        found[path.stem] = Sheet(text.partition("\n")[0], dict(CHECK.findall(text)), {*_lines(text)})
+    for path, solutions in handout.shipped(handout.SOLUTIONS).items():
+        text = "\n".join(cell.source for cell in handout.for_students(solutions).cells)
+        found[path.stem] = Sheet(text.partition("\n")[0], dict(handout.CHECK.findall(text)), {*_lines(text)})
     return found
 
 
 @cache
 def _readings() -> dict[Path, list[str]]:
     """Return the lines of text in the other notebooks that `init` writes, by their place in its folder."""
-    root = bundled("notebooks")
-    paths = [*root.glob("[0-9]*.ipynb"), *root.glob("appendix/*.ipynb")]
-    return {path.relative_to(root): _text(nbformat.read(path, 4)) for path in paths}
+    return {path: _text(nbformat.reads(text, 4)) for path, text in handout.shipped(*handout.READINGS).items()}
 
 
-def code_cells(notebook: nbformat.NotebookNode) -> list[str]:
+def code_cells(notebook: NotebookNode) -> list[str]:
     """Return the source of each code cell."""
     return [cell.source for cell in notebook.cells if cell.cell_type == "code"]
 
 
-def held_by(notebook: nbformat.NotebookNode, path: Path) -> list[str]:
+def held_by(notebook: NotebookNode, path: Path) -> list[str]:
     """Name the sheets whose checks the code calls or whose title stands in the text; or else go by the file's name."""
     named = set(re.findall(r"""["'](\w+/\w)["']""", _COMMENT.sub("", "\n".join(code_cells(notebook)))))
     text = _text(notebook)
@@ -60,16 +59,19 @@ def held_by(notebook: nbformat.NotebookNode, path: Path) -> list[str]:
     return held
 
 
-def _is_reading(notebook: nbformat.NotebookNode, path: Path) -> bool:
-    """An appendix has the same file name as a sheet, so its folder or its title must agree too."""
+def _is_reading(notebook: NotebookNode, path: Path) -> bool:
+    """Tell whether a notebook was handed out to be read.
+
+    An appendix has the same file name as a sheet, so its folder or its title must agree too.
+    """
     return any(
         path.name == place.name and (path.match(str(place)) or lines[0] in _text(notebook))
         for place, lines in _readings().items()
     )
 
 
-def why_not_work(notebook: nbformat.NotebookNode, path: Path, files: list[Path]) -> str:
-    """Say why a notebook among `files` is only a part of the folder that `init` writes, if it is."""
+def why_not_work(notebook: NotebookNode, path: Path, files: list[Path]) -> str:
+    """Return the reason not to mark a notebook among `files` that is just as `init` wrote it, or else nothing."""
     if _is_reading(notebook, path) and not held_by(notebook, path):
         return "it was handed out to be read"
     if path.stem not in sheets():
@@ -83,30 +85,32 @@ def why_not_work(notebook: nbformat.NotebookNode, path: Path, files: list[Path])
     return ""
 
 
-def written_answer(notebook: nbformat.NotebookNode, name: str = "") -> str:
+def written_answer(notebook: NotebookNode, name: str = "") -> str:
     """Return the student's own lines of any text cell and, from part f on, the prose in code cells.
 
     With a sheet's `name`, what stands under another sheet's title is left out.
     """
     handed_out = {line for sheet in sheets().values() for line in sheet.lines}.union(*_readings().values())
     titles = tuple(sheet.title for sheet in sheets().values())
-    parts, explaining, elsewhere = [], False, False
+    parts = []
+    explaining = elsewhere = False  # from part f on; under the title of another sheet
     for cell in notebook.cells:
-        if name and cell.source.startswith(titles):
-            elsewhere, explaining = not cell.source.startswith(sheets()[name].title), False
+        if cell.source.startswith(titles):
+            explaining = False
+            elsewhere = name != "" and not cell.source.startswith(sheets()[name].title)
         if elsewhere:
             continue
         if cell.cell_type != "code":
             parts.append(cell.source)
-            is_part_f = "## f." in cell.source or "written" in cell.metadata.get("tags", [])
-            explaining = is_part_f or (explaining and not cell.source.startswith(titles))
+            if "## f." in cell.source or handout.is_written_answer(cell):
+                explaining = True
         elif explaining:
             parts.append(_prose(cell))
     own = " ".join(line for line in _lines("\n".join(parts)) if line not in handed_out)
     return " ".join(re.sub(r"data:\S+;base64,[\w+/=]+", "picture", _BLANKS.sub("", own)).split())
 
 
-def _prose(cell: nbformat.NotebookNode) -> str:
+def _prose(cell: NotebookNode) -> str:
     """Return a code cell's comments and sentences; or all of it, if it is not Python.
 
     What it printed for the student stands for the strings in it, since it has their numbers filled in.
@@ -117,18 +121,18 @@ def _prose(cell: nbformat.NotebookNode) -> str:
     except (SyntaxError, ValueError):
         return cell.source
     strings = [*_strings(tree)]
-    printed = "\n".join(
-        output.text if output.get("name") == "stdout" else output.get("data", {}).get("text/markdown", "")
-        for output in cell.get("outputs", [])
-        if strings
-    )
-    words = " ".join(printed.split())
-    unprinted = [
-        text
-        for text in strings
-        if not all(" ".join(part.split()) in words for part in re.split(r"\{.*?\}|%[\d.]*[dfgs%]", text))
-    ]
+    printed = "\n".join(map(_output_text, cell.get("outputs", []))) if strings else ""
+    unprinted = [text for text in strings if not _is_printed(text, printed)]
     return "\n".join([*_COMMENT.findall(cell.source), printed, *unprinted])
+
+
+def _is_printed(text: str, printed: str) -> bool:
+    """Tell whether every part of a string between its fields was printed, however it was spaced."""
+    return all(" ".join(part.split()) in " ".join(printed.split()) for part in _FIELD.split(text))
+
+
+def _output_text(output: NotebookNode) -> str:
+    return output.text if output.get("name") == "stdout" else output.get("data", {}).get("text/markdown", "")
 
 
 def _strings(node: ast.AST, fewest_words: int = 2) -> Iterator[str]:
@@ -149,7 +153,7 @@ def _strings(node: ast.AST, fewest_words: int = 2) -> Iterator[str]:
         yield from _strings(child, fewest_words)
 
 
-def _text(notebook: nbformat.NotebookNode) -> list[str]:
+def _text(notebook: NotebookNode) -> list[str]:
     return [line for cell in notebook.cells if cell.cell_type != "code" for line in _lines(cell.source)]
 
 

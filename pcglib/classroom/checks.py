@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pcglib import papers
-from pcglib.papers.feedback import Blank, Function, Mistake, expect, require
+from pcglib.papers.feedback import Blank, Function, Mistake
 from pcglib.types import PcgError
 
-__all__ = ["Mistake", "check", "expect", "ready", "require", "summary"]
-RIGHT, WRONG, BLANK = "right", "not right yet", "not written yet"
-history: dict[str, list[str]] = {}  # by exercise, such as "jamal2020/3", oldest first
 if TYPE_CHECKING:
     from pcglib.datasets import Case
+
+RIGHT, WRONG, BLANK = "right", "not right yet", "not written yet"
+history: dict[str, list[str]] = {}  # the verdicts on each exercise, such as "jamal2020/3", oldest first
 
 
 def check(exercise: str, answer: Any) -> bool:
@@ -24,8 +24,9 @@ def check(exercise: str, answer: Any) -> bool:
     ✗ There is no answer yet: replace the ... with yours.
     False
     """
-    paper, _, part = exercise.replace("_", "/").partition("/")
-    if (examine := _checks_of(paper).get(part)) is None:
+    paper, _, part = exercise.partition("/")
+    examine = _checks_of(paper).get(part)
+    if examine is None:
         raise PcgError(f"there is no exercise {exercise!r}")
     verdict = WRONG
     try:
@@ -34,31 +35,33 @@ def check(exercise: str, answer: Any) -> bool:
         with warnings.catch_warnings(action="ignore"):  # such as NumPy's, on an edge that the verdict names
             print(f"✓ Right. {examine(answer)}")
         verdict = RIGHT
+    except Blank as blank:
+        verdict = BLANK
+        print(f"✗ {blank}")
     except Mistake as mistake:
-        verdict = BLANK if isinstance(mistake, Blank) else WRONG
-        earlier = [each for each in "ab" if each < part and latest(paper, each) in (WRONG, BLANK)]
-        cause = f" If it calls part {' or '.join(earlier)}, get that right first."
-        print(f"✗ {mistake}" + cause * bool(earlier and verdict == WRONG))
+        earlier = " or ".join(each for each in "ab" if each < part and _latest(paper, each) in (WRONG, BLANK))
+        cause = f" If it calls part {earlier}, get that right first." if earlier else ""
+        print(f"✗ {mistake}{cause}")
     except Exception as error:
         print(f"✗ The check cannot use this answer ({error}). Is it of the kind that the task asks for?")
-    history.setdefault(f"{paper}/{part}", []).append(verdict)
+    history.setdefault(exercise, []).append(verdict)
     return verdict == RIGHT
 
 
 def ready(paper: str, parts: str) -> bool:
     """Tell whether a cell can use these parts of an assignment, and say which are blank or not right."""
-    verdicts = {part: latest(paper, part) for part in parts}
-    blank, wrong = ([part for part in parts if verdicts[part] == each] for each in (BLANK, WRONG))
+    blank = ", part ".join(part for part in parts if _latest(paper, part) == BLANK)
+    wrong = ", part ".join(part for part in parts if _latest(paper, part) == WRONG)
     if blank:
-        print(f"Still to write: part {', part '.join(blank)}. Then run this cell again.")
+        print(f"Still to write: part {blank}. Then run this cell again.")
     elif wrong:
-        print(f"Not right yet: part {', part '.join(wrong)}. So this result may be wrong.")
+        print(f"Not right yet: part {wrong}. So this result may be wrong.")
     return not blank
 
 
 def summary(paper: str, *, assignment: bool = False) -> None:
     """Print how the checks of a paper's warm-ups, or of its assignment, stand in this notebook."""
-    verdicts = {part: latest(paper, part) for part in _checks_of(paper) if part.isalpha() == assignment}
+    verdicts = {part: _latest(paper, part) for part in _checks_of(paper) if part.isalpha() == assignment}
     if not verdicts:
         raise PcgError(f"there are no exercises on {paper!r}")
     parts = "; ".join(f"{part}: {verdict}" for part, verdict in verdicts.items())
@@ -66,14 +69,14 @@ def summary(paper: str, *, assignment: bool = False) -> None:
 
 
 def _checks_of(paper: str) -> dict[str, Function]:
+    """Return a paper's checks by part: the functions of its `exercises` that are named like `jamal2020_3`."""
     exercises = papers.part(paper, "exercises")
     names = vars(exercises) if exercises else {}
-    return {
-        name.removeprefix(f"{paper}_"): each for name, each in names.items() if name.startswith(f"{paper}_")
-    }
+    prefix = f"{paper}_"
+    return {name.removeprefix(prefix): each for name, each in names.items() if name.startswith(prefix)}
 
 
-def latest(paper: str, part: str) -> str:
+def _latest(paper: str, part: str) -> str:
     """Return the last verdict on a part."""
     return history.get(f"{paper}/{part}", ["not run"])[-1]
 
@@ -92,9 +95,8 @@ def normal_hearts(count: int, *, seconds: float, fs: float) -> list["Case"]:
     names = samples.spread(train[train.group.isin(["Normal", "murmur-absent"])], count)
     cases = samples.labelled_excerpts(Corpus(), names, seconds)
     simulated = sum(case.simulated for case in cases)
-    print(
-        f"{len(cases) - simulated} real recordings, which stand in for the paper's, and {simulated} simulated ones."
-        + " Say so in your answer, or get the real ones with `pcglib data fetch`." * bool(simulated)
-    )
+    real = f"{len(cases) - simulated} real recordings, which stand in for the paper's"
+    advice = " Say so in your answer, or get the real ones with `pcglib data fetch`." if simulated else ""
+    print(f"{real}, and {simulated} simulated ones.{advice}")
     audible = (dsp.butterworth(dsp.standardise(case.recording, fs), low=25) for case in cases)
     return [replace(case, recording=dsp.normalise(sound)) for case, sound in zip(cases, audible)]

@@ -1,6 +1,6 @@
 """Try a student's answer beside the solution, and say what is wrong without giving the right one away.
 
-The inputs hold the edges that a task's words settle, and none that they leave open.
+The inputs include the edge cases that a task specifies, and none that it leaves open.
 """
 
 import ast
@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from pcglib.files import bundled
@@ -49,7 +48,7 @@ def number(answer: Any, name: str, low: float, high: float) -> float:
         raise Blank(f"There is no {name} yet: replace the ... with yours.")
     value = answer.item() if isinstance(answer, np.ndarray) and answer.size == 1 else answer
     is_within = isinstance(value, Real) and low < float(value) < high
-    require(is_within, f"Give {name} as one number between {low:g} and {high:g}, not {shown(answer)}.")
+    require(is_within, f"Give {name} as one number between {low:g} and {high:g}, not {_shown(answer)}.")
     return float(value)
 
 
@@ -65,7 +64,7 @@ def attempt(answer: Any, given: Mapping[str, Any]) -> Any:
         lines = [each.line for each in traceback.extract_tb(error.__traceback__) if each.filename == own]
         place = f" at `{lines[-1]}`" if lines and lines[-1] else ""
         raise Mistake(
-            f"For {described(given)} your function stops{place}. Call it with these in a new cell to see why "
+            f"For {_described(given)} your function stops{place}. Call it with these in a new cell to see why "
             f"({str(error) or type(error).__name__})."
         ) from error
     if result is ...:
@@ -88,14 +87,7 @@ def agrees(got: Any, wanted: Any, atol: float = GUARD) -> bool:
         return False
 
 
-def expect(
-    got: Any,
-    wanted: ArrayLike,
-    given: str,
-    slips: Mapping[str, ArrayLike] | None = None,
-    *,
-    atol: float = 1e-8,
-) -> None:
+def expect(got: Any, wanted: Any, given: str, slips: Mapping | None = None, *, atol: float = 1e-8) -> None:
     """Compare a result with the right one. `slips` maps advice to the result that a common mistake gives."""
     if agrees(got, wanted, atol):
         return
@@ -107,25 +99,24 @@ def expect(
     if shape != np.shape(wanted) and wanted is not None:
         fault = f"whose shape is {shape} and not {np.shape(wanted)}"
     elif shape and wanted is not None:
-        rows = zip(np.array(got, object).tolist(), np.asarray(wanted))
-        fault = (
-            f"which first goes wrong at index {np.argmin([agrees(one, other, atol) for one, other in rows])}"
-        )
-    raise Mistake(f"For {given} yours gives {shown(got)}, {fault}.")
+        alike = [agrees(*pair, atol) for pair in zip(np.array(got, object).tolist(), np.asarray(wanted))]
+        fault = f"which first goes wrong at index {np.argmin(alike)}"
+    raise Mistake(f"For {given} yours gives {_shown(got)}, {fault}.")
 
 
-def described(given: Mapping[str, Any]) -> str:
+def _described(given: Mapping[str, Any]) -> str:
     """Return arguments as a student would type them."""
-    return ", ".join(f"{name}={shown(value)}" for name, value in given.items())
+    return ", ".join(f"{name}={_shown(value)}" for name, value in given.items())
 
 
-def shown(value: Any) -> str:
+def _shown(value: Any) -> str:
     """Return a value in one short line."""
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(shown, value[:64]))}{', ...' * (len(value) > 64)}]"
+        more = ", ..." if len(value) > 64 else ""
+        return f"[{', '.join(map(_shown, value[:64]))}{more}]"
     if isinstance(value, np.ndarray) and value.ndim:
-        return f"np.array({shown(value.tolist())})"
-    plain = value.item() if isinstance(value, np.generic | np.ndarray) else value
+        return f"np.array({_shown(value.tolist())})"
+    plain = value.item() if isinstance(value, np.ndarray) else _plain(value)
     return repr(float(f"{plain:.5g}") if isinstance(plain, float) else plain)
 
 
@@ -143,10 +134,8 @@ def solution(sheet: str, name: str, **replaced: Any) -> Function:
 
 def other_splines(sheet: str, name: str) -> list[Function]:
     """Return a solution with other conditions at the ends of its splines, which the tasks leave open."""
-    return [
-        solution(sheet, name, CubicSpline=partial(CubicSpline, bc_type=ends))
-        for ends in ("natural", "clamped")
-    ]
+    splines = [partial(CubicSpline, bc_type=ends) for ends in ("natural", "clamped")]
+    return [solution(sheet, name, CubicSpline=spline) for spline in splines]
 
 
 def compare(
@@ -162,7 +151,8 @@ def compare(
 
     `draw` makes the arguments for a size from 1 to 12. `slips` maps advice to a function with a common mistake.
     """
-    rng, names = np.random.default_rng(0), inspect.signature(right).parameters
+    rng = np.random.default_rng(0)
+    names = inspect.signature(right).parameters
     draws = (map(_plain, draw(rng, size)) for size in _SIZES for _ in range(each_size))
     inputs = [dict(zip(names, arguments)) for arguments in draws]
     inputs.sort(key=lambda given: sum(map(np.size, given.values())))
@@ -180,7 +170,8 @@ def compare(
     smallest = next((given for given in inputs if differs(right, given)), None)
     if smallest is None or any(map(is_like, also_right)):
         return
-    got, given = attempt(answer, smallest), described(smallest)
+    got = attempt(answer, smallest)
+    given = _described(smallest)
     if got is None and is_like(lambda *_: None):
         raise Blank("Your function returns nothing yet.")
     for advice, slip in (slips or {}).items():

@@ -11,6 +11,7 @@ import pytest
 from pcglib.classroom import check, checks, handout, ready, summary
 from pcglib.cli import main
 from pcglib.files import bundled
+from pcglib.papers import feedback
 
 EXERCISES = bundled("notebooks") / "exercises"
 PAPERS = ["papadaniil2014", "jusak2016", "jamal2020", "babu2020", "jusak2021"]
@@ -105,8 +106,8 @@ def test_a_wrong_answer_is_not_told_the_right_one(capsys):
 
 
 def test_a_teacher_s_own_check_tells_small_numbers_apart():
-    with pytest.raises(checks.Mistake, match="index 1"):
-        checks.expect([1, 2e-4], [1, 1e-4], "a faint sound")
+    with pytest.raises(feedback.Mistake, match="index 1"):
+        feedback.expect([1, 2e-4], [1, 1e-4], "a faint sound")
 
 
 def test_the_summary_tells_the_latest_verdicts(capsys):

@@ -155,7 +155,7 @@ def test_notebooks_are_run_and_marked_as_their_students_saw_them(course):
 
 @pytest.mark.parametrize("cell", ["while True: pass", "import time; time.sleep(1e4)"])
 def test_an_endless_cell_is_stopped_and_the_next_one_runs(cell, tmp_path):
-    _, (slow, last) = grading._run([cell, "import os; os._exit(1)"], {}, 3, tmp_path)
+    _, (slow, last) = grading._run([cell, "import os; os._exit(1)"], {}, 3, tmp_path, tmp_path)
     assert slow == "code cell 1: stopped as too slow" and last.startswith("code cell 2")
 
 
