@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pcglib.analysis import measures
 from pcglib.analysis.murmur import MurmurAnalysis, analyse_murmur
 from pcglib.cli._out_folder import OutFolder, Row
 from pcglib.cli.each import check_weights, segment_each
@@ -146,6 +145,8 @@ def _checksum(path: Path, recording: Recording | LongRecording, found: Segmentat
 
 
 def _beat_table(recording: Recording | LongRecording, found: Segmentation) -> bytes:
+    from pcglib.analysis import measures  # here, since pandas would slow the start of every run
+
     blocks = [recording.samples] if isinstance(recording, Recording) else recording.stream.blocks()
     table = measures.beat_table_of_blocks(blocks, recording.fs, found)
     table = table.round({name: 4 if name.endswith(("_s", "confidence")) else 1 for name in table})
