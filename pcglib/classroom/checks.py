@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pcglib import papers
+from pcglib.datasets.groups import MURMUR_ABSENT
 from pcglib.papers.feedback import Blank, Function, Mistake
 from pcglib.types import PcgError
 
@@ -92,7 +93,7 @@ def normal_hearts(count: int, *, seconds: float, fs: float) -> list["Case"]:
     from pcglib.datasets import Corpus, samples
 
     train = samples.annotated("train")
-    names = samples.spread(train[train.group.isin(["Normal", "murmur-absent"])], count)
+    names = samples.spread(train[train.group.isin(["Normal", MURMUR_ABSENT])], count)
     cases = samples.labelled_excerpts(Corpus(), names, seconds)
     simulated = sum(case.simulated for case in cases)
     real = f"{len(cases) - simulated} real recordings, which stand in for the paper's"

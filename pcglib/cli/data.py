@@ -78,7 +78,7 @@ def status(data: str | None) -> None:
     for name in table.index[table.present < table.listed]:
         source = SOURCES[name]
         needs = f"; that also needs {source.needs}" if source.needs else ""
-        print(f"\nFor {name}, {source._how_to_get}{needs}.")
+        print(f"\nFor {name}, {source.how_to_get}{needs}.")
 
 
 def _folder(data: str | None) -> Path:

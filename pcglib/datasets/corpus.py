@@ -196,5 +196,5 @@ def _remedy(folder: Path, row: pd.Series) -> str:
         return HOW_TO_GET_DATA
     return (
         f"This folder has {held} of the {len(listed)} recordings of {row.dataset}, perhaps from an earlier "
-        f"download. For the rest, {SOURCES[row.dataset]._how_to_get}."
+        f"download. For the rest, {SOURCES[row.dataset].how_to_get}."
     )

@@ -46,7 +46,7 @@ class Source:
     copy: _Copy | None = None
 
     @property
-    def _how_to_get(self) -> str:
+    def how_to_get(self) -> str:
         if not self.by_hand:
             return "run `pcglib data fetch`"
         return f"run `pcglib data fetch --copies`, or download it from {self.address} and run `pcglib data add PATH`"

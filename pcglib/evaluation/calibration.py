@@ -9,6 +9,7 @@ import pandas as pd
 from pcglib import dsp, simulate
 from pcglib.analysis.murmur import analyse_murmur
 from pcglib.datasets import Case
+from pcglib.datasets.groups import MURMUR_ABSENT, MURMUR_UNKNOWN
 from pcglib.methods import registry
 from pcglib.metrics.events import is_right_way_round, outcomes_both_ways
 from pcglib.metrics.uncertainty import bootstrap
@@ -51,7 +52,7 @@ def clips_heard(children: Sequence[Case]) -> pd.DataFrame:
         for found in (analyse_murmur(clip.recording) for clip in _clips(case, seconds)):
             rows.append((length, case.subject, case.group.lower(), found.verdict, found.score))
     clips = pd.DataFrame(rows, columns=["length", "subject", "group", "verdict", "score"])
-    return clips[clips.group != "murmur-unknown"].assign(has_murmur=lambda t: t.group != "murmur-absent")
+    return clips[clips.group != MURMUR_UNKNOWN].assign(has_murmur=lambda t: t.group != MURMUR_ABSENT)
 
 
 def by_length(clips: pd.DataFrame, draws: int = 1000) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from scipy import stats
 from pcglib import dsp, simulate
 from pcglib.analysis.murmur import analyse_murmur
 from pcglib.datasets import Case, Corpus, records, samples
+from pcglib.datasets.groups import MURMUR_UNKNOWN, WITHOUT_MURMUR
 from pcglib.experiments.cache import on_disk
 from pcglib.experiments.parallel import starmap
 from pcglib.methods import jusak2016, jusak2021
@@ -22,7 +23,7 @@ from pcglib.simulate.murmur import SHAPES, TIMINGS
 
 OURS = "the murmur analysis"
 _CHILDREN, _CLINIC, _LESSONS, _MANIKIN = "CirCor", "Challenge, source c", "Michigan", "a manikin"
-_NONE = ("murmur-absent", "Controls", "Normal S1 S2", "N", "S3", "S4", "T", "AF", "AVB")
+
 _SECONDS, _RATE = 5.0, 8000.0  # of a separation's input; the rate is Jusak 2016's
 
 
@@ -40,7 +41,7 @@ def listened(corpus: Corpus, most: int | None = None) -> pd.DataFrame:
     }
     rows = []
     for title, table in sets.items():
-        names = samples.spread(table.assign(none=table.group.isin(_NONE)), most, "none")
+        names = samples.spread(table.assign(none=table.group.isin(WITHOUT_MURMUR)), most, "none")
         rows += [{"set": title, **_findings(corpus.load(name))} for name in names]
     return pd.DataFrame(rows).astype({"has_murmur": float})
 
@@ -53,7 +54,7 @@ def _findings(case: Case) -> dict[str, Any]:
         "record": case.name,
         "subject": case.subject,
         "group": case.group,
-        "has_murmur": np.nan if case.group == "murmur-unknown" else case.group not in _NONE,
+        "has_murmur": np.nan if case.group == MURMUR_UNKNOWN else case.group not in WITHOUT_MURMUR,
         "verdict": found.verdict,
         "score": np.nan_to_num(found.score),
         "found": "+".join(each.name for each in found.murmurs),
@@ -101,7 +102,7 @@ def _hits(title: object, some: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
 def normal_hearts(corpus: Corpus, count: int) -> list[Case]:
     """Return excerpts of test recordings without a murmur, from each source in turn."""
     test = samples.annotated("test")
-    names = samples.spread(test[test.group.isin(["Normal", *_NONE])], None)
+    names = samples.spread(test[test.group.isin(WITHOUT_MURMUR)], None)
     excerpts = (samples.labelled_excerpt(corpus.load(name), _SECONDS) for name in names)
     long_enough = (case for case in excerpts if case and case.recording.duration > _SECONDS - 1)
     return list(islice(long_enough, count))

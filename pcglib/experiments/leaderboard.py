@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from pcglib.datasets import Case
+from pcglib.datasets.groups import HEALTHY
 from pcglib.datasets.interference import Interference
 from pcglib.experiments.scoring import COUNTS, count
-from pcglib.experiments.scoring import segmentation_of as segmentation_of
 from pcglib.methods import registry
 from pcglib.metrics import events
 from pcglib.metrics.uncertainty import bootstrap
@@ -23,7 +23,7 @@ Segmenter = Callable[[Recording], Any]  # it gives a Segmentation, or a result t
 Methods = Sequence[str] | Mapping[str, Segmenter]
 ENSEMBLES = ("papadaniil2014", "jusak2016", "jusak2021")  # the methods that decompose many noisy copies
 _PATHOLOGIES = {
-    "normal": ("Normal", "Controls", "murmur-absent"),
+    "normal": HEALTHY,
     "aortic disease": ("AS", "AD"),
     "mitral disease": ("MR", "MVP"),
     "coronary disease": ("CAD",),

@@ -91,9 +91,9 @@ def run_job(function: Callable[..., Any], job: Job) -> Done:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PcgWarning)
         result = function(*job)
-    for other in (each for each in caught if each.category is not PcgWarning):
+    for other in (each for each in caught if not issubclass(each.category, PcgWarning)):
         warnings.showwarning(other.message, other.category, other.filename, other.lineno)
-    return Done(result, [str(each.message) for each in caught if each.category is PcgWarning])
+    return Done(result, [str(each.message) for each in caught if issubclass(each.category, PcgWarning)])
 
 
 def run_payload(payload: bytes) -> Done | str:

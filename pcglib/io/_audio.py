@@ -18,7 +18,15 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
-from pcglib.io.stream import RATE_OPTIONS, Stream, check_duration, start_of, warn
+from pcglib.io.stream import (
+    RATE_OPTIONS,
+    Stream,
+    UnfinishedError,
+    UnfinishedWarning,
+    check_duration,
+    start_of,
+    warn,
+)
 from pcglib.types import Floats, PcgError
 
 LIBSNDFILE_SUFFIXES = ".wav .wave .flac .mp3 .ogg .oga .opus .aif .aiff .aifc .au .caf .w64 .rf64 .bwf"
@@ -67,7 +75,7 @@ def open_sound(path: Path, _fs: float | None) -> Stream:
     known = MAGIC.match(start)
     with path.open("rb") as file:
         if mended := mend_wav_size(file):
-            warn(path, "has more sound than its header says; read all of it")
+            warn(path, "has more sound than its header says; read all of it", UnfinishedWarning)
         broken = _is_cut_short(file)
         skip, _, counted, indexed = (0, 0, 0, False) if known else _walk_mp3(file)
     header, replaced = mended or (b"", skip)
@@ -86,7 +94,7 @@ def open_sound(path: Path, _fs: float | None) -> Stream:
             return _through_ffmpeg(path, cause)
         if suffix in (".bin", ".dat"):
             cause += f"; if it holds bare samples, name it .raw and give its rate with {RATE_OPTIONS}"
-        raise PcgError(f"{path} cannot be read as sound: {cause}") from error
+        raise UnfinishedError(f"{path} cannot be read as sound: {cause}") from error
     # Without an index, libsndfile guesses an MP3's length from its size and first frame, and stops there.
     if frames < counted - _MP3_PADDING:
         return _through_ffmpeg(path, "it is an MP3 of varying bit rate without an index", counted)
@@ -144,15 +152,15 @@ def _decode(path: Path, sound: soundfile.SoundFile, frames: int, broken: bool) -
         if filled < length:
             break
     if done == 0 and (broken or frames):
-        raise PcgError(f"{path} is cut short before its first samples")
+        raise UnfinishedError(f"{path} is cut short before its first samples")
     if broken or done < (0.98 * frames - _MP3_PADDING if sound.format == "MP3" else frames):
-        warn(path, _CUT_SHORT.format(done / sound.samplerate))
+        warn(path, _CUT_SHORT.format(done / sound.samplerate), UnfinishedWarning)
 
 
 def _through_ffmpeg(path: Path, cause: str, frames: int = 0) -> Stream:
     """Open a file with ffmpeg. `cause` is why libsndfile cannot read it, and `frames` is its length, if known."""
     if not (shutil.which("ffmpeg") and shutil.which("ffprobe")):
-        raise PcgError(f"{path} cannot be read as sound: {cause}; install ffmpeg, or save it as WAV")
+        raise UnfinishedError(f"{path} cannot be read as sound: {cause}; install ffmpeg, or save it as WAV")
     allowed = ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS]
     source = ["-v", "error", *allowed, "-i", f"file:{path.resolve()}"]
     entries = "stream=sample_rate,channels,duration:format=format_name"
@@ -163,7 +171,9 @@ def _through_ffmpeg(path: Path, cause: str, frames: int = 0) -> Stream:
         duration = frames / fs or float(facts["streams"][0].get("duration", 0))  # a browser states none
         size = _BLOCK // channels * channels
     except (ValueError, LookupError, ZeroDivisionError) as error:
-        raise PcgError(f"{path} cannot be read as sound, even by ffmpeg; it may be cut short") from error
+        raise UnfinishedError(
+            f"{path} cannot be read as sound, even by ffmpeg; it may be cut short"
+        ) from error
 
     def blocks() -> Iterator[Floats]:
         command = ["ffmpeg", *source, "-map", "0:a:0", "-f", "f32le", "-"]
@@ -179,7 +189,7 @@ def _through_ffmpeg(path: Path, cause: str, frames: int = 0) -> Stream:
                     yield np.frombuffer(content, "<f4", count * channels).reshape(-1, channels).astype(float)
             broken = ffmpeg.returncode or errors.seek(0, SEEK_END)
         if done and (broken or ("mov" in facts["format"]["format_name"] and done < (duration - 0.1) * fs)):
-            warn(path, _CUT_SHORT.format(done / fs))
+            warn(path, _CUT_SHORT.format(done / fs), UnfinishedWarning)
 
     return Stream(path, fs, (round(duration * fs), channels), blocks, in_pieces=True)
 

@@ -22,6 +22,7 @@ from pcglib.io.stream import (
     LongRecording,
     Parts,
     Stream,
+    UnfinishedError,
     check_duration,
     check_level,
     check_size,
@@ -129,7 +130,7 @@ def _open(path: Path, fs: float | None, channel: Channel) -> tuple[Stream, Chann
     with path.open("rb") as file:
         start = file.read(START_BYTES)
     if not start:
-        raise PcgError(f"{path} is empty")
+        raise UnfinishedError(f"{path} is empty")
     kind = _format_of(path, start)
     if not kind.reader:
         raise PcgError(f"{path} is {kind.name}, which pcglib does not read; {kind.advice}")
@@ -152,7 +153,7 @@ def _recording(stream: Stream, channel: Channel) -> Recording:
     rows = stream.first(MAX_VALUES // stream.channels + 1)
     check_size(path, rows.size)  # a header may state no length
     if rows.size == 0:
-        raise PcgError(f"{path} holds no samples")
+        raise UnfinishedError(f"{path} holds no samples")
     pick = _channels.one_channel(in_memory(path, rows, stream.fs, stream.names), channel)
     samples = np.ascontiguousarray(pick(rows))
     check_level(path, [samples])

@@ -32,6 +32,14 @@ _MIDDLE = 12  # seconds by which a signal's kind is judged
 _DRAWN_RATE = 2000.0
 
 
+class UnfinishedError(PcgError):
+    """A file cannot be read now, but may be later: it may still be being written, or be locked by its writer."""
+
+
+class UnfinishedWarning(PcgWarning):
+    """A file was read, but its header and its length disagree, as they do while it is being written."""
+
+
 class Survey(NamedTuple):
     """What one pass over a stream finds.
 
@@ -215,8 +223,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.filename == str(path):
-            raise PcgError(f"{path} cannot be opened: {error.strerror}") from error
-        raise PcgError(
+            raise UnfinishedError(f"{path} cannot be opened: {error.strerror}") from error
+        raise UnfinishedError(
             f"{path} cannot be read as {kind}; it may be cut short or damaged ({error})"
         ) from error
 
@@ -228,9 +236,9 @@ def noting_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PcgWarning)
         yield notes
-    notes += dict.fromkeys(str(each.message) for each in caught if each.category is PcgWarning)
+    notes += dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, PcgWarning))
 
 
-def warn(path: Path, message: str) -> None:
+def warn(path: Path, message: str, category: type[PcgWarning] = PcgWarning) -> None:
     """Give a PcgWarning: the path, and then the message."""
-    warnings.warn(f"{path} {message}", PcgWarning, stacklevel=2)
+    warnings.warn(f"{path} {message}", category, stacklevel=2)

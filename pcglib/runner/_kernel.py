@@ -28,7 +28,7 @@ def simplify_messages() -> None:
         shell.showtraceback((kind, error, trace), exception_only=True)
 
     def format_warning(message: Any, category: type[Warning], *place: Any, **options: Any) -> str:
-        if category is PcgWarning:
+        if issubclass(category, PcgWarning):
             return f"Warning: {as_parameter(message)}\n"
         return usual(message, category, *place, **options)
 

@@ -3,8 +3,8 @@
 import glob
 import hashlib
 import os
-import re
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ import soundfile
 
 from pcglib.files import replacing
 from pcglib.io.formats import is_hidden, is_recording, read_lightly
-from pcglib.io.stream import noting_warnings
+from pcglib.io.stream import UnfinishedError, UnfinishedWarning
 from pcglib.tele.message import MAX_SECONDS
 from pcglib.tele.spool import Spool, log
 from pcglib.types import PcgError
@@ -27,10 +27,6 @@ from pcglib.types import PcgError
 SETTLE = 2.0  # s without a change, after which a file that reads to its end is complete
 PATIENCE = 60.0  # s without a change, after which any file is taken as it is
 _BLOCKS, _BLOCK = 16, 4096  # how many blocks of a file are compared at each look, and their bytes
-# What the readers say of a file that may still be being written, or is locked by its writer.
-_UNFINISHED = re.compile(
-    "cut short|is empty|holds no samples|more sound than its header|cannot be (opened|read)"
-)
 
 
 @dataclass
@@ -158,15 +154,14 @@ def _version(path: Path, state: os.stat_result) -> tuple:
 def _reads_to_its_end(path: Path, reading: dict[str, Any]) -> bool:
     """Only decoding shows that a FLAC file breaks off. A fault of another kind would not pass with time."""
     try:
-        with noting_warnings() as notes:
+        with warnings.catch_warnings(record=True, action="always") as caught:
             recording = read_lightly(path, **reading)
-        # Some copiers make a file of zeros at its full size, and then fill it.
         last = recording.excerpt(max(recording.duration - 2, 0), 2).samples
-        if recording.duration > 2 and not last.any():
-            return False
     except Exception as error:
-        notes = [str(error)]
-    return not any(_UNFINISHED.search(note.replace(str(path), "")) for note in notes)
+        return not isinstance(error, UnfinishedError)
+    if recording.duration > 2 and not last.any():
+        return False  # some copiers make a file of zeros at its full size, and then fill it
+    return not any(each.category is UnfinishedWarning for each in caught)
 
 
 class CardError(Exception):

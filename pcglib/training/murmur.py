@@ -21,6 +21,7 @@ from pcglib.analysis import murmur_score
 from pcglib.analysis.murmur import has_beats
 from pcglib.analysis.typical_beat import PHASES, RATE, TypicalBeat
 from pcglib.datasets import Case, Corpus, samples
+from pcglib.datasets.groups import MURMUR_ABSENT
 from pcglib.datasets.interference import KINDS, Interference
 from pcglib.files import write_text
 from pcglib.methods import cyclenet
@@ -184,7 +185,7 @@ def _fitted(examples: pd.DataFrame, name: str) -> dict[str, list]:
         rest = (examples.fold != fold).to_numpy()
         networks.append(_fit_layer(clues[rest], has_one[rest], weight[rest], seed=fold))
         unseen[~rest] = murmur_score.log_odds(networks[-1], clues[~rest])
-    normal = as_recorded & (examples.group == "murmur-absent").to_numpy()
+    normal = as_recorded & (examples.group == MURMUR_ABSENT).to_numpy()
     threshold = _upper_quantile(fewness[normal], unseen[normal], _FALSE_ALARMS[name])
     mean = {part: np.hstack([each[part] for each in networks]) for part in networks[0]}
     mean |= {"output": mean["output"] / _FOLDS, "threshold": threshold}

@@ -9,7 +9,8 @@ from pcglib import plots
 from pcglib.datasets import Corpus
 from pcglib.datasets.interference import KINDS, Interference
 from pcglib.experiments.edits import EDITED, is_edited
-from pcglib.experiments.leaderboard import Segmenter, segmentation_of
+from pcglib.experiments.leaderboard import Segmenter
+from pcglib.experiments.scoring import segmentation_of
 from pcglib.methods.registry import METHODS, refusal, segment
 from pcglib.metrics import events
 from pcglib.transforms.draft import is_draft

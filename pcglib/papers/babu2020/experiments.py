@@ -18,6 +18,7 @@ import xarray as xr
 
 from pcglib import dsp
 from pcglib.datasets import Case, Corpus, records, samples
+from pcglib.datasets.groups import MURMUR_ABSENT
 from pcglib.datasets.interference import Interference
 from pcglib.datasets.user_folder import mention, usable
 from pcglib.experiments import grid
@@ -81,7 +82,7 @@ def under(function: Callable[..., Any], *values: str) -> Callable[..., Any]:
 def listing(split: str) -> pd.DataFrame:
     """Return the records that stand for PH and RT. The paper's RT hearts are normal, so CirCor's have no murmur."""
     table = samples.annotated(split)
-    return table[(table.dataset != "circor") | (table.group == "murmur-absent")]
+    return table[(table.dataset != "circor") | (table.group == MURMUR_ABSENT)]
 
 
 def excerpts(corpus: Corpus, table: pd.DataFrame, count: int | None) -> list[Case]:
@@ -97,7 +98,7 @@ def hearts(report: Any, yours: Sequence[Case] = ()) -> Hearts:
     groups = {
         "clean": ["Normal", "Controls"],
         "with murmurs": ["AS", "MR"],
-        "clean, CirCor's children": ["murmur-absent"],
+        "clean, CirCor's children": [MURMUR_ABSENT],
     }
     return Hearts(
         excerpts(corpus, listing("test"), report.pick(quick=10, full=None)),

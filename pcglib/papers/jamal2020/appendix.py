@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pcglib.datasets import Case, Corpus, samples
+from pcglib.datasets import Case, Corpus, groups, samples
 from pcglib.experiments import readings
 from pcglib.experiments.readings import Reading
 from pcglib.methods import jamal2020 as method
@@ -82,7 +82,7 @@ def train_cases(corpus: Corpus) -> list[Case]:
     """Return excerpts of the train records with a murmur, and of as many without."""
     train = samples.annotated("train")
     murmurs = samples.spread(train[train.group.str.contains("stolic")], None, "group")
-    healthy = samples.spread(train[train.group.isin(["murmur-absent", "Normal", "Controls"])], len(murmurs))
+    healthy = samples.spread(train[train.group.isin(groups.HEALTHY)], len(murmurs))
     return samples.labelled_excerpts(corpus, murmurs + healthy, 8)
 
 

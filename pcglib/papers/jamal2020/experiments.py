@@ -12,7 +12,7 @@ from scipy.signal import correlate
 from scipy.sparse.csgraph import connected_components
 
 from pcglib.datasets import Case, Corpus, records, samples
-from pcglib.datasets.groups import murmur_phase, simulated_cases
+from pcglib.datasets.groups import MURMUR_ABSENT, murmur_phase, simulated_cases
 from pcglib.datasets.user_folder import mention, some_of, usable
 from pcglib.experiments.steps import changed, configured
 from pcglib.methods import jamal2020 as method
@@ -104,7 +104,7 @@ def recordings(corpus: Corpus, *, full: bool, seed: int = 0, seconds: float = 8.
     test = samples.annotated("test")
     with_murmur = test.query("source == 'circor' and group.str.contains('stolic')")
     murmurs = samples.spread(with_murmur, None if full else 8, "group")
-    absent = samples.spread(test.query("group == 'murmur-absent'"), None if full else 16)
+    absent = samples.spread(test[test.group == MURMUR_ABSENT], None if full else 16)
     marked = {
         "normal": [case for case in normal if case.reference],
         "abnormal": samples.labelled_excerpts(corpus, murmurs, seconds),

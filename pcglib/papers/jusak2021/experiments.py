@@ -12,8 +12,8 @@ import xarray as xr
 from pcglib.datasets import Case, Corpus, samples
 from pcglib.datasets.groups import murmur_phase, phase_name, simulated_cases
 from pcglib.datasets.user_folder import mention
-from pcglib.experiments.leaderboard import segmentation_of
 from pcglib.experiments.parallel import starmap
+from pcglib.experiments.scoring import segmentation_of
 from pcglib.experiments.steps import Change, changed, configured, giving
 from pcglib.methods import jusak2021
 from pcglib.methods.jusak2021 import HEART, MURMUR, RULES, Analysis, Choice, Stretches, mean_times

@@ -15,7 +15,7 @@ from scipy.signal import butter, hilbert, sosfilt
 
 from pcglib import dsp
 from pcglib.datasets import Case
-from pcglib.experiments import readings
+from pcglib.experiments import grid, readings
 from pcglib.experiments.memory import remembered, remembering
 from pcglib.experiments.parallel import starmap
 from pcglib.experiments.readings import Reading
@@ -107,9 +107,7 @@ def studies(function: Method, cases: Sequence[Case], labelled: Readings) -> dict
     results = {}
     for study in by_case[0]:
         tables = {case.name: each[study] for case, each in zip(cases, by_case)}
-        table = pd.concat(tables).rename_axis(["record", "reading", study])
-        order = {name: list(table.index.unique(name)) for name in table.index.names}
-        results[study] = experiments.with_groups(table.to_xarray().reindex(order).assign_coords(order), cases)
+        results[study] = experiments.with_groups(grid.gather(tables, ["record", "reading", study]), cases)
     return results
 
 

@@ -21,8 +21,9 @@ from pcglib.datasets import Case, Corpus, records, samples
 from pcglib.datasets.user_folder import mention, some_of, usable
 from pcglib.experiments import grid
 from pcglib.experiments.cache import uncached
-from pcglib.experiments.leaderboard import Segmenter, segmentation_of
+from pcglib.experiments.leaderboard import Segmenter
 from pcglib.experiments.memory import remembered, remembering
+from pcglib.experiments.scoring import segmentation_of
 from pcglib.experiments.steps import changed, configured
 from pcglib.methods import ari2008, chebil2007, naseri2013, registry, vepa2008
 from pcglib.methods import papadaniil2014 as method
