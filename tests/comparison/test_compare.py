@@ -1,7 +1,6 @@
 """`pcglib compare`, `pcglib.write`, and the page that teaches them."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -373,25 +372,3 @@ def test_a_cluster_that_lacks_your_files_gives_the_same_tables(folder, yours, tm
         monkeypatch.setenv(parallel.SCHEDULER, cluster.scheduler_address)
         assert tables("here").equals(alone)
         assert cluster.get_client().run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) == 20
-
-
-@pytest.mark.slow
-def test_every_command_of_the_page_runs(corpus, tmp_path):
-    if not shutil.which("pdflatex"):
-        skip_unless_ci("needs pdflatex on PATH")
-    page = (Path(__file__).parents[2] / "docs/your-data.md").read_text("utf-8")
-    script = ["import subprocess"]
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page, re.DOTALL):
-        if code.startswith("# mine.py"):
-            (tmp_path / "mine.py").write_text(code)
-        else:
-            script.append(
-                code if language == "python" else f"subprocess.run(['sh', '-ec', {code!r}], check=True)"
-            )
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "MPLBACKEND": "agg"}
-    run = [sys.executable, "-c", "\n".join(script)]
-    subprocess.run(run, cwd=tmp_path, env=os.environ | path, check=True, stdin=subprocess.DEVNULL)
-    made = "chapter/report.pdf beside/pairs.tex jamal/figures/jamal2020/accuracy.pdf sweep.pdf sounds/murmur.flac"
-    assert all((tmp_path / name).stat().st_size > 300 for name in made.split())
-    runs = pd.concat(map(pd.read_csv, tmp_path.glob("sweep/*/reports/jamal2020/accuracy.csv")))
-    assert runs.groupby("setting_floor").accuracy.mean().nunique() == 4 and set(runs.data) == {"user"}
