@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 import scipy  # its parts load on first use, which spares the default segmenter a second
 import soxr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from pcglib.types import Floats, PcgError, Recording, as_rate
+from pcglib.types import Bools, Floats, Ints, PcgError, Recording, as_rate
 
 _BLOCK = 2**18
 
@@ -73,10 +73,9 @@ def standardise(recording: Recording, fs: float) -> Recording:
     offset, scale = x.mean(), np.ptp(x) or 1.0
     stream = soxr.ResampleStream(recording.fs, fs, 1, dtype="float64", quality="VHQ")
     blocks = ((x[first : first + _BLOCK] - offset) / scale for first in range(0, x.size, _BLOCK))
-    resampled = np.concatenate(
-        [*map(stream.resample_chunk, blocks), stream.resample_chunk(np.empty(0), last=True)]
-    )
-    return normalise(Recording(resampled, fs, recording.name))
+    resampled = [stream.resample_chunk(block) for block in blocks]
+    resampled.append(stream.resample_chunk(np.empty(0), last=True))
+    return normalise(Recording(np.concatenate(resampled), fs, recording.name))
 
 
 def resampled_blocks(blocks: Iterable[Floats], fs: float, target: float) -> Iterator[Floats]:
@@ -96,7 +95,8 @@ def resampled_blocks(blocks: Iterable[Floats], fs: float, target: float) -> Iter
     >>> sum(block.size for block in resampled_blocks([np.ones(3000), np.ones(1000)], 4000, 1000))
     1000
     """
-    stream, offset = soxr.ResampleStream(fs, target, 1, dtype="float64", quality="VHQ"), None
+    stream = soxr.ResampleStream(fs, target, 1, dtype="float64", quality="VHQ")
+    offset = None
     for block in filter(len, blocks):
         offset = block[0] if offset is None else offset
         for first in range(0, block.size, _BLOCK):
@@ -139,7 +139,7 @@ def butterworth(
 
 @lru_cache
 def _sections(order: int, edges: tuple[float, ...], kind: str, fs: float) -> Floats:
-    """Designing a filter takes longer than running it over a few beats."""
+    """Return a Butterworth filter's second-order sections. Designing it takes longer than running it."""
     return scipy.signal.butter(order, np.squeeze(edges), kind, fs=fs, output="sos")
 
 
@@ -194,8 +194,8 @@ def pearson_distance(x: ArrayLike, modes: ArrayLike) -> Floats:
     >>> pearson_distance([1, 0, -1], [[-5, 0, 5], [1, -2, 1]]).round(2)  # a mirror image; no likeness
     array([0., 1.])
     """
-    centred, rows = np.asarray(x, float), np.atleast_2d(np.asarray(modes, float))
-    centred, rows = centred - centred.mean(), rows - rows.mean(axis=1, keepdims=True)
+    centred = _centred(x)
+    rows = _centred(np.atleast_2d(modes))
     norms = np.linalg.norm(rows, axis=1) * np.linalg.norm(centred)
     return (1 - np.abs(rows @ centred) / np.where(norms > 0, norms, np.inf)).clip(0, 1)
 
@@ -216,13 +216,19 @@ def mean_frequency(modes: ArrayLike, fs: float) -> Floats:
     >>> mean_frequency(tones, 1000).round()
     array([50.,  5.])
     """
-    rows = np.atleast_2d(np.asarray(modes, float))
-    power = np.abs(np.fft.rfft(rows - rows.mean(axis=1, keepdims=True))) ** 2
+    rows = _centred(np.atleast_2d(modes))
+    power = np.abs(np.fft.rfft(rows)) ** 2
     total = power.sum(axis=1)
     return power @ np.fft.rfftfreq(rows.shape[1], 1 / fs) / np.where(total > 0, total, np.inf)
 
 
-def runs(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _centred(signals: ArrayLike) -> Floats:
+    """Return a signal, or each row of signals, less its mean."""
+    values = np.asarray(signals, float)
+    return values - values.mean(axis=-1, keepdims=True)
+
+
+def runs(mask: Bools) -> Ints:
     """Return a (first, one past the last) row for each run of true values.
 
     Parameters
@@ -254,9 +260,8 @@ def smooth(values: Floats, fs: float, window: float) -> Floats:
     >>> smooth(np.array([0.0, 0, 3, 0, 0]), fs=10, window=0.3)
     array([0., 1., 1., 1., 0.])
     """
-    return scipy.ndimage.uniform_filter1d(
-        1.0 * np.asarray(values), round(window * fs) // 2 * 2 + 1, mode="reflect"
-    )
+    length = round(window * fs) // 2 * 2 + 1
+    return scipy.ndimage.uniform_filter1d(1.0 * np.asarray(values), length, mode="reflect")
 
 
 def hilbert_envelope(x: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Tell a heart's usual cycles from those that a missed or an added beat makes."""
+"""Find the cycle lengths that a missed or a false beat makes too long or too short."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,14 +20,14 @@ def odd(cycles: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 
 def unevenness(cycles: NDArray[np.float64]) -> float:
-    """Return the usual change from one cycle's logarithm to the next."""
+    """Return the median absolute change in log length from one cycle to the next."""
     return float(np.median(np.abs(np.diff(np.log(cycles)))))
 
 
 def doubts(cycles: NDArray[np.float64]) -> tuple[str, ...]:
-    """Return a sentence if the rate does not describe these cycles."""
+    """Return a warning if these cycles are too uneven for one heart rate to describe them."""
     if count := odd(cycles).sum():
         return (f"{DOUBT}: the rate leaves out {count} of {cycles.size} cycles, as far too long or short",)
-    if cycles.size > _NEIGHBOURS and (change := unevenness(cycles)) > _UNEVEN:
-        return (f"{DOUBT}: a cycle usually differs from the last by {np.expm1(change):.0%}",)
+    if cycles.size > _NEIGHBOURS and unevenness(cycles) > _UNEVEN:
+        return (f"{DOUBT}: a cycle usually differs from the last by {np.expm1(unevenness(cycles)):.0%}",)
     return ()

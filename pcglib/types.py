@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from pcglib import rhythm
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
 
 # The state codes of CirCor's annotation files.
 UNLABELLED, S1, SYSTOLE, S2, DIASTOLE = range(5)
@@ -83,9 +85,8 @@ class Recording:
 
     def __post_init__(self) -> None:
         samples = as_signal(self.samples, self.name)
-        if (
-            samples.flags.writeable or not samples.flags.owndata
-        ):  # else nobody can change it: spare the memory
+        # A read-only array that owns its memory cannot change, so it needs no copy.
+        if samples.flags.writeable or not samples.flags.owndata:
             samples = samples.copy()
         samples.flags.writeable = False
         object.__setattr__(self, "samples", samples)
@@ -269,32 +270,26 @@ class Segmentation:
         >>> round(60 / beat.timings()["cycle"])  # beats a minute
         80
         """
-        rows = self.intervals
-
-        def starts_of(*pattern: int) -> NDArray[np.intp]:
-            count = max(len(rows) - len(pattern) + 1, 0)
-            return np.flatnonzero(
-                np.all([rows[i : i + count, 2] == s for i, s in enumerate(pattern)], axis=0)
-            )
-
-        centres, lengths = rows[:, :2].mean(axis=1), rows[:, 1] - rows[:, 0]
-        systoles, cycles = starts_of(S1, SYSTOLE, S2), starts_of(S1, SYSTOLE, S2, DIASTOLE, S1)
-        diastoles = starts_of(S2, DIASTOLE, S1)
+        centres = self.intervals[:, :2].mean(axis=1)
+        lengths = self.intervals[:, 1] - self.intervals[:, 0]
+        systoles = sequence_starts(self, S1, SYSTOLE, S2)
+        diastoles = sequence_starts(self, S2, DIASTOLE, S1)
+        cycles = sequence_starts(self, S1, SYSTOLE, S2, DIASTOLE, S1)
         if not gaps:
             odd = cycles[rhythm.odd(centres[cycles + 4] - centres[cycles])]
             cycles, systoles = np.setdiff1d(cycles, odd), np.setdiff1d(systoles, odd)
             diastoles = np.setdiff1d(diastoles, odd + 2)
         values = {
-            "s1": lengths[starts_of(S1)],
+            "s1": np.diff(self.of(S1)),
             "systole": lengths[systoles + 1],
-            "s2": lengths[starts_of(S2)],
+            "s2": np.diff(self.of(S2)),
             "diastole": lengths[diastoles + 1],
             "s1_to_s2": centres[systoles + 2] - centres[systoles],
             "cycle": centres[cycles + 4] - centres[cycles],
         }
         return {name: float(each.mean()) if each.size else np.nan for name, each in values.items()}
 
-    def at(self, times: ArrayLike) -> NDArray[np.int64]:
+    def at(self, times: ArrayLike) -> Ints:
         """Return the state at each time; 0 where no interval lies.
 
         Parameters
@@ -311,7 +306,7 @@ class Segmentation:
         begun = rows[np.searchsorted(rows[:, 0], times, side="right") - 1]
         return np.where(np.less(times, begun[:, 1]), begun[:, 2], UNLABELLED).astype(np.int64)
 
-    def mask(self, recording: Recording, states: tuple[int, ...] = (S1, S2)) -> NDArray[np.bool_]:
+    def mask(self, recording: Recording, states: tuple[int, ...] = (S1, S2)) -> Bools:
         """Return which samples of a recording lie in one of the states.
 
         Parameters
@@ -352,3 +347,11 @@ class Segmentation:
         rows[(rows[:, 0] < -1e-9) | (rows[:, 1] > duration + 1e-9), 2] = UNLABELLED
         rows[:, :2] = rows[:, :2].clip(0, duration)
         return Segmentation(rows, self.reason)
+
+
+def sequence_starts(found: Segmentation, *states: int) -> Ints:
+    """Return the number of each row of `found.intervals` at which these states begin to follow one another."""
+    column = found.intervals[:, 2]
+    count = max(column.size - len(states) + 1, 0)
+    matches = [column[i : i + count] == state for i, state in enumerate(states)]
+    return np.flatnonzero(np.all(matches, axis=0))

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.signal.windows import tukey
 
+from pcglib import types
 from pcglib.methods import registry
 from pcglib.methods.decoder import cuts
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, PcgWarning, Recording, Segmentation
 
-_RATE, _LOWEST = 2000.0, 20.0  # Hz
+_RATE = 2000.0
+_LOWEST = 20.0  # Hz that count in a sound's spectrum
 _SHORTEST = 0.06  # s that are measured, for a sound known only by its peak
 
 
@@ -50,39 +52,40 @@ def beat_table(recording: Recording, segmentation: Segmentation | None = None) -
 
 def beat_table_of_blocks(blocks: Iterable[Floats], fs: float, found: Segmentation) -> pd.DataFrame:
     """Do as `beat_table` does, for a signal that is never held whole."""
-    rows = np.vstack([found.intervals, np.full((4, 3), np.nan)])
-    five = np.lib.stride_tricks.sliding_window_view(rows, min(5, len(rows)), axis=0)[: len(found.intervals)]
-    is_beat = (five[:, 2, :3] == (S1, SYSTOLE, S2)).all(axis=1)
-    starts, ends, states = five[is_beat].reshape(-1, 3, 5).transpose(1, 2, 0)
-    whole = np.where((states[3] == DIASTOLE) & (states[4] == S1), 0, np.nan)
-    centres = (starts + ends) / 2
-    cycle = centres[4] - centres[0] + whole
+    # A beat is S1, systole and S2. Row i of these arrays holds each beat's i-th interval, up to the next S1.
+    rows = np.vstack([found.intervals, np.full((2, 3), np.nan)])
+    beats = types.sequence_starts(found, S1, SYSTOLE, S2)
+    starts, ends, states = rows[beats[:, None] + np.arange(5)].T
+    lengths, centres = ends - starts, (starts + ends) / 2
+    has_next = (states[3] == DIASTOLE) & (states[4] == S1)
+    cycle = np.where(has_next, centres[4] - centres[0], np.nan)
     columns = {"s1_start_s": starts[0], "s1_end_s": ends[0], "s2_start_s": starts[2], "s2_end_s": ends[2]}
-    columns |= {f"{name}_s": ends[i] - starts[i] for i, name in enumerate(("s1", "systole", "s2"))}
-    columns |= {"diastole_s": ends[3] - starts[3] + whole, "s1_to_s2_s": centres[2] - centres[0]}
+    columns |= {"s1_s": lengths[0], "systole_s": lengths[1], "s2_s": lengths[2]}
+    columns |= {"diastole_s": np.where(has_next, lengths[3], np.nan), "s1_to_s2_s": centres[2] - centres[0]}
     columns |= {"cycle_s": cycle, "heart_rate_bpm": 60 / cycle}
+
     spans = np.column_stack([starts[0], ends[0], starts[2], ends[2]]).reshape(-1, 2)
     spans += (_SHORTEST - np.diff(spans)).clip(0) * np.array([-0.5, 0.5])
     sounds = cuts(blocks, fs, _RATE, spans)
     measured = np.fromiter(map(_measured, sounds), (float, 3), len(spans)).reshape(-1, 2, 3)
-    sound_number = np.isin(found.intervals[:, 2], (S1, S2)).cumsum()[is_beat] - 1
+    confidence = np.full(len(rows), np.nan)
+    if found.confidence is not None:
+        confidence[np.isin(rows[:, 2], (S1, S2))] = found.confidence
     for i, sound in enumerate(("s1", "s2")):
-        columns |= {
-            f"{sound}_{name}": measured[:, i, j]
-            for j, name in enumerate(("level_db", "peak_hz", "bandwidth_hz"))
-        }
-        columns[f"{sound}_confidence"] = (
-            np.full(cycle.size, np.nan) if found.confidence is None else found.confidence[sound_number + i]
-        )
-    return pd.DataFrame(columns, pd.RangeIndex(1, cycle.size + 1, name="beat"))
+        for j, name in enumerate(("level_db", "peak_hz", "bandwidth_hz")):
+            columns[f"{sound}_{name}"] = measured[:, i, j]
+        columns[f"{sound}_confidence"] = confidence[beats + 2 * i]
+    return pd.DataFrame(columns, pd.RangeIndex(1, beats.size + 1, name="beat"))
 
 
 def _measured(x: Floats) -> tuple[float, float, float]:
     """Return the mean power in decibels, the spectrum's peak, and the width that holds its middle 90 %."""
     if x.size < 4 or not np.ptp(x):
         return np.nan, np.nan, np.nan
-    window, size = tukey(x.size, 0.5), max(x.size, round(_RATE))
+    window = tukey(x.size, 0.5)
+    size = max(x.size, round(_RATE))  # padded, for bins of 1 Hz
     hertz = np.fft.rfftfreq(size, 1 / _RATE)
-    power = np.abs(np.fft.rfft((x - np.average(x, weights=window)) * window, size)) ** 2 * (hertz >= _LOWEST)
+    power = np.abs(np.fft.rfft((x - np.average(x, weights=window)) * window, size)) ** 2
+    power[hertz < _LOWEST] = 0
     low, high = np.interp([0.05, 0.95], power.cumsum() / power.sum(), hertz)
     return 10 * np.log10(2 * power.sum() / size / (window @ window)), hertz[power.argmax()], high - low

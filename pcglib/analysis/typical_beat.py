@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pcglib import dsp
 from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, Floats, Recording, Segmentation
 
-RATE, POINTS = 2000.0, 12
+RATE = 2000.0
+POINTS = 12
 _WINDOW, _STEP = 64, 10  # samples: 32 ms, and 5 ms
 HERTZ = np.fft.rfftfreq(_WINDOW, 1 / RATE)[1:27]
 _BAND_STARTS = (0, 2, 4, 7, 11, 16)  # six bands, parted at 78, 141, 234, 359 and 516 Hz, up to 828
@@ -38,10 +39,11 @@ class TypicalBeat:
 
     @classmethod
     def of(cls, recording: Recording, found: Segmentation) -> "TypicalBeat":
-        """`found` must hold both sounds, and both pauses whole."""
+        """Measure a recording. `found` must hold both sounds, and both pauses whole."""
         x = dsp.butterworth(dsp.standardise(recording, RATE), low=25).samples
         frames = sliding_window_view(np.pad(x, (_WINDOW // 2 + _STEP, _WINDOW + 2 * _STEP)), _WINDOW)
-        spectra, each_beat, pauses = {}, {}, whole_pauses(found)
+        pauses = whole_pauses(found)
+        spectra, each_beat = {}, {}
         for state in (S1, SYSTOLE, S2, DIASTOLE):
             starts, ends = pauses.get(state, found.of(state)).clip(0, recording.duration).T[..., None]
             times = starts + (ends - starts) * (np.arange(POINTS) + 0.5) / POINTS
@@ -53,21 +55,20 @@ class TypicalBeat:
         bands = {state: np.quantile(power, QUANTILE, axis=0) for state, power in each_beat.items()}
         return cls(spectra, bands, each_beat, pauses)
 
-    def clearness(self) -> float:
-        """Return by how many decibels the sounds stand over the quiet, in the best band where murmurs are heard."""
+    def contrast(self) -> float:
+        """Return by how many decibels the sounds exceed the noise floor, in the best band where murmurs are heard."""
         return float(10 * np.log10(loudest(self.bands) / quietest(self.bands))[1:].max())
 
     def over_hiss(self) -> float:
-        """Return by how many decibels the sounds, in all bands, stand over the quiet from 359 to 516 Hz."""
+        """Return by how many decibels the sounds, in all bands, exceed the noise floor from 359 to 516 Hz."""
         return float(10 * np.log10(loudest(self.bands).sum() / quietest(self.bands)[4]))
 
 
 def whole_pauses(found: Segmentation) -> dict[int, Floats]:
     """Return the (start, end) rows of each phase that lie between two sounds: a clip's ends cut the others."""
-    rows, is_sound = found.intervals[1:-1], np.isin(found.intervals[:, 2], (S1, S2))
-    return {
-        each: rows[(rows[:, 2] == each) & is_sound[:-2] & is_sound[2:], :2] for each in (SYSTOLE, DIASTOLE)
-    }
+    is_sound = np.isin(found.intervals[:, 2], (S1, S2))
+    rows = found.intervals[1:-1][is_sound[:-2] & is_sound[2:]]
+    return {phase: rows[rows[:, 2] == phase, :2] for phase in (SYSTOLE, DIASTOLE)}
 
 
 def loudest(powers: dict[int, Floats]) -> Floats:
@@ -76,11 +77,11 @@ def loudest(powers: dict[int, Floats]) -> Floats:
 
 
 def quietest(powers: dict[int, Floats]) -> Floats:
-    """Return the power at each frequency in the quietest quarter of either phase."""
-    return np.vstack([runs(powers[each]) for each in (SYSTOLE, DIASTOLE)]).min(axis=0)
+    """Return the noise floor: the power at each frequency in the quietest quarter of either phase."""
+    return np.vstack([smoothed(powers[each]) for each in (SYSTOLE, DIASTOLE)]).min(axis=0)
 
 
-def runs(values: Floats) -> Floats:
+def smoothed(values: Floats) -> Floats:
     """Average neighbouring points, leaving out the two that touch the sounds."""
     return sliding_window_view(values[1:-1], _RUN, axis=0).mean(axis=-1)
 
@@ -116,30 +117,31 @@ class PhaseMurmur:
     @property
     def name(self) -> str:
         """Such as "holosystolic" or "early-diastolic"."""
-        return f"{self.timing}{'-' * (self.timing != 'holo')}{self.phase[:-1]}ic"
+        prefix = "holo" if self.timing == "holo" else f"{self.timing}-"
+        return prefix + self.phase.removesuffix("e") + "ic"
 
 
 def described(beat: TypicalBeat, phase: str) -> PhaseMurmur:
-    """Describe whatever stands over the quiet in one phase."""
-    state, quiet, sounds = PHASES[phase], quietest(beat.spectra), loudest(beat.spectra)
+    """Describe whatever exceeds the noise floor in one phase."""
+    state = PHASES[phase]
+    quiet, sounds = quietest(beat.spectra), loudest(beat.spectra)
     before, after = beat.spectra[state - 1][-_BEYOND:], beat.spectra[state % 4 + 1][:_BEYOND]
     power = np.vstack([before, beat.spectra[state], after])
     excess = (power - 2 * quiet - 1e-4 * sounds).clip(1e-9 * power)
     within = excess[_BEYOND:-_BEYOND]
     spectrum = within[2:-2].mean(axis=0)
     # Its outline is read at the frequencies where it stands out from the sounds, whose tails reach the phase.
-    trust = spectrum / (spectrum + quiet) * spectrum / (spectrum + sounds)
-    first, stop, timing, shape = _read(np.sqrt(excess @ (trust / (spectrum + quiet))))
+    weights = spectrum / (spectrum + quiet) * spectrum / (spectrum + sounds)
+    first, stop, timing, shape = _timing_and_shape(np.sqrt(excess @ (weights / (spectrum + quiet))))
     inner = within[max(first, 1) : min(stop, POINTS - 1)]
     audible = (inner.mean(axis=0) * (HERTZ > _LOWEST_PITCH)).cumsum()
     pitch = np.interp(audible[-1] / 2, audible, HERTZ + HERTZ[0] / 2)
-    level = 10 * np.log10(
-        inner.sum(axis=1).max() / max(beat.spectra[each].sum(axis=1).max() for each in (S1, S2))
-    )
+    louder_sound = max(beat.spectra[each].sum(axis=1).max() for each in (S1, S2))
+    level = 10 * np.log10(inner.sum(axis=1).max() / louder_sound)
     return PhaseMurmur(phase, timing, shape, first / POINTS, stop / POINTS, float(pitch), float(level))
 
 
-def _read(wide: Floats) -> tuple[int, int, str, str]:
+def _timing_and_shape(wide: Floats) -> tuple[int, int, str, str]:
     """Return the first and the stop point, the timing and the shape of an outline that has `_BEYOND` on each side."""
     top = 1 + int(wide[_BEYOND + 1 : -_BEYOND - 1].argmax())
     wide = (wide / wide[_BEYOND + top]).clip(max=1)
@@ -147,21 +149,15 @@ def _read(wide: Floats) -> tuple[int, int, str, str]:
     faint = np.flatnonzero(np.r_[True, outline < _EDGE, True]) - 1
     first, stop = int(faint[faint < top].max()) + 1, int(faint[faint > top].min())
     middle = (first + stop) / 2 / POINTS
-    thirds = (
-        np.interp(np.linspace(first - 0.5, stop - 0.5, 19)[1::2], range(POINTS), outline)
-        .reshape(3, 3)
-        .mean(axis=1)
-    )
+    ninths = np.interp(np.linspace(first - 0.5, stop - 0.5, 19)[1::2], range(POINTS), outline)
+    thirds = ninths.reshape(3, 3).mean(axis=1)
     flat = thirds.min() > _FLAT * thirds.max()
     shape = "plateau" if flat else ("decrescendo", "diamond", "crescendo")[thirds.argmax()]
     if stop - first < _WHOLE * POINTS:
         return first, stop, "early" if middle < 0.4 else "late" if middle > 0.62 else "mid", shape
     # One that swells from a gap after one sound and fades before the next is an ejection murmur's diamond.
     swells = outline[[2, -3]].mean() < _SWELL * outline[4:-4].mean()
-    if (
-        swells
-        and max(wide[: _BEYOND + 1].min(), wide[-_BEYOND - 1 :].min()) < _GAP
-        and shape in ("plateau", "diamond")
-    ):
+    has_gaps = max(wide[: _BEYOND + 1].min(), wide[-_BEYOND - 1 :].min()) < _GAP
+    if swells and has_gaps and shape in ("plateau", "diamond"):
         return first, stop, "mid", "diamond"
     return first, stop, "holo", shape

@@ -1,1 +1,1 @@
-"""The methods of the papers, and their rivals: one module each, named author-year."""
+"""The segmenters, each in a module named author-year; CycleNet, the default; and the steps that they share."""

@@ -9,7 +9,7 @@ from scipy.signal import peak_widths
 
 from pcglib import dsp
 from pcglib.methods import sound_finding
-from pcglib.types import Recording, Segmentation
+from pcglib.types import Ints, Recording, Segmentation
 
 RATE = 2000.0
 
@@ -50,12 +50,10 @@ def segment(
     x = sound_finding.band_limited(recording, RATE, low, high).samples
     envelope = dsp.smooth(np.sqrt(dsp.smooth(x**2, RATE, window).clip(0)), RATE, window / 2)
 
-    def sounds_above(height: float) -> sound_finding.Indices:
+    def sounds_above(height: float) -> Ints:
         peaks = sound_finding.pick_peaks(envelope, RATE, height, separation)
         return peaks[peak_widths(envelope, peaks, wlen=RATE)[0] <= widest * RATE]
 
     gap = long_gap * dsp.cycle_length(envelope, RATE) * RATE
-    times = (
-        sound_finding.search_long_gaps(sounds_above(level), sounds_above(lower_level), envelope, gap) / RATE
-    )
-    return sound_finding.by_timing(times, times, recording.duration)
+    peaks = sound_finding.search_long_gaps(sounds_above(level), sounds_above(lower_level), envelope, gap)
+    return sound_finding.by_timing(peaks / RATE, peaks / RATE, recording.duration)

@@ -66,10 +66,8 @@ def segment(
     10
     """
     x = sound_finding.band_limited(recording, RATE, low, 700).samples
-    slow, fast = (
-        dsp.smooth(dsp.hilbert_envelope(part), RATE, window)
-        for part in bands(x, wavelet, approximation, details)
-    )
+    parts = bands(x, wavelet, approximation, details)
+    slow, fast = (dsp.smooth(dsp.hilbert_envelope(part), RATE, window) for part in parts)
     firsts = sound_finding.pick_peaks(slow, RATE, level, beat_share * dsp.cycle_length(slow, RATE))
     if firsts.size < 2:
         return Segmentation.empty("found no two beats in the wavelet approximation")
@@ -81,8 +79,8 @@ def segment(
     for start, stop in ((0, firsts[0] - margin), (firsts[-1] + margin, x.size)):
         if stop > start and fast[start:stop].max() > 0.5 * np.median(fast[seconds]):
             seconds = np.append(seconds, start + fast[start:stop].argmax())
-    starts, ends = np.hstack(
-        [sound_finding.edges_at_level(e, RATE, p, edge) for e, p in ((slow, firsts), (fast, seconds))]
-    )
+    first_edges = sound_finding.edges_at_level(slow, RATE, firsts, edge)
+    second_edges = sound_finding.edges_at_level(fast, RATE, seconds, edge)
+    starts, ends = np.hstack([first_edges, second_edges])
     states = np.repeat(names, [firsts.size, seconds.size])
     return Segmentation.from_sounds(starts, ends, states, duration=recording.duration)

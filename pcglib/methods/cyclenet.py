@@ -6,16 +6,13 @@
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from pcglib import dsp
 from pcglib.methods import decoder
-from pcglib.methods.decoder import FRAME_RATE, aligned
-from pcglib.methods.decoder import decode as decode
+from pcglib.methods.decoder import FRAME_RATE
 from pcglib.types import Floats, PcgError, Recording, Segmentation
 from pcglib.weights import FOLDER, Frames, facts, network
 
@@ -47,12 +44,12 @@ def features(powers: Frames) -> Frames:
 
     Networks of format version 1 take these.
     """
-    floor = 1e-6 * np.exp(_local_mean(np.log(powers.mean(axis=-2, keepdims=True) + 1e-30)))
-    logs = np.log(powers + np.maximum(floor, 1e-9 * _local_mean(powers.mean(axis=-2, keepdims=True))) + 1e-30)
+    level = powers.mean(axis=-2, keepdims=True)
+    floor = np.maximum(1e-6 * np.exp(_local_mean(np.log(level + 1e-30))), 1e-9 * _local_mean(level))
+    logs = np.log(powers + floor + 1e-30)
     usual = _local_mean(logs)
-    return np.concatenate(
-        [(logs - usual.mean(axis=-2, keepdims=True)) / 4, (logs - usual) / 2], axis=-2
-    ).clip(-5, 5)
+    views = [(logs - usual.mean(axis=-2, keepdims=True)) / 4, (logs - usual) / 2]
+    return np.concatenate(views, axis=-2).clip(-5, 5)
 
 
 def two_views(powers: Frames) -> Frames:
@@ -64,9 +61,9 @@ def two_views(powers: Frames) -> Frames:
     level = _local_mean(np.sqrt(powers.mean(axis=-2, keepdims=True))) ** 2 + 1e-30
     relative = powers / level
     logs = np.log(relative + 1e-8)
-    strays = logs - _local_mean(logs)
-    spread = np.sqrt(_local_mean(strays**2) + 0.5)
-    return np.concatenate([np.log(relative + 1e-5) / 4 + 1, strays / spread], axis=-2)
+    deviations = logs - _local_mean(logs)
+    spread = np.sqrt(_local_mean(deviations**2) + 0.5)
+    return np.concatenate([np.log(relative + 1e-5) / 4 + 1, deviations / spread], axis=-2)
 
 
 def log_probabilities(recording: Recording, weights: str | PathLike[str] | None = None) -> Floats:
@@ -75,10 +72,10 @@ def log_probabilities(recording: Recording, weights: str | PathLike[str] | None 
 
 
 def from_probabilities(
-    log_probability: NDArray[np.floating], duration: float, weights: str | PathLike[str] | None = None
+    log_probability: np.ndarray, duration: float, weights: str | PathLike[str] | None = None
 ) -> Segmentation:
     """Decode, give each sound its confidence, and unlabel the stretches that cannot be trusted."""
-    found, stretches = decoder.trusted(cast(Floats, log_probability), duration)
+    found, stretches = decoder.trusted(log_probability, duration)
     return decoder.with_confidence(found, stretches, facts(weights_path(weights)))
 
 
@@ -100,8 +97,8 @@ def segment(recording: Recording, *, weights: str | PathLike[str] | None = None)
     10
     """
     blocks = list(dsp.resampled_blocks([recording.samples], recording.fs, RATE))
-    heard = run_network(blocks, RATE, weights_path(weights))
-    return aligned(from_probabilities(heard, recording.duration, weights), blocks, RATE)
+    log_probability = run_network(blocks, RATE, weights_path(weights))
+    return decoder.aligned(from_probabilities(log_probability, recording.duration, weights), blocks, RATE)
 
 
 def weights_path(weights: str | PathLike[str] | None) -> Path:
@@ -111,28 +108,34 @@ def weights_path(weights: str | PathLike[str] | None) -> Path:
 
 def run_network(blocks: Iterable[Floats], fs: float, path: Path) -> Frames:
     """Run the network on a signal that comes in blocks, holding only a piece of it at a time."""
-    run, version = network(path), facts(path).get("format_version", 1)
+    run = network(path)
+    version = facts(path).get("format_version", 1)
     if version > FORMAT_VERSION:
         raise PcgError(f"{path} was trained by a newer pcglib; upgrade to use it")
 
-    def heard(samples: Floats) -> Frames:
+    def outputs(samples: Floats) -> Frames:
         centred = samples - samples.mean()
         scaled = (centred / (np.abs(centred).max() or 1.0)).astype("f4")
         piece = (features if version == 1 else two_views)(band_powers(scaled))
         padded = np.pad(piece, [(0, 0), (0, -piece.shape[1] % STRIDE)], "edge" if version > 1 else "constant")
         return run(padded[None])[0, :, : piece.shape[1]].T
 
-    waiting, before, rows = np.empty(0), 0, bytearray()  # which grows in place
+    waiting = np.empty(0)
+    before = 0  # frames at the start of `waiting` that only give context
+    rows = bytearray()  # which grows in place
     for block in dsp.resampled_blocks(blocks, fs, RATE):
         waiting = np.concatenate([waiting, block])
         while waiting.size > (size := (before + _PIECE + _OVERLAP) * HOP):
-            rows += heard(waiting[:size])[before : before + _PIECE].tobytes()
-            waiting, before = waiting[(before + _PIECE - _OVERLAP) * HOP :], _OVERLAP
-    rows += (last := heard(waiting)[before:]).tobytes()
+            rows += outputs(waiting[:size])[before : before + _PIECE].tobytes()
+            waiting = waiting[(before + _PIECE - _OVERLAP) * HOP :]
+            before = _OVERLAP
+    last = outputs(waiting)[before:]
+    rows += last.tobytes()
     return np.frombuffer(rows, last.dtype).reshape(-1, last.shape[1])
 
 
 def _local_mean(values: Frames) -> Frames:
+    """Return the moving average along the last axis, over `_CONTEXT` frames on each side."""
     totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
     np.cumsum(values, axis=-1, out=totals[..., 1:], dtype=float)
     index = np.arange(values.shape[-1])

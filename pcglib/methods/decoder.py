@@ -6,14 +6,12 @@ from itertools import islice, pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from pcglib import dsp, rhythm
 from pcglib.methods import hsmm
-from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, Segmentation
+from pcglib.types import DIASTOLE, S1, S2, SYSTOLE, UNLABELLED, Floats, Ints, Segmentation
 
-States = NDArray[np.int64]
 FRAME_RATE = 50.0
 _OPPOSITES = np.array([UNLABELLED, S2, DIASTOLE, S1, SYSTOLE])
 _PIECE, _OVERLAP = 6000, 400  # frames that share one rhythm, and added on each side
@@ -23,32 +21,32 @@ _DURATIONS = {S1: (0.04, 0.24), SYSTOLE: (0.02, 0.5), S2: (0.04, 0.2), DIASTOLE:
 _LEAVING = 20.0  # the cost, in log probability, of leaving the cycle or joining it
 _LEAST_SPREADS = {SYSTOLE: 0.06, DIASTOLE: 0.08}  # of the logarithm of a pause; an irregular heart gets more
 _RHYTHM_WEIGHT = 6.0
-_DOUBT = 0.2
+_SWAP_SHARE = 0.2  # of each state's probability that is lent to the opposite state
 _LEAST_SOUNDS = 2
 _SURE_HEART, _SURE_STATES = 0.95, 0.6  # mean probabilities
 _STEADY = 0.2  # the usual change from one cycle's logarithm to the next
 _GAP = 1.5  # s between two stretches, in which a beat must have gone unmarked
-_SCRAP = 4.0  # s. Not tuned: about five beats
+_LEAST_WEAK = 4.0  # s that weak evidence must last. Not tuned: about five beats
 _WEAK = 0.75  # the mean chance that a sound is rightly placed
 # The chance that S1 and S2 are the right way round, under which that is doubted. It catches nine swaps in ten.
 SURE_NAMES = 0.97
 RATE = 1000.0
 _HALF, _REACH = 60, 14  # samples: of a sound's waveform on each side, and how far it may move
-_TOGETHER = 200  # sounds that share their templates
-_LIKENESS = 0.75  # the correlation with its template that a sound needs to be moved
+_GROUP = 200  # sounds that share their templates
+_LEAST_MATCH = 0.75  # the correlation with its template that a sound needs to be moved
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Unbroken beats from `start` to `end` seconds, with the clues that their confidence is made from."""
+    """Unbroken beats from `start` to `end` seconds, with the features that their confidence is computed from."""
 
     start: float
     end: float
-    placing: Floats  # a row for each sound
-    naming: Floats
+    placing: Floats  # a row for each sound: whether it is well placed
+    naming: Floats  # whether S1 and S2 are swapped
 
 
-def decode(log_probability: Floats) -> States:
+def decode(log_probability: Floats) -> Ints:
     """Return a state for each frame. A first pass learns this heart's rhythm, and a second keeps to it.
 
     Which sound is S1 is then decided once for each stretch, by all of its frames.
@@ -56,47 +54,57 @@ def decode(log_probability: Floats) -> States:
     states = np.zeros(len(log_probability), np.int64)
     for first in range(0, states.size, _PIECE):
         start = max(first - _OVERLAP, 0)
-        piece = _in_rhythm(np.exp(log_probability[start : first + _PIECE + _OVERLAP], dtype=float))
+        piece = _two_passes(np.exp(log_probability[start : first + _PIECE + _OVERLAP], dtype=float))
         seam = _seam(states[start : first + _OVERLAP], piece) if first else 0
         states[start + seam : start + piece.size] = piece[seam:]
     for first, stop in dsp.runs(states != UNLABELLED):
-        if _vote(log_probability[first:stop], states[first:stop]) < 0.5:
+        if _unswapped_share(log_probability[first:stop], states[first:stop]) < 0.5:
             states[first:stop] = _OPPOSITES[states[first:stop]]
     return states
 
 
 def trusted(log_probability: Floats, duration: float) -> tuple[Segmentation, list[Stretch]]:
     """Decode, and keep the stretches that hold a heart."""
-    states, kept, any_clear = decode(log_probability), [], False
+    states = decode(log_probability)
+    kept = []
+    any_clear = False
     for first, stop in dsp.runs(states != UNLABELLED):
-        heard, stretch = log_probability[first:stop], states[first:stop]
-        placing, is_clear = _placing(heard, stretch), _is_clear(heard, stretch)
+        outputs, stretch = log_probability[first:stop], states[first:stop]
+        placing = _placement_features(outputs, stretch)
+        is_clear = _is_clear(outputs, stretch)
         if len(placing) < _LEAST_SOUNDS or not (is_clear or _is_steady(stretch)):
             stretch[:] = UNLABELLED
             continue
         end = min(stop / FRAME_RATE, duration)
-        kept.append(Stretch(first / FRAME_RATE, end, placing, _naming(heard, stretch)))
+        kept.append(Stretch(first / FRAME_RATE, end, placing, _swap_features(outputs, stretch)))
         any_clear |= is_clear
     # Somewhere in a long noise, a few knocks keep time by chance.
-    if not any_clear and np.count_nonzero(states) / FRAME_RATE < min(_SCRAP, duration / 2):
+    if not any_clear and np.count_nonzero(states) / FRAME_RATE < min(_LEAST_WEAK, duration / 2):
         return Segmentation.empty("no heartbeat can be heard"), []
     found = hsmm.as_segmentation(states, FRAME_RATE, duration)
-    gaps = [(a.end, b.start) for a, b in pairwise(kept) if b.start - a.end > _GAP]
-    ends = [(0.0, kept[0].start), (kept[-1].end, duration)] if kept else []
+    return replace(found, doubts=_unmarked(kept, duration) or rhythm.doubts(_cycles(states))), kept
+
+
+def _unmarked(stretches: Sequence[Stretch], duration: float) -> tuple[str, ...]:
+    """Return a warning if a long gap lies between the stretches, or before or after them."""
+    gaps = [(a.end, b.start) for a, b in pairwise(stretches) if b.start - a.end > _GAP]
+    ends = [(0.0, stretches[0].start), (stretches[-1].end, duration)] if stretches else []
     gaps += [(start, end) for start, end in ends if end - start > max(_GAP, duration / 3)]
-    missing = [
-        f"{rhythm.DOUBT}: none is marked from {start:.1f} to {end:.1f} s" + " and elsewhere" * (len(gaps) > 1)
-        for start, end in gaps[:1]
-    ]
-    return replace(found, doubts=tuple(missing) or rhythm.doubts(_cycles(states))), kept
+    return (f"{rhythm.DOUBT}: none is marked from {_listed(gaps, 1)}",) if gaps else ()
+
+
+def _listed(spans: Sequence[tuple[float, float]], most: int) -> str:
+    """Return the first few (start, end) spans in words."""
+    words = ", ".join(f"{start:.1f} to {end:.1f} s" for start, end in spans[:most])
+    return f"{words} and elsewhere" if len(spans) > most else words
 
 
 def with_confidence(
     found: Segmentation, stretches: Sequence[Stretch], facts: Mapping[str, Sequence[float]]
 ) -> Segmentation:
-    """Give each sound its chance of being right: that it is well placed, times that its stretch is well named.
+    """Give each sound a confidence: the probability that it is well placed, times that its stretch is not swapped.
 
-    `facts` has the coefficients of both. Weights that lack them get the network's own figures.
+    `facts` has the coefficients of both logistic regressions. Weights that lack them get the network's own figures.
     """
     if not stretches:
         return found
@@ -104,60 +112,64 @@ def with_confidence(
     placed = expit(np.vstack([each.placing for each in stretches]) @ facts.get("calibration", (1, 0, 0, 0)))
     named = expit(np.array([each.naming for each in stretches]) @ facts.get("naming", (1, 0, 0, 0)))
     overall = float(np.average(named, weights=counts))
-    doubts = ["there is a rhythm, but the evidence is weak: check the beats by ear"] * bool(
-        placed.mean() < _WEAK
-    )
+    unsure = [(each.start, each.end) for each, chance in zip(stretches, named) if chance < _WEAK]
+    doubts = []
+    if placed.mean() < _WEAK:
+        doubts.append("there is a rhythm, but the evidence is weak: check the beats by ear")
     if overall < SURE_NAMES:
+        floor = np.floor(100 * overall) / 100
         doubts.append(
-            f"S1 and S2 may be swapped: the chance that they are the right way round is {np.floor(100 * overall) / 100:.2f}"
+            f"S1 and S2 may be swapped: the chance that they are the right way round is {floor:.2f}"
         )
-    elif spans := [
-        f"{s.start:.1f} to {s.end:.1f} s" for s, chance in zip(stretches, named) if chance < _WEAK
-    ]:
-        doubts.append(
-            f"S1 and S2 may be swapped from {', '.join(spans[:3])}" + " and elsewhere" * (len(spans) > 3)
-        )
+    elif unsure:
+        doubts.append(f"S1 and S2 may be swapped from {_listed(unsure, 3)}")
     confidence = placed * np.repeat(named, counts)
     return replace(found, confidence=confidence, doubts=(*doubts, *found.doubts), right_way_round=overall)
 
 
-def _placing(log_probability: Floats, stretch: States) -> Floats:
-    """Return a row for each sound of log odds: of it at its clearest, of all the sounds, and of the names. Then a one."""
+def _placement_features(log_probability: Floats, stretch: Ints) -> Floats:
+    """Return a row of three log odds and a one for each sound.
+
+    They are those of its best frame, of the mean of all sounds' best frames, and of `_unswapped_share`.
+    """
     chosen = np.exp(log_probability[np.arange(stretch.size), stretch], dtype=float)
     begins = np.flatnonzero(np.diff(stretch, prepend=-1))
     peaks = np.maximum.reduceat(chosen, begins)[np.isin(stretch[begins], (S1, S2))]
-    shared = (peaks.sum() / max(peaks.size, 1), _vote(log_probability, stretch))
+    shared = (peaks.sum() / max(peaks.size, 1), _unswapped_share(log_probability, stretch))
     chances = np.column_stack([peaks, np.tile(shared, (peaks.size, 1))]).clip(1e-3, 1 - 1e-3)
     return np.pad(logit(chances), [(0, 0), (0, 1)], constant_values=1)
 
 
-def _naming(log_probability: Floats, stretch: States) -> Floats:
-    """Return the vote's log odds, the logarithms of diastole over systole and of the count of sounds, and a one."""
+def _swap_features(log_probability: Floats, stretch: Ints) -> Floats:
+    """Return the log odds of `_unswapped_share`, log(diastole / systole), the log count of sounds, and a one."""
     sounds = dsp.runs(np.isin(stretch, (S1, S2)))
-    gaps, after_s1 = np.diff(sounds.mean(axis=1)), stretch[sounds[:-1, 0]] == S1
+    gaps = np.diff(sounds.mean(axis=1))
+    after_s1 = stretch[sounds[:-1, 0]] == S1
     ratio = np.median(gaps[~after_s1]) / np.median(gaps[after_s1]) if gaps.size > 1 else 1
-    vote = np.clip(_vote(log_probability, stretch), 1e-3, 1 - 1e-3)
-    return np.array([logit(vote), 10 * np.log(ratio).clip(-0.4, 0.4), np.log(min(len(sounds), 40)), 1])
+    share = np.clip(_unswapped_share(log_probability, stretch), 1e-3, 1 - 1e-3)
+    return np.array([logit(share), 10 * np.log(ratio).clip(-0.4, 0.4), np.log(min(len(sounds), 40)), 1])
 
 
-def _in_rhythm(probability: Floats) -> States:
+def _two_passes(probability: Floats) -> Ints:
+    """Decode with any allowed durations, and again with a cost for pauses unlike those of the first pass."""
     lengths = np.arange(1, round(_DURATIONS[DIASTOLE][1] * FRAME_RATE) + 1) / FRAME_RATE
     allowed = [(lengths > low - 1e-9) & (lengths < high + 1e-9) for low, high in _DURATIONS.values()]
     scores = np.where(allowed, 0, -np.inf)
     # Where the network trades S1 for S2, keeping to the rhythm should cost less than inventing a beat.
-    likelihood = np.log((1 - _DOUBT) * probability + _DOUBT * probability[:, _OPPOSITES] + 1e-30)
+    likelihood = np.log((1 - _SWAP_SHARE) * probability + _SWAP_SHARE * probability[:, _OPPOSITES] + 1e-30)
     states = hsmm.decode(likelihood, scores, _LEAVING)
     for state, least_spread in _LEAST_SPREADS.items():
         # With a tenth of a second added, a pause is the interval between its sounds, which is steadier.
         logs = np.log(np.diff(dsp.runs(states == state)) / FRAME_RATE + 0.1)
         if logs.size >= 3:
             spread = max(1.5 * np.median(np.abs(logs - np.median(logs))), least_spread)
-            strays = (np.log(lengths + 0.1) - np.median(logs)) / spread
-            scores[state - 1] -= _RHYTHM_WEIGHT * np.log1p(strays**2 / 4)  # heavy tails allow an early beat
+            deviations = (np.log(lengths + 0.1) - np.median(logs)) / spread
+            # The heavy tails allow an early beat.
+            scores[state - 1] -= _RHYTHM_WEIGHT * np.log1p(deviations**2 / 4)
     return hsmm.decode(likelihood, scores, _LEAVING)
 
 
-def _seam(earlier: States, later: States) -> int:
+def _seam(earlier: Ints, later: Ints) -> int:
     """Return the frame nearest the middle of their overlap at which two pieces agree, or leave a gap."""
     agreed = np.flatnonzero(earlier == later[: earlier.size])
     if agreed.size:
@@ -166,46 +178,44 @@ def _seam(earlier: States, later: States) -> int:
     return _OVERLAP
 
 
-def _vote(log_probability: Floats, stretch: States) -> float:
-    """Return the share of the network's belief that goes to these names and not to the opposite ones."""
+def _unswapped_share(log_probability: Floats, stretch: Ints) -> float:
+    """Return the probability of these states, as a share of theirs and that of the states with S1 and S2 swapped."""
     frames = np.arange(stretch.size)
     named, swapped = (np.exp(log_probability[frames, each]).sum() for each in (stretch, _OPPOSITES[stretch]))
     return float(named / (named + swapped + 1e-30))
 
 
-def _is_clear(log_probability: Floats, stretch: States) -> bool:
+def _is_clear(log_probability: Floats, stretch: Ints) -> bool:
     """Whether the network is sure of a heart, or of these states. An irregular heart is kept this way."""
     heart = 1 - np.exp(log_probability[:, UNLABELLED]).mean()
     states = np.exp(log_probability[np.arange(stretch.size), stretch]).mean()
     return bool(heart >= _SURE_HEART or states >= _SURE_STATES)
 
 
-def _is_steady(stretch: States) -> bool:
+def _is_steady(stretch: Ints) -> bool:
     """Whether three or more cycles keep time, which weak evidence must do to count as a heart."""
     cycles = _cycles(stretch)
     return cycles.size >= 3 and rhythm.unevenness(cycles) <= _STEADY
 
 
-def _cycles(stretch: States) -> Floats:
+def _cycles(stretch: Ints) -> Floats:
+    """Return the frames from the centre of each S1 to the next."""
     return np.diff(dsp.runs(stretch == S1).mean(axis=1))
 
 
 def aligned(found: Segmentation, blocks: Iterable[Floats], fs: float) -> Segmentation:
-    """Move each sound, whole, to where it best matches the mean waveform of the sounds of its name."""
+    """Move each sound, whole, to where it best matches the mean waveform of the sounds of its kind, S1 or S2."""
     rows = found.intervals.copy()
     numbers = np.flatnonzero(np.isin(rows[:, 2], (S1, S2)))
-    centres, side = rows[numbers, :2].mean(axis=1), _HALF + _REACH
-    places = np.round(centres * RATE)
+    side = _HALF + _REACH
+    places = np.round(rows[numbers, :2].mean(axis=1) * RATE)
     pieces = cuts(blocks, fs, RATE, (places[:, None] + [-side, side + 1]) / RATE)
     shifts = np.zeros(numbers.size)
-    for group in np.array_split(np.arange(numbers.size), numbers.size // _TOGETHER + 1):
+    for group in np.array_split(np.arange(numbers.size), numbers.size // _GROUP + 1):
         waves = list(islice(pieces, group.size))
+        is_whole = np.array([wave.size > 2 * side for wave in waves], bool)
         for state in (S1, S2):
-            whole = [
-                i
-                for i, each in enumerate(group)
-                if waves[i].size > 2 * side and rows[numbers[each], 2] == state
-            ]
+            whole = np.flatnonzero(is_whole & (rows[numbers[group], 2] == state))
             if len(whole) > 2:
                 shifts[group[whole]] = _lags(np.array([waves[i] for i in whole])) / RATE
     # A sound keeps its length, and leaves the pauses on both sides some of theirs.
@@ -219,11 +229,14 @@ def aligned(found: Segmentation, blocks: Iterable[Floats], fs: float) -> Segment
 
 def cuts(blocks: Iterable[Floats], fs: float, rate: float, spans: Floats) -> Iterator[Floats]:
     """Yield the samples of each span at `rate`, holding only a piece of the signal at a time."""
-    stream, held, passed = dsp.resampled_blocks(blocks, fs, rate), np.empty(0), 0
+    stream = dsp.resampled_blocks(blocks, fs, rate)
+    held = np.empty(0)
+    passed = 0  # samples before those that are held
     for first, stop in np.round(spans * rate).clip(0).astype(int).tolist():
         while passed + held.size < stop and (block := next(stream, None)) is not None:
             done = min(max(first - passed - round(rate), 0), held.size)
-            held, passed = np.concatenate([held[done:], block]), passed + done
+            held = np.concatenate([held[done:], block])
+            passed += done
         yield held[first - passed : stop - passed]
 
 
@@ -241,7 +254,8 @@ def _lags(waves: Floats) -> Floats:
     best = np.round(start - np.median(start)).clip(-_REACH, _REACH).astype(int) + _REACH
     for _ in range(3):
         template = (windows[each, best] / norms[each, best, None]).sum(axis=0) * taper
-        likeness = windows @ (template * taper) / norms / (np.linalg.norm(template) + 1e-30)
-        best = likeness.argmax(axis=1)
-    alike = likeness[each, best] >= _LIKENESS
-    return np.where(alike, best - np.round(best[alike].mean()) if alike.any() else 0, 0)
+        match = windows @ (template * taper) / norms / (np.linalg.norm(template) + 1e-30)
+        best = match.argmax(axis=1)
+    alike = match[each, best] >= _LEAST_MATCH
+    usual = np.round(best[alike].mean()) if alike.any() else 0
+    return np.where(alike, best - usual, 0)

@@ -1,15 +1,14 @@
 """The most likely run of S1, systole, S2 and diastole, given how long each may last."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pcglib.transforms.kernels import kernel
-from pcglib.types import Floats, Segmentation
+from pcglib.types import Floats, Ints, Segmentation
 
 _PHASES = 4
 
 
-def decode(log_likelihood: Floats, log_durations: Floats, leaving: float = np.inf) -> NDArray[np.int64]:
+def decode(log_likelihood: Floats, log_durations: Floats, leaving: float = np.inf) -> Ints:
     """Return a state for each frame by the Viterbi algorithm for a hidden semi-Markov model.
 
     `log_likelihood` has a column for each of the states 0 to 4. Row j of `log_durations` scores state j + 1
@@ -25,7 +24,7 @@ def decode(log_likelihood: Floats, log_durations: Floats, leaving: float = np.in
     return states
 
 
-def as_segmentation(states: NDArray[np.int64], rate: float, duration: float) -> Segmentation:
+def as_segmentation(states: Ints, rate: float, duration: float) -> Segmentation:
     """Join frames into intervals. Frame i is centred on i / rate seconds."""
     firsts = np.flatnonzero(np.diff(states, prepend=-1))
     edges = np.r_[((firsts - 0.5) / rate).clip(0, duration), duration]
@@ -37,12 +36,12 @@ def _viterbi(
     totals: Floats,
     log_durations: Floats,
     at_least: Floats,
-    longest: NDArray[np.int64],
+    longest: Ints,
     leaving: float,
     entering: Floats,
-    starts: NDArray[np.int64],
-    sources: NDArray[np.int64],
-    states: NDArray[np.int64],
+    starts: Ints,
+    sources: Ints,
+    states: Ints,
 ) -> None:
     """entering[t, j] is the best score with which state j can begin at frame t, coming from sources[t, j].
 

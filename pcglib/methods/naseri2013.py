@@ -5,11 +5,10 @@ choices, and the defaults are the best on the train split (`pcglib.papers.papada
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pcglib import dsp
 from pcglib.methods import sound_finding
-from pcglib.types import Floats, Recording, Segmentation
+from pcglib.types import Bools, Floats, Recording, Segmentation
 
 RATE = 2000.0
 
@@ -63,12 +62,11 @@ def segment(
     gap = long_gap * dsp.cycle_length(envelope, RATE)
     peaks = sound_finding.pick_sounds(envelope, RATE, level, separation, lower_level, gap)
 
-    def slope_has_died(side: Floats) -> NDArray[np.bool_]:
+    def slope_has_died(side: Floats) -> Bools:
         fall = -np.diff(side, append=side[-1])
         # The slope also dies in the dip between a sound's two components, which is no edge.
         is_low = side < side[0] / 2
         return (np.arange(side.size) > fall.argmax()) & (fall < flat * fall.max()) & is_low
 
-    return sound_finding.by_timing(
-        *sound_finding.edges_where(slope_has_died, envelope, RATE, peaks), recording.duration
-    )
+    starts, ends = sound_finding.edges_where(slope_has_died, envelope, RATE, peaks)
+    return sound_finding.by_timing(starts, ends, recording.duration)

@@ -53,7 +53,8 @@ def segment(recording: Recording, method: str = DEFAULT, **options: Any) -> Segm
     """
     if method not in METHODS:
         raise PcgError(f"no method is named {method!r}; there are {', '.join(METHODS)}")
-    if (found := refusal(recording)) is None:
+    found = refusal(recording)
+    if found is None:
         check_length(method, recording.name, recording.duration)
         found = import_module(METHODS[method]).segment(recording, **options)
     return doubting_the_input(found, recording)
@@ -69,7 +70,8 @@ def segment_and_warn(recording: Recording) -> Segmentation:
 
 def check_length(method: str, name: str, duration: float) -> None:
     """Refuse a recording that is too long for a method, before any work is spent on it."""
-    if duration > (longest := _LONGEST.get(method, np.inf)):
+    longest = _LONGEST.get(method, np.inf)
+    if duration > longest:
         raise PcgError(
             f"{name} lasts {duration:.0f} s, and {method} takes at most {longest} s; cut it, or use {DEFAULT}"
         )
@@ -77,7 +79,8 @@ def check_length(method: str, name: str, duration: float) -> None:
 
 def doubting_the_input(found: Segmentation, recording: Recording) -> Segmentation:
     """Add a doubt, and warn, if a recording is sampled too slowly or is no heart sound."""
-    doubts, confidence = [], found.confidence
+    doubts = []
+    confidence = found.confidence
     if lookalike := resembles(recording.samples, recording.fs):
         doubts.append(f"looks like {lookalike}, not a heart sound, so any S1 and S2 in it mean little")
         confidence = None if confidence is None else confidence.clip(max=_MOST_FOR_A_LOOKALIKE)

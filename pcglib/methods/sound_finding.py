@@ -3,14 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
 from pcglib import dsp
-from pcglib.types import S1, S2, Floats, Recording, Segmentation
+from pcglib.types import S1, S2, Bools, Floats, Ints, Recording, Segmentation
 
-Indices = NDArray[np.intp]
-
+Indices = Ints  # of samples
 SHORTEST, LONGEST = 0.055, 0.15  # s: how long a heart sound lasts (Papadaniil 2014, section III-C)
 _ONE_BEAT = 1.5  # s: nearly every stretch of this length holds a beat
 
@@ -58,7 +56,7 @@ def edges_at_level(envelope: Floats, fs: float, peaks: Indices, share: float) ->
 
 
 def edges_where(
-    ended: Callable[[Floats], NDArray[np.bool_]], envelope: Floats, fs: float, peaks: Indices
+    ended: Callable[[Floats], Bools], envelope: Floats, fs: float, peaks: Indices
 ) -> tuple[Floats, Floats]:
     """Walk out from each peak until `ended` holds. Every method gets the same limit on a sound's length."""
     reach = round(LONGEST / 2 * fs)
@@ -71,8 +69,8 @@ def edges_where(
     return np.array(starts) / fs, np.array(ends) / fs
 
 
-def name_by_gaps(gaps: Floats) -> NDArray[np.int64]:
-    """Name sounds from the gaps between them: systole is the shorter, so S2 follows a short gap.
+def name_by_gaps(gaps: Floats) -> Ints:
+    """Classify sounds as S1 or S2 from the gaps between them: systole is the shorter, so S2 follows a short gap.
 
     This is eq. 17 of Papadaniil 2014. The outer sounds are the opposite of
     their neighbours.
@@ -87,7 +85,7 @@ def name_by_gaps(gaps: Floats) -> NDArray[np.int64]:
 
 
 def by_timing(starts: Floats, ends: Floats, duration: float) -> Segmentation:
-    """Name sounds by the pauses between them."""
+    """Return the segmentation of these sounds, classified as S1 or S2 by the pauses between them."""
     if len(starts) < 3:
         return Segmentation.empty(f"found {len(starts)} sounds, and it takes three to tell S1 from S2")
     gaps = starts[1:] - ends[:-1]

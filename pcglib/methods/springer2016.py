@@ -8,7 +8,6 @@ the one that repeats and fits best, and shortens the sounds at high rates.
 import json
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import correlate, find_peaks
 from scipy.special import log_expit
 from scipy.stats import rankdata
@@ -16,7 +15,7 @@ from scipy.stats import rankdata
 from pcglib import dsp
 from pcglib.methods import hsmm, sound_finding
 from pcglib.transforms.envelograms import FRAME_RATE, RATE, envelograms
-from pcglib.types import Floats, Recording, Segmentation
+from pcglib.types import Floats, Ints, Recording, Segmentation
 from pcglib.weights import FOLDER
 
 _S1, _S2, _SOUND_SPREAD, _SYSTOLE_SPREAD = 0.122, 0.092, 0.022, 0.025  # s (Schmidt et al. 2010)
@@ -57,10 +56,8 @@ def log_durations(cycle: float, interval: float) -> Floats:
     """Return Gaussian log probabilities of the lengths of S1, systole, S2 and diastole."""
     s1, s2 = np.array([_S1, _S2]) * min(1, interval / 0.22)
     diastole = cycle - interval - s2
-    means = np.array([[s1], [interval - s1], [s2], [diastole]])
-    spreads = np.array([[_SOUND_SPREAD], [_SYSTOLE_SPREAD], [_SOUND_SPREAD], [0.07 * diastole + 0.006]]).clip(
-        0.02
-    )
+    means = np.c_[[s1, interval - s1, s2, diastole]]
+    spreads = np.c_[[_SOUND_SPREAD, _SYSTOLE_SPREAD, _SOUND_SPREAD, 0.07 * diastole + 0.006]].clip(0.02)
     scores = -0.5 * ((_LENGTHS - means) / spreads) ** 2
     return np.where(scores > -0.5 * 6**2, scores - np.log(np.exp(scores).sum(axis=1, keepdims=True)), -np.inf)
 
@@ -81,16 +78,16 @@ def segment(recording: Recording) -> Segmentation:
     """
     envelopes = features(recording)
     model = json.loads((FOLDER / "springer2016.json").read_bytes())
-    likelihood = np.pad(
-        log_expit(envelopes.T @ np.transpose(model["weights"]) + model["offsets"]), [(0, 0), (1, 0)]
-    )
+    log_odds = envelopes.T @ np.transpose(model["weights"]) + model["offsets"]
+    likelihood = np.pad(log_expit(log_odds), [(0, 0), (1, 0)])  # a column for state 0, which is never entered
     best, best_score = None, -np.inf
     beats = _evened(envelopes[0])
     # Evening uncovers a fast beat in noise, but can lose an uneven one that the plain envelope shows.
     for cycle, interval in sorted({*rhythms(envelopes[0]), *rhythms(beats)}):
-        durations, lag = log_durations(cycle, interval), round(cycle * FRAME_RATE)
+        durations = log_durations(cycle, interval)
         states = hsmm.decode(likelihood, durations)
         # In noise the frames fit every rate alike, and the durations alone would choose the slowest.
+        lag = round(cycle * FRAME_RATE)
         repeats = float(beats[lag:] @ beats[:-lag] / (beats @ beats))
         score = _fit(states, likelihood, durations) + _REPEAT_WEIGHT * recording.duration * repeats
         if score > best_score:
@@ -100,7 +97,7 @@ def segment(recording: Recording) -> Segmentation:
     return hsmm.as_segmentation(best, FRAME_RATE, recording.duration)
 
 
-def _fit(states: NDArray[np.int64], likelihood: Floats, durations: Floats) -> float:
+def _fit(states: Ints, likelihood: Floats, durations: Floats) -> float:
     """Score a decoding against those at other rates.
 
     By the frames alone, a doubled rate wins: its spare sounds cost nothing and cover every bump. The durations

@@ -71,6 +71,5 @@ def segment(
     envelope = dsp.smooth(np.sqrt(product.clip(0)), RATE, window / 2)
     gap = long_gap * dsp.cycle_length(envelope, RATE)
     peaks = sound_finding.pick_sounds(envelope, RATE, level, separation, lower_level, gap)
-    return sound_finding.by_timing(
-        *sound_finding.edges_at_level(envelope, RATE, peaks, edge), recording.duration
-    )
+    starts, ends = sound_finding.edges_at_level(envelope, RATE, peaks, edge)
+    return sound_finding.by_timing(starts, ends, recording.duration)

@@ -141,8 +141,8 @@ def beliefs(named, beats=12, clear=1.0):
 
 def test_names_are_decided_once_for_a_stretch_and_a_toss_up_is_reported():
     wavering, states = beliefs(np.repeat([0.95, 0.2, 0.95], [88, 66, 110]))
-    assert np.array_equal(cyclenet.decode(wavering), states)
-    assert np.array_equal(cyclenet.decode(beliefs(0.3)[0]), decoder._OPPOSITES[states])
+    assert np.array_equal(decoder.decode(wavering), states)
+    assert np.array_equal(decoder.decode(beliefs(0.3)[0]), decoder._OPPOSITES[states])
     toss_up, sure = (cyclenet.from_probabilities(beliefs(each)[0], 5.28) for each in (0.55, 0.999))
     assert "may be swapped" in toss_up.doubts[-1] and not sure.doubts
     assert toss_up.confidence.max() <= toss_up.right_way_round < 0.75 < 0.9 < sure.right_way_round
@@ -175,7 +175,7 @@ def test_a_heart_that_drops_beats_is_still_a_heart():
 def test_pieces_of_a_long_decoding_join_without_a_seam(monkeypatch):
     heard, states = beliefs(0.9, beats=150)
     monkeypatch.setattr(decoder, "_PIECE", 800)
-    assert np.array_equal(cyclenet.decode(heard), states)
+    assert np.array_equal(decoder.decode(heard), states)
 
 
 def test_weights_of_format_version_1_get_the_features_they_were_trained_on(tmp_path):
