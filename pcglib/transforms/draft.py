@@ -1,4 +1,4 @@
-"""A first look for whoever has moved a control: inside `drafting`, a large ensemble has only a few trials."""
+"""Quick previews for live controls: inside `drafting`, a large ensemble runs only a few of its trials."""
 
 import threading
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ class _State(threading.local):
     is_allowed = was_cut = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Keep out of the cache's keys, so that a draft finds a full result that is there."""
+        """Pickle without the state, so that a draft has the same cache key as the full result, and finds it."""
         return _State, ()
 
 

@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -12,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from pcglib.transforms import draft, ensemble
 from pcglib.transforms._sift import ADAPTIVE
-from pcglib.transforms.ensemble import BACKENDS
-from pcglib.types import PcgError, Recording, as_signal
+from pcglib.types import Floats, PcgError, Recording, as_signal
 
 __all__ = ["MAX_SAMPLES", "MAX_TRIAL_SAMPLES", "ceemdan", "ceemdan_sweep", "eemd", "emd"]
 
@@ -55,9 +55,7 @@ def emd(
     >>> bool(np.corrcoef(emd(fast + slow).sel(mode=1), fast)[0, 1] > 0.99)
     True
     """
-    request = _Request(x, 1, [0.0], sifts, max_imfs, 0, n_jobs, backend)
-    modes = request.trivial or ensemble.plain(request.unit, request.ensemble.sifter, request.max_imfs)
-    return request.label(modes, "emd", 0.0)
+    return _decompose(x, "emd", [0.0], 1, sifts, max_imfs, 0, n_jobs, backend)[0]
 
 
 def eemd(
@@ -109,10 +107,7 @@ def eemd(
     >>> bool(np.allclose(eemd(x, trials=10).sum("mode"), x))
     True
     """
-    request = _Request(x, trials, [beta], sifts, max_imfs, seed, n_jobs, backend)
-    return request.label(
-        request.trivial or ensemble.averaged(request.unit, beta, request.ensemble), "eemd", beta
-    )
+    return _decompose(x, "eemd", [beta], trials, sifts, max_imfs, seed, n_jobs, backend)[0]
 
 
 def ceemdan(
@@ -149,17 +144,7 @@ def ceemdan(
     >>> ceemdan(np.sin(np.arange(500) / 5), trials=10, max_imfs=3).shape  # three modes and the residue
     (4, 500)
     """
-    return ceemdan_sweep(
-        x,
-        [beta],
-        trials=trials,
-        sifts=sifts,
-        max_imfs=max_imfs,
-        seed=seed,
-        n_jobs=n_jobs,
-        backend=backend,
-        variant=variant,
-    )[0]
+    return _decompose(x, _ceemdan_name(variant), [beta], trials, sifts, max_imfs, seed, n_jobs, backend)[0]
 
 
 def ceemdan_sweep(
@@ -189,91 +174,91 @@ def ceemdan_sweep(
     >>> ceemdan_sweep(x, [0.1, 0.5], trials=4)[1].equals(ceemdan(x, beta=0.5, trials=4))
     True
     """
+    return _decompose(x, _ceemdan_name(variant), betas, trials, sifts, max_imfs, seed, n_jobs, backend)
+
+
+def _decompose(
+    x: ArrayLike | Recording,
+    variant: str,
+    betas: Sequence[float],
+    trials: int,
+    sifts: Sifts,
+    max_imfs: int | None,
+    seed: int | None,
+    n_jobs: int | None,
+    backend: str,
+) -> list[xr.DataArray]:
+    """Check the arguments, decompose `x` at unit variance, and return a result for each beta."""
+    signal = as_signal(x)
+    trials = _whole(trials, "trials", 1)
+    _check_size(x.name if isinstance(x, Recording) else "the signal", signal.size, trials)
+    for beta in betas:
+        if not isinstance(beta, Real) or not 0 <= float(beta) < np.inf:
+            raise PcgError(f"beta must be a number that is not negative, not {beta!r}")
+    if backend not in ensemble.BACKENDS:
+        raise PcgError(f"backend must be one of {', '.join(ensemble.BACKENDS)}, not {backend!r}")
+    sifts = ADAPTIVE if sifts in (None, "adaptive") else _whole(sifts, 'sifts, unless "adaptive",', 1)
+    max_imfs = None if max_imfs is None else _whole(max_imfs, "max_imfs", 1)
+    seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
+    trials = draft.trials_to_run(trials, signal.size)
+    # PyEMD holds the interpreter lock, so threads would only slow it.
+    threads = min(_threads(n_jobs), 1 if backend == "pyemd" else trials)
+    most_imfs = min(max_imfs or _MOST_IMFS, _MOST_IMFS, signal.size.bit_length() + 8)
+    sifter = ensemble.BACKENDS[backend](signal.size, sifts)
+
+    unit, scale = _unit_variance(signal)
+    with ThreadPoolExecutor(max(threads - 1, 1)) as pool:  # the caller is one of the threads
+        noisy_copies = ensemble.Ensemble(sifter, trials, seed, most_imfs, threads, pool)
+        results = ensemble.decompose(unit, variant, betas, noisy_copies)
+    settings = {  # netCDF attributes can hold neither None nor bool
+        "sifts": sifts or "adaptive",
+        "max_imfs": max_imfs or "all",
+        "seed": seed,
+        "backend": backend,
+    }
+    return [
+        _labelled(x, modes, scale, {"variant": variant, "trials": trials, "beta": float(beta), **settings})
+        for modes, beta in zip(results, betas)
+    ]
+
+
+def _unit_variance(signal: Floats) -> tuple[Floats, float]:
+    """Return the signal with zero mean and unit variance, and what it was divided by."""
+    peak = np.abs(signal).max() or 1.0  # first, so that the squares neither overflow nor vanish
+    centred = signal / peak
+    centred -= centred.mean()
+    spread = centred.std() or 1.0
+    return centred / spread, peak * spread
+
+
+def _labelled(x: ArrayLike | Recording, modes: ensemble.Modes, scale: float, attrs: dict) -> xr.DataArray:
+    """Return the modes at the scale of `x`, followed by the residue, with coordinates and attributes."""
+    signal = as_signal(x)
+    rows = np.empty((len(modes.values) + 1, signal.size))
+    np.multiply(modes.values, scale, out=rows[:-1])
+    rows[-1] = signal - rows[:-1].sum(axis=0)
+    coords: dict = {"mode": np.arange(1, len(rows) + 1), "sift_count": ("mode", np.append(modes.sifts, 0))}
+    attrs["noise_sifts"] = modes.noise_sifts
+    attrs["total_sifts"] = int(modes.sifts.sum()) + modes.noise_sifts
+    if isinstance(x, Recording):
+        coords["time"] = ("time", x.times, {"units": "s"})
+        attrs["fs"] = x.fs
+    return xr.DataArray(rows, dims=("mode", "time"), coords=coords, attrs=attrs, name="modes")
+
+
+def _ceemdan_name(variant: str) -> str:
     if variant not in ("torres2011", "colominas2014"):
         raise PcgError(f"variant must be 'torres2011' or 'colominas2014', not {variant!r}")
-    request = _Request(x, trials, betas, sifts, max_imfs, seed, n_jobs, backend)
-    if request.trivial:
-        results = [request.trivial] * len(betas)
-    else:
-        results = ensemble.complete(
-            request.unit, betas, request.ensemble, local_means=variant == "colominas2014"
+    return f"ceemdan-{variant}"
+
+
+def _check_size(name: str, size: int, trials: int) -> None:
+    if size > MAX_SAMPLES or trials * size > MAX_TRIAL_SAMPLES:
+        raise PcgError(
+            f"{name} is too large to decompose: {size:,} samples x {trials:,} trials, against limits of "
+            f"{MAX_SAMPLES:,} samples and {MAX_TRIAL_SAMPLES:,} samples x trials. Resample it "
+            "(2 to 8 kHz suits heart sounds), cut an excerpt, or use fewer trials"
         )
-    return [request.label(modes, f"ceemdan-{variant}", beta) for modes, beta in zip(results, betas)]
-
-
-class _Request:
-    """A checked call: the signal at unit variance, and the way back to a labelled result."""
-
-    def __init__(
-        self,
-        x: ArrayLike | Recording,
-        trials: int,
-        betas: Sequence[float],
-        sifts: Sifts,
-        max_imfs: int | None,
-        seed: int | None,
-        n_jobs: int | None,
-        backend: str,
-    ) -> None:
-        self.recording = x if isinstance(x, Recording) else None
-        self.signal = as_signal(x)
-        size, trials = self.signal.size, _whole(trials, "trials", 1)
-        if size > MAX_SAMPLES or trials * size > MAX_TRIAL_SAMPLES:
-            raise PcgError(
-                f"{self.recording.name if self.recording else 'the signal'} is too large to decompose: "
-                f"{size:,} samples x {trials:,} trials, against limits of {MAX_SAMPLES:,} samples and "
-                f"{MAX_TRIAL_SAMPLES:,} samples x trials. Resample it (2 to 8 kHz suits heart sounds), "
-                "cut an excerpt, or use fewer trials"
-            )
-        for beta in betas:
-            if not isinstance(beta, Real) or not 0 <= float(beta) < np.inf:
-                raise PcgError(f"beta must be a number that is not negative, not {beta!r}")
-        if backend not in BACKENDS:
-            raise PcgError(f"backend must be one of {', '.join(BACKENDS)}, not {backend!r}")
-        self.backend = backend
-        self.sifts = (
-            ADAPTIVE if sifts in (None, "adaptive") else _whole(sifts, 'sifts, unless "adaptive",', 1)
-        )
-        self.asked_imfs = "all" if max_imfs is None else _whole(max_imfs, "max_imfs", 1)
-        self.max_imfs = min(max_imfs or _MOST_IMFS, _MOST_IMFS, size.bit_length() + 8)
-        seed = secrets.randbits(32) if seed is None else _whole(seed, "seed", 0)
-        trials = draft.trials_to_run(trials, size)
-        # PyEMD holds the interpreter lock, so threads would only slow it.
-        threads = min(_threads(n_jobs), 1 if backend == "pyemd" else trials)
-        sifter = BACKENDS[backend](size, self.sifts)
-        self.ensemble = ensemble.Ensemble(sifter, trials, seed, self.max_imfs, threads)
-
-        peak = np.abs(self.signal).max() or 1.0  # first, so that the squares neither overflow nor vanish
-        centred = self.signal / peak
-        centred -= centred.mean()
-        spread = centred.std() or 1.0
-        self.unit, self.scale = centred / spread, peak * spread
-        no_modes = ensemble.Modes(np.empty((0, size)), np.empty(0, np.int64))
-        self.trivial = None if ensemble.oscillates(self.unit) else no_modes
-
-    def label(self, modes: ensemble.Modes, variant: str, beta: float) -> xr.DataArray:
-        rows = np.empty((len(modes.values) + 1, self.signal.size))
-        np.multiply(modes.values, self.scale, out=rows[:-1])
-        rows[-1] = self.signal - rows[:-1].sum(axis=0)
-        coords: dict[str, Any] = {
-            "mode": np.arange(1, len(rows) + 1),
-            "sift_count": ("mode", np.append(modes.sifts, 0)),
-        }
-        attrs: dict[str, Any] = {  # netCDF attributes can hold neither None nor bool
-            "variant": variant,
-            "trials": self.ensemble.trials,
-            "beta": float(beta),
-            "sifts": self.sifts or "adaptive",
-            "max_imfs": self.asked_imfs,
-            "seed": self.ensemble.seed,
-            "backend": self.backend,
-            "noise_sifts": modes.noise_sifts,
-            "total_sifts": int(modes.sifts.sum()) + modes.noise_sifts,
-        }
-        if self.recording:
-            coords["time"] = ("time", self.recording.times, {"units": "s"})
-            attrs["fs"] = self.recording.fs
-        return xr.DataArray(rows, dims=("mode", "time"), coords=coords, attrs=attrs, name="modes")
 
 
 def _whole(value: Any, name: str, least: int) -> int:
@@ -283,6 +268,7 @@ def _whole(value: Any, name: str, least: int) -> int:
 
 
 def _threads(n_jobs: int | None) -> int:
+    """Return the number of threads. `joblib.cpu_count` would take as long as sifting a short signal."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if n_jobs is None:  # joblib's limit, which a worker of the parallel map sets to 1
         limit = os.environ.get("LOKY_MAX_CPU_COUNT", "")

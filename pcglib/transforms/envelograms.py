@@ -30,9 +30,8 @@ def envelograms(recording: Recording, *, wide_psd: bool = False) -> Floats:
     signal = dsp.standardise(recording, RATE)
     x = signal.samples
     hilbert = dsp.hilbert_envelope(x)
-    homomorphic = np.exp(
-        dsp.butterworth(signal.with_samples(np.log(hilbert + 1e-6)), high=8, order=1).samples
-    )
+    log_envelope = signal.with_samples(np.log(hilbert + 1e-6))
+    homomorphic = np.exp(dsp.butterworth(log_envelope, high=8, order=1).samples)
     frames = sliding_window_view(np.pad(x, 25), 51)[::_HOP] * np.hamming(51)
     tones = np.exp(-2j * np.pi * np.outer(np.arange(51), [40, 50, 60]) / RATE)
     psd = (np.abs(frames if wide_psd else frames @ tones) ** 2).mean(axis=1)  # Parseval, if wide

@@ -3,11 +3,11 @@
 import ewtpy
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from pcglib.types import Floats, PcgError, Recording
+from pcglib.types import Floats, Ints, PcgError, Recording
 
 MAX_CELLS = 200_000_000  # bands x samples
 
@@ -35,7 +35,7 @@ def magnitude_spectrum(recording: Recording, smoothing: float = 0.0) -> tuple[Fl
     return np.arange(magnitude.size) / recording.duration, magnitude
 
 
-def maxima(magnitude: Floats, *, count: int | None = None, floor: float = 0.0) -> NDArray[np.intp]:
+def maxima(magnitude: Floats, *, count: int | None = None, floor: float = 0.0) -> Ints:
     """Return the bins of a spectrum's local maxima, from low to high.
 
     Parameters
@@ -87,11 +87,10 @@ def meyer_filters(boundaries: ArrayLike, size: int, fs: float) -> Floats:
     array([0.5, 0.5])
     """
     lower, angle = _transitions(boundaries, size, fs)
-    filters = np.zeros((np.size(boundaries) + 2, lower.size))
-    filters[lower, np.arange(lower.size)], filters[lower + 1, np.arange(lower.size)] = (
-        np.cos(angle),
-        np.sin(angle),
-    )
+    bins = np.arange(lower.size)
+    filters = np.zeros((np.size(boundaries) + 2, bins.size))
+    filters[lower, bins] = np.cos(angle)
+    filters[lower + 1, bins] = np.sin(angle)
     return filters[:-1]
 
 
@@ -122,10 +121,9 @@ def ewt(recording: Recording, bands: int | ArrayLike = 5, *, backend: str = "pcg
         if bands < 2:
             raise PcgError(f"a transform needs at least 2 bands, not {bands}")
         frequency, magnitude = magnitude_spectrum(recording)
-        if backend == "ewtpy":  # it counts bins from 1
-            boundaries = (
-                (ewtpy.EWT_Boundaries_Detect(magnitude, 0, "locmax", bands, "none", 0, 0) - 1) * fs / size
-            )
+        if backend == "ewtpy":
+            bins = ewtpy.EWT_Boundaries_Detect(magnitude, 0, "locmax", bands, "none", 0, 0)
+            boundaries = (bins - 1) * fs / size  # it counts bins from 1
         else:
             boundaries = midpoints(frequency[maxima(magnitude, count=int(bands) - 1)])
     else:
@@ -135,16 +133,10 @@ def ewt(recording: Recording, bands: int | ArrayLike = 5, *, backend: str = "pcg
             f"{recording.name} is too long for {boundaries.size + 1} bands; resample it or cut an excerpt"
         )
     filters = _filters(boundaries, size, fs, backend)
-    return xr.DataArray(
-        np.fft.irfft(np.fft.rfft(recording.samples) * filters, size),
-        {
-            "low": ("band", np.r_[0, boundaries]),
-            "high": ("band", np.r_[boundaries, fs / 2]),
-            "time": recording.times,
-        },
-        ("band", "time"),
-        attrs={"fs": fs, "backend": backend},
-    )
+    coefficients = np.fft.irfft(np.fft.rfft(recording.samples) * filters, size)
+    edges = np.r_[0, boundaries, fs / 2]
+    coords = {"low": ("band", edges[:-1]), "high": ("band", edges[1:]), "time": recording.times}
+    return xr.DataArray(coefficients, coords, ("band", "time"), attrs={"fs": fs, "backend": backend})
 
 
 def iewt(coefficients: xr.DataArray) -> Floats:
@@ -213,9 +205,10 @@ def _checked(boundaries: ArrayLike, fs: float) -> Floats:
     return edges
 
 
-def _transitions(boundaries: ArrayLike, size: int, fs: float) -> tuple[NDArray[np.intp], Floats]:
+def _transitions(boundaries: ArrayLike, size: int, fs: float) -> tuple[Ints, Floats]:
     """Return for each bin the band that fades out there or holds it alone, and how far the fade has gone."""
-    edges, frequency = _checked(boundaries, fs), np.arange(size // 2 + 1) * fs / size
+    edges = _checked(boundaries, fs)
+    frequency = np.arange(size // 2 + 1) * fs / size
     # Strictly under Gilles's bound, so that no two transitions meet.
     gamma = (1 - 1 / size) * np.min(np.diff(edges) / (edges[1:] + edges[:-1]), initial=1)
     lower = np.searchsorted((1 + gamma) * edges[:-1], frequency, side="right")

@@ -58,10 +58,10 @@ def fsst(recording: Recording, window: ArrayLike, *, squeeze: bool = True, hop: 
                 shift = np.nan_to_num((np.fft.fft(some * slope) / plain).imag, posinf=0, neginf=0)
             # Rounding the shift, not the sum, treats each bin and its mirror image alike.
             target = (np.arange(length) - np.round(shift) % length).astype(int) % length
+            # Add up the coefficients that move to the same bin of a frame.
             cells = (target + length * np.arange(len(some))[:, None]).ravel()
-            real, imaginary = (
-                np.bincount(cells, part.ravel(), values.size) for part in (values.real, values.imag)
-            )
+            real = np.bincount(cells, values.real.ravel(), values.size)
+            imaginary = np.bincount(cells, values.imag.ravel(), values.size)
             values = (real + 1j * imaginary).reshape(values.shape)
         columns[first : first + _FRAMES_AT_ONCE] = values[:, :bins]
     coords = {"frequency": np.fft.rfftfreq(length, 1 / recording.fs), "time": recording.times[::hop]}
@@ -84,5 +84,5 @@ def ifsst(transform: xr.DataArray, window: ArrayLike) -> Floats:
     taper = as_signal(window, "the window")
     weights = np.full(transform.sizes["frequency"], 2.0)  # every bin but these stands for its mirror too
     weights[0] = 1
-    weights[-1] = 1 + taper.size % 2
+    weights[-1] = 2 if taper.size % 2 else 1
     return weights @ transform.values.real / (taper.size * taper[taper.size // 2])

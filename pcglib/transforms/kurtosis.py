@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pcglib.transforms.draft import is_draft
 from pcglib.transforms.kernels import kernel
-from pcglib.types import Floats, PcgError, as_signal
+from pcglib.types import Floats, Ints, PcgError, as_signal
 
 GAUSSIAN = 3.0  # subtract it for the excess kurtosis
 _BLOCK = 256  # samples whose bootstrap counts are held at once
@@ -73,9 +73,8 @@ def sliding_kurtosis(x: ArrayLike, length: int) -> Floats:
         raise PcgError(f"a kurtosis window needs at least 2 samples, not {length}")
     values = np.full(squares.size, GAUSSIAN)
     if length <= squares.size:
-        values[length - 1 :] = from_sums(
-            length, _window_sums(squares, length), _window_sums(squares**2, length)
-        )
+        second, fourth = _window_sums(squares, length), _window_sums(squares**2, length)
+        values[length - 1 :] = from_sums(length, second, fourth)
     return values
 
 
@@ -126,7 +125,7 @@ def _remembered(size: int, draws: int, seed: int) -> list[_Counts]:
 
 
 @kernel()
-def _count(picks: NDArray[np.uint16], taken: NDArray[np.int64], width: int) -> _Counts:
+def _count(picks: NDArray[np.uint16], taken: Ints, width: int) -> _Counts:
     """Count the first taken[0] picks into row 0, the next taken[1] into row 1, and so on."""
     counts, first = np.zeros((taken.size, width), np.uint8), 0
     for draw in range(taken.size):
@@ -138,6 +137,7 @@ def _count(picks: NDArray[np.uint16], taken: NDArray[np.int64], width: int) -> _
 
 
 def _unit_squares(x: Floats) -> Floats:
+    """Return the squares of each row, scaled to a peak of 1 so that fourth powers cannot overflow."""
     peak = np.abs(x).max(axis=-1, keepdims=True)
     return (x / np.where(peak > 0, peak, 1)) ** 2
 

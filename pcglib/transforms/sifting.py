@@ -26,10 +26,10 @@ def sift_steps(x: ArrayLike, count: int) -> list[tuple[Floats, Floats, Floats]]:
         if extrema < 3:
             raise PcgError(f"after {len(steps)} sifts the signal has under three extrema, so it is a trend")
         _sift.fit(padded, marks, extrema, table)
-        padded[:] = 0  # less minus a spline, which leaves the spline
+        padded[:] = 0  # so that subtracting -1 times a spline gives the spline
         _sift.subtract(padded, marks, extrema, table, (-1.0, 0.0), first)
         _sift.subtract(padded, marks, extrema, table, (0.0, -1.0), second)
-        slopes = np.diff(candidate)
+        slopes = np.diff(candidate)  # `first` runs through the first extremum: a maximum, if the signal rises
         upper, lower = (first, second) if slopes[slopes != 0][0] > 0 else (second, first)
         steps.append((candidate, upper.copy(), lower.copy()))
         candidate = candidate - (first + second) / 2
