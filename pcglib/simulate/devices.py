@@ -1,6 +1,5 @@
 """What a stethoscope, a phone or a file format does to a sound on its way to us."""
 
-from collections.abc import Callable
 from io import BytesIO
 from typing import Any
 
@@ -11,9 +10,28 @@ from numpy.random import Generator
 from scipy import signal
 
 from pcglib import dsp
-from pcglib.simulate.interference import band, shaped
+from pcglib.simulate.interference import band_passed
 from pcglib.types import Floats, PcgError, Recording
 
+# Training draws from these by position, so their order is part of the shipped weights.
+PRACTISED = (
+    "noise gate",
+    "expander",
+    "gain control",
+    "overdrive",
+    "cubing",
+    "few bits",
+    "high-pass",
+    "band-pass",
+    "noise carrier",
+    "dropouts",
+    "room",
+    "mains hum",
+)
+CODECS = ("MP3", "voice codec")
+# These are kept out of every training, so that they can test it.
+UNSEEN = ("noise suppression", "aliasing", "frequency shift", "slew limit", "rectifier")
+EFFECTS = PRACTISED + CODECS + UNSEEN
 _CODEC_RATE = 8000
 
 
@@ -37,8 +55,8 @@ def through(recording: Recording, effect: str, *, strength: float = 0.5, seed: i
     >>> bool(np.mean(gated.samples == 0) > 0.5)
     True
     """
-    if effect not in _EFFECTS:
-        raise PcgError(f"a device's effect is one of {', '.join(_EFFECTS)}, not {effect!r}")
+    if effect not in EFFECTS:
+        raise PcgError(f"a device's effect is one of {', '.join(EFFECTS)}, not {effect!r}")
     if not 0 <= strength <= 1:
         raise PcgError(f"the strength of an effect runs from 0 to 1, not {strength!r}")
     if recording.fs < 600 or recording.duration < 0.5:
@@ -51,90 +69,78 @@ def through(recording: Recording, effect: str, *, strength: float = 0.5, seed: i
 
 
 def apply_effect(effect: str, x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Each effect takes a signal of unit variance."""
-    return _EFFECTS[effect](x / (x.std() or 1.0), fs, strength, rng)
+    """Return the samples after one of `EFFECTS`, at no particular level."""
+    x = x / (x.std() or 1.0)
+    match effect:
+        case "noise gate":  # mutes whatever is quiet, which leaves digital silence between the sounds
+            loudness = _loudness(x, fs, 0.02)
+            is_open = loudness > np.quantile(loudness[::8], 0.45 + 0.4 * strength)
+            return x * dsp.smooth(is_open.astype(float), fs, 0.008).round(6)
+        case "expander":
+            return x * _loudness(x, fs, 0.03) ** (0.5 + 1.5 * strength)
+        case "gain control":  # turns the pauses up and the sounds down
+            return x / (_loudness(x, fs, 0.6 * 0.2**strength) + 0.03) ** (0.6 + 0.4 * strength)
+        case "overdrive":
+            return np.tanh(x * 0.5 * 20**strength)
+        case "cubing":  # sharpens each sound into a broadband click
+            return x * np.abs(x) ** (1 + 2 * strength)
+        case "few bits":
+            return np.round(x / (0.1 * 16**strength))
+        case "high-pass":
+            return band_passed(x, fs, 50 + 200 * strength, fs, rise=8)
+        case "band-pass":
+            return band_passed(x, fs, 20 + 40 * strength, 210 - 120 * strength, rise=12, fall=12)
+        case "noise carrier":  # keeps the loudness and replaces the waveform, so only the rhythm is left
+            carrier = band_passed(rng.standard_normal(x.size), fs, 25, 100 * 16**strength)
+            return carrier * _loudness(band_passed(x, fs, 20, fs), fs, 0.02)
+        case "dropouts":  # loses packets of 40 ms, as a wireless link does
+            packet = round(0.04 * fs)
+            arrives = rng.random(x.size // packet + 1) > 0.02 + 0.08 * strength
+            return x * arrives.repeat(packet)[: x.size]
+        case "room":  # adds a tail that dies by 60 dB in 0.1 to 0.5 s, with the direct sound's energy
+            size = round((0.1 + 0.4 * strength) * fs)
+            tail = rng.standard_normal(size) * 1000 ** -np.linspace(0, 1, size)
+            return x + signal.fftconvolve(x, tail / np.linalg.norm(tail))[: x.size]
+        case "mains hum":
+            return x + _hum(x.size, fs, rng) * 10 ** (1.5 * (strength - 0.5))
+        case "MP3":
+            compression = 0.8 + 0.19 * strength
+            return _coded(x, fs, 0.7, format="MP3", bitrate_mode="CONSTANT", compression_level=compression)
+        case "voice codec":  # GSM, which is made for speech: the fainter the input, the coarser the result
+            return _coded(x, fs, 0.7 * 0.1**strength, format="WAV", subtype="GSM610")
+        case "noise suppression":
+            return _spectral_subtraction(x, fs, 1 + 2 * strength)
+        case "aliasing":  # samples slowly with no filter in front, and holds each value
+            held = max(round(fs / (400 - 300 * strength)), 2)
+            return x[::held].repeat(held)[: x.size]
+        case "frequency shift":  # moves every frequency up, so that a small loudspeaker can play it
+            turning = np.exp(2j * np.pi * (30 + 140 * strength) * np.arange(x.size) / fs)
+            return (signal.hilbert(x) * turning).real
+        case "slew limit":  # limits the slope, as a slow amplifier does, behind a coupling capacitor
+            steps = np.diff(x, prepend=x[0])
+            limit = np.quantile(np.abs(steps), 0.95 - 0.3 * strength)
+            return signal.lfilter([1], [1, -np.exp(-2 * np.pi * 15 / fs)], steps.clip(-limit, limit))
+        case "rectifier":  # loses the lower half of the wave, as an amplifier without a bias does
+            return x.clip(strength - 0.5)
+    raise KeyError(effect)
 
 
 def _loudness(x: Floats, fs: float, window: float) -> Floats:
+    """Return the mean magnitude over `window` seconds around each sample."""
     return dsp.smooth(np.abs(x), fs, window).clip(1e-9)
 
 
-def _gate(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Mute whatever is quiet, which leaves digital silence between the sounds."""
-    loudness = _loudness(x, fs, 0.02)
-    opening = dsp.smooth(
-        (loudness > np.quantile(loudness[::8], 0.45 + 0.4 * strength)).astype(float), fs, 0.008
-    )
-    return x * opening.round(6)
-
-
-def _expander(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    return x * _loudness(x, fs, 0.03) ** (0.5 + 1.5 * strength)
-
-
-def _gain_control(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Turn the pauses up and the sounds down."""
-    return x / (_loudness(x, fs, 0.6 * 0.2**strength) + 0.03) ** (0.6 + 0.4 * strength)
-
-
-def _overdrive(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    return np.tanh(x * 0.5 * 20**strength)
-
-
-def _cubing(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Sharpen each sound into a broadband click."""
-    return x * np.abs(x) ** (1 + 2 * strength)
-
-
-def _few_bits(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    return np.round(x / (0.1 * 16**strength))
-
-
-def _high_pass(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    return shaped(x, fs, lambda f: band(f, 50 + 200 * strength, fs, rise=8))
-
-
-def _band_pass(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    return shaped(x, fs, lambda f: band(f, 20 + 40 * strength, 210 - 120 * strength, rise=12, fall=12))
-
-
-def _noise_carrier(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Keep the loudness and replace the waveform by noise: all timbre goes, and only the rhythm is left."""
-    carrier = shaped(rng.standard_normal(x.size), fs, lambda f: band(f, 25, 100 * 16**strength))
-    return carrier * _loudness(shaped(x, fs, lambda f: band(f, 20, fs)), fs, 0.02)
-
-
-def _dropouts(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Lose packets of 40 ms, as a wireless link does."""
-    packet = round(0.04 * fs)
-    return x * (rng.random(x.size // packet + 1) > 0.02 + 0.08 * strength).repeat(packet)[: x.size]
-
-
-def _room(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Add a tail that dies by 60 dB in 0.1 to 0.5 s, with as much energy as the direct sound."""
-    size = round((0.1 + 0.4 * strength) * fs)
-    tail = rng.standard_normal(size) * 1000 ** -np.linspace(0, 1, size)
-    return x + signal.fftconvolve(x, tail / np.linalg.norm(tail))[: x.size]
-
-
-def _hum(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
+def _hum(size: int, fs: float, rng: Generator) -> Floats:
+    """Return a tone near 50 or 60 Hz with its harmonics, at unit variance."""
     mains = rng.choice([50, 60]) * rng.uniform(0.998, 1.002)
-    phase = 2 * np.pi * mains * np.arange(x.size) / fs
+    phase = 2 * np.pi * mains * np.arange(size) / fs
     orders = [order for order in (1, 2, 3, 5) if order * mains < fs / 2]
     hum = sum(rng.uniform(0.2, 1) / order * np.sin(order * phase + rng.uniform(0, 7)) for order in orders)
-    return x + hum / np.std(hum) * 10 ** (1.5 * (strength - 0.5))
-
-
-def _mp3(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    return _coded(x, fs, 0.7, format="MP3", bitrate_mode="CONSTANT", compression_level=0.8 + 0.19 * strength)
-
-
-def _voice_codec(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """GSM, which is made for speech. The fainter the input, the coarser the result."""
-    return _coded(x, fs, 0.7 * 0.1**strength, format="WAV", subtype="GSM610")
+    return hum / np.std(hum)
 
 
 def _coded(x: Floats, fs: float, peak: float, **options: Any) -> Floats:
+    """Return the signal after it is scaled to `peak`, written with soundfile's `options`, and read back."""
     file = BytesIO()
     wide = soxr.resample(x * peak / np.abs(x).max(), fs, _CODEC_RATE)
     soundfile.write(file, wide, _CODEC_RATE, **options)
@@ -145,65 +151,10 @@ def _coded(x: Floats, fs: float, peak: float, **options: Any) -> Floats:
     return np.pad(narrow, (0, x.size - narrow.size))
 
 
-def _noise_suppression(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Subtract the usual level at each frequency, as a phone does. What is left of the noise twitters."""
+def _spectral_subtraction(x: Floats, fs: float, factor: float) -> Floats:
+    """Subtract `factor` times the median level at each frequency, as a phone does."""
     transform = signal.ShortTimeFFT.from_window("hann", fs, round(0.032 * fs), round(0.024 * fs))
     spectra = transform.stft(x)
     level = np.abs(spectra) + 1e-12
-    gain = 1 - (1 + 2 * strength) * np.median(level, axis=1, keepdims=True) / level
+    gain = 1 - factor * np.median(level, axis=1, keepdims=True) / level
     return transform.istft(spectra * gain.clip(0), k1=x.size)
-
-
-def _aliasing(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Sample slowly with no filter in front, and hold each value."""
-    held = max(round(fs / (400 - 300 * strength)), 2)
-    return x[::held].repeat(held)[: x.size]
-
-
-def _frequency_shift(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Move every frequency up, so that a small loudspeaker can play it."""
-    turning = np.exp(2j * np.pi * (30 + 140 * strength) * np.arange(x.size) / fs)
-    return (signal.hilbert(x) * turning).real
-
-
-def _slew_limit(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Limit the slope, as a slow amplifier does, behind a coupling capacitor."""
-    steps = np.diff(x, prepend=x[0])
-    limit = np.quantile(np.abs(steps), 0.95 - 0.3 * strength)
-    return signal.lfilter([1], [1, -np.exp(-2 * np.pi * 15 / fs)], steps.clip(-limit, limit))
-
-
-def _rectifier(x: Floats, fs: float, strength: float, rng: Generator) -> Floats:
-    """Lose the lower half of the wave, as an amplifier without a bias does."""
-    return x.clip(strength - 0.5)
-
-
-CODECS = {"MP3": _mp3, "voice codec": _voice_codec}
-PRACTISED = {
-    "noise gate": _gate,
-    "expander": _expander,
-    "gain control": _gain_control,
-    "overdrive": _overdrive,
-    "cubing": _cubing,
-    "few bits": _few_bits,
-    "high-pass": _high_pass,
-    "band-pass": _band_pass,
-    "noise carrier": _noise_carrier,
-    "dropouts": _dropouts,
-    "room": _room,
-    "mains hum": _hum,
-}
-_UNSEEN = {
-    "noise suppression": _noise_suppression,
-    "aliasing": _aliasing,
-    "frequency shift": _frequency_shift,
-    "slew limit": _slew_limit,
-    "rectifier": _rectifier,
-}
-_EFFECTS: dict[str, Callable[[Floats, float, float, Generator], Floats]] = {
-    **PRACTISED,
-    **CODECS,
-    **_UNSEEN,
-}
-EFFECTS = tuple(_EFFECTS)
-UNSEEN = tuple(_UNSEEN)  # kept out of every training, so that they can test it

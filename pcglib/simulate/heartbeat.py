@@ -128,25 +128,20 @@ def heart(
     pace = min(1.0, (period / 0.7) ** 0.7)  # sounds shorten with the beat
     interval = 0.34 * period**0.62  # from the start of S1 to that of S2
     murmurs = [murmur] if isinstance(murmur, Murmur) else list(murmur or [])
-    sounds = {
-        name: _Sound(name, fs, pace, split, level, streams[name])
-        for name, split, level in (
-            ("s1", s1_split, 1.0),
-            ("s2", s2_split, s2_level),
-            ("s3", 0.0, s3_level),
-            ("s4", 0.0, s4_level),
-        )
-    }
+    s1 = _Sound("s1", fs, pace, s1_split, 1.0, streams["s1"])
+    s2 = _Sound("s2", fs, pace, s2_split, s2_level, streams["s2"])
+    s3 = _Sound("s3", fs, pace, 0.0, s3_level, streams["s3"])
+    s4 = _Sound("s4", fs, pace, 0.0, s4_level, streams["s4"])
     onset = 0.2 * period
     while onset < duration:
         length = period * (1 + variability * streams["rhythm"].normal())
-        following = onset + max(length, interval + sounds["s2"].duration + 0.03, 0.5 * period)
-        systole = (onset + sounds["s1"].duration, onset + interval)
-        diastole = (onset + interval + sounds["s2"].duration, following)
-        place("s1", onset, sounds["s1"].beat())
-        place("s2", onset + interval, sounds["s2"].beat())
-        place("s3", diastole[0] + min(0.06, 0.2 * np.ptp(diastole)), sounds["s3"].beat())
-        place("s4", following - sounds["s4"].duration - 0.02 * pace, sounds["s4"].beat())
+        following = onset + max(length, interval + s2.duration + 0.03, 0.5 * period)
+        systole = (onset + s1.duration, onset + interval)
+        diastole = (onset + interval + s2.duration, following)
+        place("s1", onset, s1.beat())
+        place("s2", onset + interval, s2.beat())
+        place("s3", diastole[0] + min(0.06, 0.2 * np.ptp(diastole)), s3.beat())
+        place("s4", following - s4.duration - 0.02 * pace, s4.beat())
         for each in murmurs:
             phase = systole if TIMINGS[each.timing][0] == SYSTOLE else diastole
             place("murmur", *each._in_one_beat(phase, fs, streams["murmur"]))
@@ -158,18 +153,19 @@ def heart(
             noise = getattr(interference, name)(duration, fs=fs, seed=streams[name].integers(2**32)).samples
             parts[name] = gain_for_snr(clean, noise, snr) * noise
 
-    table = pd.DataFrame(events, columns=["component", "start", "end"]).sort_values(
-        "start", ignore_index=True
-    )
-    main = table[table.component.isin(["s1", "s2"])]
-    return Simulation(
-        Recording(np.sum(list(parts.values()), axis=0), fs, "simulated heart"),
-        {name: Recording(part, fs, f"simulated {name}") for name, part in parts.items()},
-        table,
-        Segmentation.from_sounds(
-            main.start, main.end, np.where(main.component == "s1", S1, S2), duration=size / fs
-        ),
-    )
+    return _assembled(parts, events, fs)
+
+
+def _assembled(parts: dict[str, Floats], events: list[tuple[str, float, float]], fs: float) -> Simulation:
+    """Add up the components, and label the sum from the events of S1 and S2."""
+    recording = Recording(np.sum(list(parts.values()), axis=0), fs, "simulated heart")
+    components = {name: Recording(part, fs, f"simulated {name}") for name, part in parts.items()}
+    table = pd.DataFrame(events, columns=["component", "start", "end"])
+    table = table.sort_values("start", ignore_index=True)
+    sounds = table[table.component.isin(["s1", "s2"])]
+    states = np.where(sounds.component == "s1", S1, S2)
+    truth = Segmentation.from_sounds(sounds.start, sounds.end, states, duration=recording.duration)
+    return Simulation(recording, components, table, truth)
 
 
 class _Sound:
@@ -179,21 +175,22 @@ class _Sound:
         self, name: str, fs: float, pace: float, split: float, level: float, rng: np.random.Generator
     ) -> None:
         seconds, high, low = _VIBRATIONS[name]
-        self.size, self.delay = round(seconds * pace * fs), round(split * pace * fs)
-        self.duration = (self.size + self.delay) / fs
-        self.progress = (np.arange(self.size) + 0.5) / self.size
+        size = round(seconds * pace * fs)
+        self.delay = round(split * pace * fs)  # samples from one valve to the other
+        self.duration = (size + self.delay) / fs
+        self.progress = (np.arange(size) + 0.5) / size
         pitch = (low + (high - low) * np.exp(-3 * self.progress)) * rng.uniform(0.85, 1.2)
         self.phase = 2 * np.pi * np.cumsum(pitch) / fs
         self.offsets = rng.uniform(0, 2 * np.pi, (2, 3, 1))  # for two valves and three partials
         self.level, self.rng = level, rng
 
     def beat(self) -> Floats:
+        """Return the sound's samples in one beat, with a little random change of phase and level."""
         outline = np.sin(np.pi * self.progress**0.7) ** 1.5  # a quick rise and a slow decay
         offsets = self.offsets + self.rng.normal(0, 0.3, self.offsets.shape)
         # Higher partials are weaker and die sooner.
-        weights = np.array([[1.0], [0.5], [0.2]]) * np.exp(-np.array([[0], [2], [4]]) * self.progress)
-        valves = (weights * np.sin(np.array([[1], [1.8], [2.9]]) * self.phase + offsets)).sum(
-            axis=1
-        ) * outline
+        weights = np.vstack([1.0, 0.5, 0.2]) * np.exp(np.outer([0, -2, -4], self.progress))
+        partials = weights * np.sin(np.outer([1, 1.8, 2.9], self.phase) + offsets)
+        valves = partials.sum(axis=1) * outline
         wave = np.pad(valves[0], (0, self.delay)) + 0.6 * np.pad(valves[1], (self.delay, 0))
         return wave / np.abs(wave).max() * self.level * self.rng.lognormal(0, 0.08)

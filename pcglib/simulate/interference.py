@@ -1,6 +1,7 @@
 """Sounds that are not the heart. Their spectra follow the medians of the train split."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.signal import sawtooth
@@ -8,7 +9,9 @@ from scipy.signal.windows import tukey
 
 from pcglib.types import Floats, PcgError, Recording, as_rate
 
-LUNG_KINDS = ("normal", "wheeze", "rhonchi", "rub", "fine crackles", "coarse crackles")
+# Added sounds made of clicks: how many a second, and their band in hertz.
+_CLICKS = {"rub": (60, 100, 350), "fine crackles": (25, 400, 900), "coarse crackles": (10, 150, 450)}
+LUNG_KINDS = ("normal", "wheeze", "rhonchi", *_CLICKS)
 LOWEST_RATE = 500.0
 MOST_SAMPLES = 100_000_000
 
@@ -56,19 +59,17 @@ def lung(duration: float, *, fs: float, kind: str = "normal", seed: int = 0) -> 
     loudness = np.where(airflow > 0, 1.0, 0.5) * np.abs(airflow) ** 1.5 + 0.05  # breathing in is louder
 
     def noise(low: float, high: float) -> Floats:
-        return shaped(rng.standard_normal(t.size), fs, lambda f: band(f, low, high, 3, 5))
+        return band_passed(rng.standard_normal(t.size), fs, low, high, 3, 5)
 
     breath = noise(250, 650) + 1.2 * noise(28, 55)
     if kind in ("wheeze", "rhonchi"):
         pitch = min(rng.uniform(300, 500) if kind == "wheeze" else rng.uniform(90, 160), fs / 5)
         phase = 2 * np.pi * np.cumsum(pitch * (1 + 0.08 * airflow)) / fs
         breath += 3 * (np.sin(phase) + 0.3 * np.sin(2 * phase)) * (-airflow).clip(0)
-    elif kind != "normal":
-        per_second, low, high = {"rub": (60, 100, 350), "fine crackles": (25, 400, 900)}.get(
-            kind, (10, 150, 450)
-        )
+    elif kind in _CLICKS:
+        per_second, low, high = _CLICKS[kind]
         clicks = (rng.random(t.size) < per_second / fs) * rng.standard_normal(t.size)
-        breath += 1.5 * shaped(clicks, fs, lambda f: band(f, low, high))
+        breath += 1.5 * band_passed(clicks, fs, low, high)
     samples = breath * loudness
     return Recording(samples / samples.std(), fs, f"simulated lung sound ({kind})")
 
@@ -88,43 +89,46 @@ def speech(duration: float, *, fs: float, seed: int = 0) -> Recording:
     """
     rng = np.random.default_rng(seed)
     samples = np.zeros(sample_count(duration, fs))
-    voice, at = rng.uniform(95, 180), 0
+    voice = rng.uniform(95, 180)  # Hz
+    at = 0
     while at < samples.size:
         size = round(rng.uniform(0.15, 0.4) * fs)
         pitch = voice * np.linspace(rng.uniform(0.88, 1.15), rng.uniform(0.88, 1.15), size)
         # The glottal pulses are made at eight times the rate, so that their harmonics barely alias.
         pulses = sawtooth(2 * np.pi * np.cumsum(pitch.repeat(8)) / (8 * fs)).reshape(size, 8).mean(axis=1)
-        first, second = rng.uniform(300, 600), rng.uniform(1000, 2000)
-
-        def vocal_tract(f: Floats, first: float = first, second: float = second) -> Floats:
-            formants = 1 / (1 + ((f - first) / 80) ** 2) + 0.6 / (1 + ((f - second) / 120) ** 2)
-            return (0.15 + formants) * band(f, 90, 3500)
-
-        syllable = (
-            shaped(pulses + 0.3 * rng.standard_normal(size), fs, vocal_tract)
-            * tukey(size, 0.6)
-            * rng.uniform(0.5, 1)
-        )
+        vowel = partial(_vocal_tract, rng.uniform(300, 600), rng.uniform(1000, 2000))
+        voiced = shaped(pulses + 0.3 * rng.standard_normal(size), fs, vowel)
+        syllable = voiced * tukey(size, 0.6) * rng.uniform(0.5, 1)
         samples[at : at + size] = syllable[: samples.size - at]
         at += size + round(rng.uniform(0.03, 0.4) * fs)
     return Recording(samples / samples.std(), fs, "simulated speech")
 
 
+def _vocal_tract(first: float, second: float, f: Floats) -> Floats:
+    """Return the gain at frequencies `f` of a vowel with formants at `first` and `second` hertz."""
+    formants = 1 / (1 + ((f - first) / 80) ** 2) + 0.6 / (1 + ((f - second) / 120) ** 2)
+    return (0.15 + formants) * band(f, 90, 3500)
+
+
 def breaths(duration: float, fs: float, rng: np.random.Generator) -> Recording:
     """Return a whole number of even breaths, of any pitch and from an infant's pace to a resting adult's."""
     count = max(round(duration / np.exp(rng.uniform(np.log(1.3), np.log(5)))), 1)
-    size, low = sample_count(duration / count, fs), 10 ** rng.uniform(1.6, 2.4)
-    one, inward = np.zeros(size), round(max(rng.uniform(0.2, 0.45) * size, 0.4 * fs))
+    size = sample_count(duration / count, fs)
+    low = 10 ** rng.uniform(1.6, 2.4)
+    inward = round(max(rng.uniform(0.2, 0.45) * size, 0.4 * fs))
     outward = round(rng.uniform(0.6, 0.95) * (size - inward))
-    one[:inward] = np.sin(np.linspace(0, np.pi, inward)).clip(0) ** (power := rng.uniform(0.5, 2))
+    power = rng.uniform(0.5, 2)
+    one = np.zeros(size)  # the loudness of one breath: in, out, and a pause
+    one[:inward] = np.sin(np.linspace(0, np.pi, inward)).clip(0) ** power
     one[inward:][:outward] = np.sin(np.linspace(0, np.pi, outward)).clip(0) ** power * rng.uniform(-0.4, 0.8)
     loudness = np.roll(np.tile(one.clip(0), count), rng.integers(size)) + 10 ** rng.uniform(-2.2, -0.8)
     high = low * rng.uniform(2, 7)
-    noise = shaped(rng.standard_normal(loudness.size), fs, lambda f: band(f, low, high, 3, 3)) * loudness
+    noise = band_passed(rng.standard_normal(loudness.size), fs, low, high, 3, 3) * loudness
     return Recording(noise / noise.std(), fs, "simulated breaths")
 
 
 def sample_count(duration: float, fs: float) -> int:
+    """Return the number of samples of a simulation, after checking its length and its rate."""
     if as_rate(fs, "a simulation") < LOWEST_RATE:
         raise PcgError(f"a simulation needs at least {LOWEST_RATE:g} Hz to hold heart sounds, not {fs:g} Hz")
     if not (duration >= 0.1 and duration * fs <= MOST_SAMPLES):
@@ -142,3 +146,8 @@ def shaped(x: Floats, fs: float, gain: Callable[..., Floats]) -> Floats:
     """Return `x` filtered by a gain over frequency in hertz, at unit variance."""
     filtered = np.fft.irfft(np.fft.rfft(x) * gain(np.fft.rfftfreq(x.size, 1 / fs)), x.size)
     return filtered / (filtered.std() or 1.0)
+
+
+def band_passed(x: Floats, fs: float, low: float, high: float, rise: int = 2, fall: int = 2) -> Floats:
+    """Return `x` filtered by `band`, at unit variance."""
+    return shaped(x, fs, lambda f: band(f, low, high, rise, fall))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from pcglib import dsp
-from pcglib.simulate.interference import band, shaped
+from pcglib.simulate.interference import band_passed
 from pcglib.types import DIASTOLE, S1, SYSTOLE, Floats, PcgError, Recording, Segmentation
 
 # Each timing is a phase, and the shares of that phase at which the murmur starts and ends.
@@ -82,15 +82,15 @@ class Murmur:
     ) -> tuple[float, Floats]:
         """Return when it starts within a phase, and its samples, for an S1 with a peak of 1."""
         start, end = np.interp(TIMINGS[self.timing][1:], [0, 1], phase)
-        if (size := round((end - start) * fs)) <= 2:
+        size = round((end - start) * fs)
+        if size <= 2:
             return start, np.empty(0)
-        return start, shaped(
-            rng.standard_normal(size), fs, lambda f: band(f, *self.band, 3, 3)
-        ) * self.loudness(size)
+        return start, band_passed(rng.standard_normal(size), fs, *self.band, 3, 3) * self.loudness(size)
 
     def _for(self, recording: Recording, beats: Segmentation, rng: np.random.Generator) -> Recording:
-        """Return it alone, in time with a real heart and against the usual peak of that heart's S1."""
-        fs, audible = recording.fs, np.abs(dsp.butterworth(recording, low=25).samples)
+        """Return the murmur alone, timed by a real heart's beats and scaled to the median peak of its S1."""
+        fs = recording.fs
+        audible = np.abs(dsp.butterworth(recording, low=25).samples)
         peak = np.median([audible[int(start * fs) : int(end * fs) + 1].max() for start, end in beats.of(S1)])
         samples = np.zeros(audible.size)
         for phase in beats.of(TIMINGS[self.timing][0]):
