@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pcglib import PcgError, Recording, dsp
-from pcglib.plots.sound import PLAYBACK_RATE, audible
+from pcglib.plots.sound import _audible
 
 
 def tone(hertz, fs=2000, duration=2):
@@ -36,8 +36,8 @@ def test_mean_frequency_of_tones():
 
 def test_playback_raises_the_pitch_and_keeps_the_timing():
     burst = tone(50).with_samples(tone(50).samples * np.exp(-(((tone(50).times - 0.7) / 0.1) ** 2)))
-    played = audible(burst, 2)
-    assert played.fs == PLAYBACK_RATE and played.duration == pytest.approx(2)
+    played = _audible(burst, 2)
+    assert played.fs == 8000 and played.duration == pytest.approx(2)
     assert dsp.mean_frequency(played.samples, played.fs)[0] == pytest.approx(200, rel=0.01)
     assert np.average(played.times, weights=played.samples**2) == pytest.approx(0.7, abs=1e-3)
 

@@ -1,4 +1,4 @@
-"""A canvas that sets each label once. Matplotlib would rasterise it again, glyph by glyph, in every drawing."""
+"""A canvas that caches the pixels of each label. Matplotlib would rasterise it again in every drawing."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,29 +6,29 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.font_manager import FontProperties, findfont
-from numpy.typing import NDArray
 
 _Font = tuple[FontProperties, str]  # and its file
 
 
 class Canvas(FigureCanvasAgg):
-    _renderer: "_Stamper | None" = None
+    _renderer: "_TextCachingRenderer | None" = None
 
     def get_renderer(self) -> RendererAgg:
         size = (*self.get_width_height(physical=True), self.figure.dpi)
-        if not (kept := self._renderer) or (kept.width, kept.height, kept.dpi) != size:
-            kept = self._renderer = _Stamper(*size)
-        self.renderer = kept
+        kept = self._renderer
+        if not kept or (kept.width, kept.height, kept.dpi) != size:
+            kept = _TextCachingRenderer(*size)
+        self.renderer = self._renderer = kept
         return kept
 
 
-class _Stamper(RendererAgg):
-    """Puts plain, level text on whole pixels, so that one picture of it serves everywhere."""
+class _TextCachingRenderer(RendererAgg):
+    """Places horizontal and vertical text on whole pixels, so that one image of it serves everywhere."""
 
     def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
         if ismath:
             return super().get_text_width_height_descent(s, prop, ismath)
-        return _extent(s, _pinned(prop), self.dpi)
+        return _extent(s, _font_key(prop), self.dpi)
 
     def draw_text(
         self,
@@ -44,13 +44,13 @@ class _Stamper(RendererAgg):
         if ismath or angle not in (0, 90) or gc.get_alpha() != 1 or not gc.get_antialiased():
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
             return
-        pixels, left, below = _stamp(s, _pinned(prop), self.dpi, tuple(gc.get_rgb()))
+        pixels, left, below = _rasterised(s, _font_key(prop), self.dpi, tuple(gc.get_rgb()))
         if angle:
             pixels, left, below = np.rot90(pixels, -1), len(pixels) - below, left
         self.draw_image(gc, round(x) - left, round(self.height - y) - below, pixels)
 
 
-def _pinned(font: FontProperties) -> _Font:
+def _font_key(font: FontProperties) -> _Font:
     """Return a key that outlasts a change to the text, and tells apart two meanings of "sans-serif"."""
     return font.copy(), findfont(font)
 
@@ -61,15 +61,15 @@ def _extent(text: str, font: _Font, dpi: float) -> tuple[float, float, float]:
 
 
 @lru_cache(512)
-def _stamp(
-    text: str, font: _Font, dpi: float, colour: tuple[float, ...]
-) -> tuple[NDArray[np.uint8], int, int]:
+def _rasterised(text: str, font: _Font, dpi: float, colour: tuple) -> tuple[np.ndarray, int, int]:
     """Return a text's rows of pixels from the bottom up, and how far they reach left of its start and under its line."""
     width, height, descent = (int(np.ceil(each)) for each in _extent(text, font, dpi))
     blanks = len(text) - len(text.lstrip())
     margin = round(font[0].get_size_in_points() * dpi / 72 / 2)  # for ink beyond the extent
-    sheet = RendererAgg(width + (2 + 2 * blanks) * margin, max(height, descent) + 4 * margin, dpi)
-    below, pen = max(descent, 0) + margin, sheet.new_gc()
-    pen.set_foreground(colour)  # type: ignore[arg-type]
-    sheet.draw_text(pen, margin, sheet.height - below, text, font[0], 0)
-    return np.array(sheet.buffer_rgba())[::-1].copy(), margin, below
+    size = width + (2 + 2 * blanks) * margin, max(height, descent) + 4 * margin
+    renderer = RendererAgg(*size, dpi)
+    below = max(descent, 0) + margin
+    pen = renderer.new_gc()
+    pen.set_foreground(colour)
+    renderer.draw_text(pen, margin, renderer.height - below, text, font[0], 0)
+    return np.array(renderer.buffer_rgba())[::-1].copy(), margin, below

@@ -1,6 +1,7 @@
 """Figures of the murmur analysis."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -29,17 +30,13 @@ def parts(analyses: Mapping[str, MurmurAnalysis], seconds: float = 2.6) -> Figur
     """Draw the start of each named recording above its heart sounds and its murmur, all three to one scale."""
     figure, axes = panels(3, len(analyses), height=1.1, sharex="col", sharey="col", squeeze=False)
     for column, (name, analysis) in zip(axes.T, analyses.items()):
-        finding = (
-            "\n".join(f"{each.name}, {each.shape}" for each in analysis.murmurs)
-            or f"murmur: {analysis.verdict}"
-        )
+        lines = [f"{each.name}, {each.shape}" for each in analysis.murmurs] or [f"murmur: {analysis.verdict}"]
         signals = (analysis.recording, *analysis.separate())
-        for ax, signal, title, colour in zip(
-            column, signals, (f"{name}\n{finding}", "", ""), ("signal", "heart", "murmur")
-        ):
+        for ax, signal, part in zip(column, signals, ("recording", "heart", "murmur")):
             shown = dsp.resample(signal.excerpt(0, seconds), min(signal.fs, 2000))
-            waveform(ax, shown, title, colour=colour, ylabel=colour.replace("signal", "recording"))
+            waveform(ax, shown, colour="signal" if part == "recording" else part, ylabel=part)
             ax.set_yticks([])
+        column[0].set_title("\n".join([name, *lines]), parse_math=False)
         shade(column[0], analysis.spans())
         mark_sounds(column[0], analysis.segmentation)
     return figure
@@ -51,26 +48,24 @@ def detection(scored: pd.DataFrame) -> Figure:
     known = scored.dropna(subset="has_murmur")
     groups = known.groupby(["set", "has_murmur"], sort=False)
     for place, ((_, has_one), rows) in enumerate(groups):
-        spread = np.linspace(-0.3, 0.3, len(rows)) * (len(rows) > 1)
-        told, colour = (rows.verdict != "cannot tell").values, COLOURS["murmur" if has_one else "heart"]
-        left.scatter(rows.score, place + spread, 14, edgecolors=colour, c=np.where(told, colour, "white"))
-    left.set_yticks(
-        range(len(groups)), [f"{name}: {'a' if has_one else 'no'} murmur" for (name, has_one), _ in groups]
-    )
+        spread = np.linspace(-0.3, 0.3, len(rows)) if len(rows) > 1 else 0
+        colour = COLOURS["murmur" if has_one else "heart"]
+        fill = np.where(rows.verdict == "cannot tell", "white", colour)
+        left.scatter(rows.score, place + spread, 14, edgecolors=colour, c=fill)
+    labels = [f"{name}: {'a' if has_one else 'no'} murmur" for (name, has_one), _ in groups]
+    left.set_yticks(range(len(groups)), labels)
     left.axvline(0.5, color=COLOURS["threshold"], linestyle="--")
     left.set(xlabel="score", title="Right of the line is heard. A hollow point is “cannot tell”")
     left.invert_yaxis()
-    both = [
-        (name, rows)
-        for name, rows in known.groupby("set", sort=False)
-        if (rows.has_murmur == 0).sum() > 2 and rows.has_murmur.any()
-    ]
-    for colour, (name, rows) in zip(CYCLE, both):
+    colours = cycle(CYCLE)
+    for name, rows in known.groupby("set", sort=False):
+        if (rows.has_murmur == 0).sum() <= 2 or not rows.has_murmur.any():
+            continue
         ranked = rows.sort_values("score", ascending=False).has_murmur.values
         rates = [100 * np.r_[0, (ranked == kind).cumsum()] / (ranked == kind).sum() for kind in (0, 1)]
-        right.plot(*rates, color=colour, label=name)
+        right.plot(*rates, color=next(colours), label=name)
     right.set(xlabel="false alarms (%)", ylabel="murmurs found (%)", title="At every threshold")
-    if both:
+    if right.lines:
         right.legend(loc="lower right")
     return figure
 
@@ -97,6 +92,5 @@ def shade(ax: Axes, spans: Floats) -> None:
     """Shade those of a murmur's (start, end) spans that are in view."""
     first, last = ax.get_xlim()
     for index, (start, end) in enumerate(spans[(spans[:, 1] > first) & (spans[:, 0] < last)]):
-        ax.axvspan(
-            start, end, color=COLOURS["murmur"], alpha=0.35, linewidth=0, label=None if index else "murmur"
-        )
+        label = "murmur" if index == 0 else None
+        ax.axvspan(start, end, color=COLOURS["murmur"], alpha=0.35, linewidth=0, label=label)

@@ -1,95 +1,51 @@
-"""Redraw quickly, by keeping the figures and the axes' pixels of the last drawing."""
+"""Redraw quickly, by keeping the figures of the last drawing, their layouts and the pixels of their axes."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from struct import pack
 from typing import Any
+from zlib import compress, crc32
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
-from pcglib.plots.render import lay_out, render_hastily
+from pcglib.plots._canvas import Canvas
+from pcglib.plots.render import lay_out, render
 
-_AXES = ("xaxis", "yaxis")
-_Panels = tuple[Figure, Any]
+_Panels = tuple[Figure, Any]  # and its axes
+_DPI = 100
 _LINE = 110  # characters of a title that fit over a figure
 
-current: ContextVar["Easel | None"] = ContextVar("easel", default=None)
-
-
-class Rulers(Artist):
-    """Draws a figure's x axes and then its y axes, from the pixels of the last time where they have not changed."""
-
-    zorder = -1
-
-    def __init__(self, figure: Figure) -> None:
-        super().__init__()
-        self._figure = figure
-        self._pixels: dict[tuple[object, ...], Any] = {}
-        self._layers: list[list[Axis]] = []
-
-    @contextmanager
-    def in_charge(self) -> Iterator[None]:
-        panels = [ax for ax in self._figure.axes if ax.axison]
-        self._layers = [
-            [axis for ax in panels if (axis := getattr(ax, name)).get_visible()] for name in _AXES
-        ]
-        hidden = [*self._layers[0], *self._layers[1], *(ax.patch for ax in panels if ax.patch.get_visible())]
-        self._figure.add_artist(self)
-        for artist in hidden:
-            artist.set_visible(False)
-        try:
-            yield
-        finally:
-            self.remove()
-            for artist in hidden:
-                artist.set_visible(True)
-
-    def draw(self, renderer: Any) -> None:
-        before, self._pixels = self._pixels, {}
-        key: tuple[object, ...] = ()
-        for layer in self._layers:
-            key += tuple(map(_looks, layer))
-            if key in before:
-                renderer.restore_region(before[key])
-            else:
-                for axis in layer:
-                    axis.set_visible(True)
-                    axis.draw(renderer)
-                    axis.set_visible(False)
-            self._pixels[key] = before.get(key) or renderer.copy_from_bbox(self._figure.bbox)
-
-
-def _looks(axis: Axis) -> object:
-    """Return what decides the pixels of an axis, in a layout that stays."""
-    ticks = list(axis.get_majorticklocs())
-    labels = axis.get_major_formatter().format_ticks(ticks)
-    return *axis.get_view_interval(), *ticks, *labels, axis.get_label_text(), axis.get_scale()
+current: ContextVar["FigureCache | None"] = ContextVar("figure_cache", default=None)
 
 
 @dataclass
-class _Sheet:
+class _Entry:
+    """A kept figure, with the arguments of `panels` that it was built for."""
+
     request: object
     panels: _Panels
     axes_count: int
-    margins: object = None  # what the layout was made for
-    fit: tuple[Bbox, Rulers] | None = None
+    layout: "_Layout | None" = None
 
 
-class Easel:
+class FigureCache:
     """While it is in use, the n-th call of `panels` gets the n-th figure of the last use, wiped."""
 
     def __init__(self) -> None:
-        self._sheets: dict[int, _Sheet] = {}
+        self._entries: dict[int, _Entry] = {}
         self._taken = 0
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        self._taken, token = 0, current.set(self)
+        """Make this the `current` cache inside the block."""
+        self._taken = 0
+        token = current.set(self)
         try:
             with rc_context({"axes.titley": 1}):  # or each drawing measures every label to place the titles
                 yield
@@ -97,24 +53,78 @@ class Easel:
             current.reset(token)
 
     def take(self, request: object, build: Callable[[], _Panels]) -> _Panels:
+        """Return the next kept figure if it was built for an equal `request`, or else `build` and keep one."""
         self._taken += 1
-        sheet = self._sheets.get(self._taken)
-        if sheet and sheet.request == request and len(sheet.panels[0].axes) == sheet.axes_count:
-            _wipe(sheet.panels[0])
-            return sheet.panels
+        entry = self._entries.get(self._taken)
+        if entry and entry.request == request and len(entry.panels[0].axes) == entry.axes_count:
+            _wipe(entry.panels[0])
+            return entry.panels
         panels = build()
-        self._sheets[self._taken] = _Sheet(request, panels, len(panels[0].axes))
+        self._entries[self._taken] = _Entry(request, panels, len(panels[0].axes))
         return panels
 
-    def png(self, figure: Figure, dpi: int = 100) -> bytes:
+    def png(self, figure: Figure) -> bytes:
         """Render in one pass. The figure is laid out anew only when its labels need other margins."""
-        sheets = (sheet for sheet in self._sheets.values() if sheet.panels[0] is figure)
-        sheet = next(sheets, _Sheet(None, (figure, None), 0))
-        if sheet.margins != (margins := _margins(figure)) or not sheet.fit:
-            sheet.margins, sheet.fit = margins, (lay_out(figure, dpi), Rulers(figure))
-        box, rulers = sheet.fit
-        with rulers.in_charge():
-            return render_hastily(figure, box, dpi)
+        margins = _margins(figure)
+        for entry in self._entries.values():
+            if entry.panels[0] is figure:
+                if not entry.layout or entry.layout.margins != margins:
+                    entry.layout = _Layout(figure, margins)
+                return entry.layout.png(figure)
+        return _Layout(figure, margins).png(figure)
+
+
+class _Layout(Artist):
+    """A figure's layout, and an artist that draws its x axes and then its y axes from cached pixels."""
+
+    zorder = -1
+
+    def __init__(self, figure: Figure, margins: object) -> None:
+        super().__init__()
+        self.margins = margins  # what it was made for
+        self._box = lay_out(figure, _DPI)
+        self._pixels: dict[tuple, Any] = {}
+        self._layers: list[list[Axis]] = []
+
+    def png(self, figure: Figure) -> bytes:
+        """Render the figure with its axes and their backgrounds hidden, and this artist in their place."""
+        panels = [ax for ax in figure.axes if ax.axison]
+        x_axes: list[Axis] = [ax.xaxis for ax in panels if ax.xaxis.get_visible()]
+        y_axes: list[Axis] = [ax.yaxis for ax in panels if ax.yaxis.get_visible()]
+        self._layers = [x_axes, y_axes]
+        hidden = [*x_axes, *y_axes, *(ax.patch for ax in panels if ax.patch.get_visible())]
+        canvas = figure.canvas if isinstance(figure.canvas, Canvas) else Canvas(figure)
+        figure.add_artist(self)
+        for artist in hidden:
+            artist.set_visible(False)
+        try:
+            render(figure, self._box, _DPI, format="rgba")
+        finally:
+            self.remove()
+            for artist in hidden:
+                artist.set_visible(True)
+        return _unfiltered_png(np.asarray(canvas.buffer_rgba()))
+
+    def draw(self, renderer: Any) -> None:
+        before, self._pixels = self._pixels, {}
+        key: tuple = ()
+        for layer in self._layers:
+            key += tuple(map(_appearance, layer))
+            if key in before:
+                renderer.restore_region(before[key])
+            else:
+                for axis in layer:
+                    axis.set_visible(True)
+                    axis.draw(renderer)
+                    axis.set_visible(False)
+            self._pixels[key] = before.get(key) or renderer.copy_from_bbox(self.figure.bbox)
+
+
+def _appearance(axis: Axis) -> object:
+    """Return what decides the pixels of an axis, in a layout that stays."""
+    ticks = list(axis.get_majorticklocs())
+    labels = axis.get_major_formatter().format_ticks(ticks)
+    return *axis.get_view_interval(), *ticks, *labels, axis.get_label_text(), axis.get_scale()
 
 
 def _wipe(figure: Figure) -> None:
@@ -140,3 +150,12 @@ def _margins(figure: Figure) -> object:
         widths = max([_LINE, *map(len, title)]), max([4, *map(len, ticks)])
         needs.append((len(title), widths, ax.get_xlabel(), ax.get_ylabel(), ax.get_legend() is None))
     return needs
+
+
+def _unfiltered_png(pixels: np.ndarray) -> bytes:
+    """Encode RGBA pixels as PNG without row filters. Pillow always filters, and takes three times as long."""
+    height, width = pixels.shape[:2]
+    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))  # each opens with its filter: 0, for none
+    chunks = b"IHDR" + pack(">IIB4B", width, height, 8, 6, 0, 0, 0), b"IDAT" + compress(rows.data, 1), b"IEND"
+    framed = (pack(">I", len(chunk) - 4) + chunk + pack(">I", crc32(chunk)) for chunk in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

@@ -13,6 +13,9 @@ from pcglib import dsp
 from pcglib.plots.style import COLOURS, panels
 from pcglib.types import S1, S2, UNLABELLED, Floats, Recording, Segmentation
 
+_ROW = 10.0  # s in one line of an overview
+_MOST_ROWS = 12
+
 
 def waveform(
     ax: Axes,
@@ -35,13 +38,14 @@ def waveform(
 
 def mark_sounds(ax: Axes, segmentation: Segmentation, *, strip: bool = False, legend: bool = False) -> None:
     """Shade S1 and S2. With `strip`, draw them as a bar along the top: the place for a reference."""
+    bottom = 0.94 if strip else 0
     for state, name in ((S1, "S1"), (S2, "S2")):
         if len(spans := segmentation.of(state)):
-            is_point, bottom = spans[:, 0] == spans[:, 1], 0.94 * strip
+            is_point = spans[:, 0] == spans[:, 1]
             boxes = PolyCollection(  # one artist for them all, since `axvspan` takes a millisecond each
                 [[(start, bottom), (end, bottom), (end, 1), (start, 1)] for start, end in spans],
                 color=[(COLOURS[name], 0.9 if strip or point else 0.25) for point in is_point],
-                linewidths=1.5 * is_point,
+                linewidths=np.where(is_point, 1.5, 0),
                 label=name if legend else None,
                 transform=ax.get_xaxis_transform(),
             )
@@ -91,14 +95,14 @@ def spectra(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]], colours: Sequ
     ax.legend()
 
 
-def overview(recording: Recording, found: Segmentation, row: float = 10.0, most_rows: int = 12) -> Figure:
-    """Draw a segmented recording, `row` seconds to a line. Unlabelled stretches are grey."""
-    rows = min(int(np.ceil(recording.duration / row - 0.05)) or 1, most_rows)
-    shown = recording.excerpt(0, rows * row)
-    shown = dsp.standardise(shown, min(shown.fs, 2000))
+def overview(recording: Recording, found: Segmentation) -> Figure:
+    """Draw a segmented recording, ten seconds to a line. Unlabelled stretches are grey."""
+    rows = min(int(np.ceil(recording.duration / _ROW - 0.05)) or 1, _MOST_ROWS)
+    shown = dsp.standardise(recording.excerpt(0, rows * _ROW), min(recording.fs, 2000))
     figure, axes = panels(rows, height=1.2, sharey=True, squeeze=False)
     for index, ax in enumerate(axes[:, 0]):
-        first, last = index * row, min((index + 1) * row, shown.duration) if rows == 1 else (index + 1) * row
+        first = index * _ROW
+        last = first + _ROW if rows > 1 else min(_ROW, shown.duration)
         near = (first <= shown.times) & (shown.times <= last)
         ax.plot(shown.times[near], shown.samples[near], color=COLOURS["signal"], linewidth=0.6)
         part = Segmentation(found.intervals[(found.intervals[:, 1] > first) & (found.intervals[:, 0] < last)])
@@ -106,13 +110,10 @@ def overview(recording: Recording, found: Segmentation, row: float = 10.0, most_
         for start, end in part.of(UNLABELLED):
             ax.axvspan(start, end, color=COLOURS["rest"], alpha=0.2, linewidth=0)
         ax.set(xlim=(first, last), ylabel="amplitude (a.u.)")
-    cut = (
-        f" (the first {shown.duration:.0f} s of {recording.duration:.0f})"
-        if recording.duration > rows * row + 1
-        else ""
-    )
-    title = ": ".join(filter(None, [recording.name + cut, found.reason]))
-    axes[0, 0].set_title("\n".join([title, *found.doubts]), parse_math=False)
+    name = recording.name
+    if recording.duration > rows * _ROW + 1:
+        name += f" (the first {shown.duration:.0f} s of {recording.duration:.0f})"
+    axes[0, 0].set_title(_title(name, found), parse_math=False)
     axes[-1, 0].set_xlabel("time (s)")
     return figure
 
@@ -123,13 +124,15 @@ def side_by_side(
     """Draw a recording once under each segmentation, with the reference as a bar along the top."""
     figure, axes = panels(len(found), height=1.4, sharex=True, squeeze=False)
     shown = dsp.standardise(recording, min(recording.fs, 2000))
-    for ax, (title, segmentation) in zip(axes[:, 0], found.items()):
-        waveform(
-            ax,
-            shown,
-            "\n".join([": ".join(filter(None, [title, segmentation.reason])), *segmentation.doubts]),
-        )
+    for ax, (name, segmentation) in zip(axes[:, 0], found.items()):
+        waveform(ax, shown, _title(name, segmentation))
         mark_sounds(ax, segmentation, legend=ax is axes[0, 0])
         if truth:
             mark_sounds(ax, truth, strip=True)
     return figure
+
+
+def _title(name: str, found: Segmentation) -> str:
+    """Return a name, with the reason if nothing was found, above a line for each of the warnings."""
+    heading = ": ".join(filter(None, [name, found.reason]))
+    return "\n".join([heading, *found.doubts])

@@ -15,30 +15,26 @@ from scipy.signal import hilbert
 from pcglib import dsp
 from pcglib.types import Recording
 
-PLAYBACK_RATE = 16_000
 RAISED_OCTAVES = 2
+_FULL_RATE = 16_000
 _LOWEST_RATE = 8000  # that every browser plays; where it holds the whole band, it halves what is sent
 _LONGEST_REMEMBERED = 10.0  # s
 
 
-def audible(recording: Recording, octaves: int = 0) -> Recording:
+def _audible(recording: Recording, octaves: int) -> Recording:
     """Resample for playback, and raise the pitch by whole octaves while keeping the timing.
 
     Doubling the phase of the analytic signal doubles its frequency and leaves its envelope as it was.
     """
-    return _audible_at(PLAYBACK_RATE, recording, octaves)
-
-
-def _audible_at(rate: int, recording: Recording, octaves: int) -> Recording:
+    rate = _LOWEST_RATE if recording.fs * 2**octaves <= _LOWEST_RATE else _FULL_RATE
     played = dsp.resample(recording, rate)
     if not octaves:
         return played
     size = played.samples.size
     analytic = hilbert(played.samples - played.samples.mean(), next_fast_len(size))[:size]
     envelope = np.abs(analytic)
-    return played.with_samples(
-        envelope * ((analytic / np.where(envelope > 0, envelope, 1)) ** 2**octaves).real
-    )
+    phasor = analytic / np.where(envelope > 0, envelope, 1)
+    return played.with_samples(envelope * (phasor**2**octaves).real)
 
 
 def wav_uri(recording: Recording, octaves: int = 0) -> str:
@@ -50,15 +46,15 @@ def wav_uri(recording: Recording, octaves: int = 0) -> str:
 
 @lru_cache(16)
 def _remembered(samples: bytes, fs: float, octaves: int) -> str:
-    """Most moves of a control leave some of the sounds as they were."""
+    """Cache `_encoded`, since most moves of a control leave some of the sounds as they were."""
     return _encoded(Recording(np.frombuffer(samples), fs), octaves)
 
 
 def _encoded(recording: Recording, octaves: int) -> str:
-    rate = _LOWEST_RATE if recording.fs * 2**octaves <= _LOWEST_RATE else PLAYBACK_RATE
-    samples = _audible_at(rate, recording, octaves).samples
+    played = _audible(recording, octaves)
+    samples = 0.9 * played.samples / (np.abs(played.samples).max() or 1)
     buffer = BytesIO()
-    soundfile.write(buffer, 0.9 * samples / (np.abs(samples).max() or 1), rate, "PCM_16", format="WAV")
+    soundfile.write(buffer, samples, round(played.fs), "PCM_16", format="WAV")
     return "data:audio/wav;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -73,8 +69,6 @@ def listen(recordings: Mapping[str, Recording]) -> HTML:
         f"<tr><th>{escape(name)}</th><td>{player(sound)}</td><td>{player(sound, RAISED_OCTAVES)}</td></tr>"
         for name, sound in recordings.items()
     )
-    heading = '<th style="text-align:left">{}</th>'
     columns = ("", "as it is (headphones)", f"{RAISED_OCTAVES} octaves up (small speakers)")
-    return HTML(
-        f'<table class="tex2jax_ignore"><tr>{"".join(map(heading.format, columns))}</tr>{rows}</table>'
-    )
+    heading = "".join(f'<th style="text-align:left">{column}</th>' for column in columns)
+    return HTML(f'<table class="tex2jax_ignore"><tr>{heading}</tr>{rows}</table>')

@@ -23,11 +23,14 @@ def show_source(*steps: Callable[..., Any]) -> None:
 
 
 def _listing(step: Callable[..., Any]) -> str:
-    source, names = textwrap.dedent(inspect.getsource(step)), vars(inspect.getmodule(step))
+    """Return the source without its docstring's sections, under a comment that gives its module and constants."""
+    source = textwrap.dedent(inspect.getsource(step))
+    names = vars(inspect.getmodule(step))
     used = dict.fromkeys(node.id for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name))
     values = (f"{name} = {names[name]!r}" for name in used if name.isupper() and name in names)
     constants = ", ".join(each for each in values if len(each) < 90 and "\n" not in each)
-    heading = f"# From {step.__module__}" + f", where {constants}" * bool(constants)
+    heading = f"# From {step.__module__}, where {constants}" if constants else f"# From {step.__module__}"
+    # A null stands for each space at which the line must not break.
     lines = textwrap.wrap(heading.replace(" = ", "\0=\0"), 110, subsequent_indent="# ")
     return "\n".join([*lines, _SECTIONS.sub('"""', source, count=1).rstrip()]).replace("\0", " ")
 
@@ -35,16 +38,15 @@ def _listing(step: Callable[..., Any]) -> str:
 def flow(stages: Sequence[Callable[..., Any]] | Mapping[Callable[..., Any], str]) -> Figure:
     """Draw a chain of functions, each as its name beside the words given, or else its docstring's first line."""
     figure, ax = panels(height=0.55 * len(stages) - 0.4)
+    box = {"boxstyle": "round,pad=0.45", "facecolor": "#E8F1F8", "edgecolor": CYCLE[0]}
+    arrow = {"arrowstyle": "-|>", "color": "k"}
     for row, stage in enumerate(stages):
-        box = {"boxstyle": "round,pad=0.45", "facecolor": "#E8F1F8", "edgecolor": CYCLE[0]}
         ax.text(0.13, row, f"{stage.__name__:^26}", ha="center", va="center", family="monospace", bbox=box)
         words = stages[stage] if isinstance(stages, Mapping) else inspect.getdoc(stage) or ""
         summary = words.partition("\n")[0].replace("`", "")
         ax.text(0.29, row, textwrap.fill(summary, 100), va="center")
         if row:
-            ax.annotate(
-                "", (0.13, row - 0.22), (0.13, row - 0.78), arrowprops={"arrowstyle": "-|>", "color": "k"}
-            )
+            ax.annotate("", (0.13, row - 0.22), (0.13, row - 0.78), arrowprops=arrow)
     ax.set(xlim=(0, 1), ylim=(len(stages) - 0.5, -0.5))
     ax.axis("off")
     return figure

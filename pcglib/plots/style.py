@@ -1,6 +1,5 @@
 """One look for every figure, in Okabe and Ito's colours, which colour-blind readers can tell apart."""
 
-from base64 import b64encode
 from typing import Any
 
 import matplotlib as mpl
@@ -11,7 +10,7 @@ from matplotlib.rcsetup import cycler
 
 from pcglib.plots import redraw
 from pcglib.plots._canvas import Canvas
-from pcglib.plots.render import lay_out, render
+from pcglib.plots.render import png
 
 CYCLE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
 COLOURS = {
@@ -56,8 +55,8 @@ def panels(rows: int = 1, columns: int = 1, *, height: float = 1.7, **options: A
         Canvas(figure)
         return figure, figure.subplots(rows, columns, **options)
 
-    easel = redraw.current.get()
-    return easel.take((rows, columns, height, options), build) if easel else build()
+    cache = redraw.current.get()
+    return cache.take((rows, columns, height, options), build) if cache else build()
 
 
 def legend_above(figure: Figure, ax: Axes) -> None:
@@ -67,20 +66,6 @@ def legend_above(figure: Figure, ax: Axes) -> None:
     figure.legend(handles, labels, loc="lower right", ncols=len(labels), borderaxespad=0, **anchor)
 
 
-def png(figure: Figure, dpi: int = 110) -> bytes:
-    """Render a figure, with whatever hangs over its edges."""
-    return render(figure, lay_out(figure, dpi), dpi)
-
-
 def show(figure: Figure) -> None:
     """Display a figure in a notebook."""
     display(Image(png(figure)))
-
-
-def picture(figure: Figure) -> str:
-    """Return a figure as an HTML image."""
-    easel = redraw.current.get()
-    image = easel.png(figure) if easel else png(figure)
-    return (
-        f'<img alt="figure" style="max-width:100%" src="data:image/png;base64,{b64encode(image).decode()}">'
-    )

@@ -40,9 +40,8 @@ def trace(
 
     # Each column spans its lowest to its highest sample, so no peak is lost.
     around = np.r_[x, x[::-1]]
-    extremes = np.r_[
-        np.maximum.reduceat(samples, edges), np.minimum.reduceat(samples, edges)[::-1] * (not from_zero)
-    ]
+    lowest = np.zeros(edges.size) if from_zero else np.minimum.reduceat(samples, edges)
+    extremes = np.r_[np.maximum.reduceat(samples, edges), lowest[::-1]]
     thin = 'vector-effect="non-scaling-stroke"'
     shapes = [
         f'<rect x="{start / duration * columns:.1f}" width="{max((end - start) / duration * columns, 1):.1f}" '
@@ -54,14 +53,11 @@ def trace(
         filling = points(around, extremes * peak / np.abs(extremes).max())
         shapes.append(f'<polygon points="{filling}" {paint} opacity="0.3"/>')
     shapes.append(f'<polygon points="{points(around, extremes)}" {paint}/>')
-    for line, style in (
-        (envelope, 'stroke="#000"'),
-        (level, f'stroke="{COLOURS["threshold"]}" stroke-dasharray="5 3"'),
-    ):
+    dashed = f'stroke="{COLOURS["threshold"]}" stroke-dasharray="5 3"'
+    for line, style in ((envelope, 'stroke="#000"'), (level, dashed)):
         if line is not None:
-            shapes.append(
-                f'<polyline points="{points(x, np.maximum.reduceat(line, edges))}" fill="none" {style} {thin}/>'
-            )
+            tops = points(x, np.maximum.reduceat(line, edges))
+            shapes.append(f'<polyline points="{tops}" fill="none" {style} {thin}/>')
     return (
         f'<svg viewBox="0 0 {columns} {height}" preserveAspectRatio="none" width="100%" height="{height}" '
         f'role="img" style="display:block;background:#fff">{"".join(shapes)}</svg>'
@@ -70,10 +66,8 @@ def trace(
 
 def time_axis(duration: float, count: int = 6) -> str:
     """Return ticks in seconds, to go under a trace."""
-    ticks = [
-        t for t in MaxNLocator(count, steps=[1, 2, 5]).tick_values(0, duration) if 0 <= t < 0.96 * duration
-    ]
-    return axis({t / duration: f"{t:g} s" for t in ticks})
+    ticks = MaxNLocator(count, steps=[1, 2, 5]).tick_values(0, duration)
+    return axis({t / duration: f"{t:g} s" for t in ticks if 0 <= t < 0.96 * duration})
 
 
 def axis(ticks: Mapping[float, str]) -> str:
@@ -88,11 +82,9 @@ def axis(ticks: Mapping[float, str]) -> str:
 
 def bar(share: float, colour: str, *, mark: float | None = None) -> str:
     """Return a bar that is filled to a share of its box, with a threshold at `mark`."""
-    line = (
-        ""
-        if mark is None
-        else f'<rect x="{100 * mark:.0f}" width="4" height="1" fill="{COLOURS["threshold"]}"/>'
-    )
+    line = ""
+    if mark is not None:
+        line = f'<rect x="{100 * mark:.0f}" width="4" height="1" fill="{COLOURS["threshold"]}"/>'
     return (
         '<svg viewBox="0 0 100 1" preserveAspectRatio="none" width="100%" height="6" '
         f'style="display:block;background:#ddd"><rect width="{100 * share:.1f}" height="1" '

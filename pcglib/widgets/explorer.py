@@ -27,24 +27,24 @@ def compare(
     functions: Mapping[str, Segmenter] | None = None,
 ) -> list[View]:
     """Return the views of an excerpt, or of its noisy version, under some methods: the library's, or `functions`."""
-    recording, found = noise or source.recording, {}
+    recording = noise or source.recording
+    found = {}
     for name in dict.fromkeys(methods):
         if functions and name in functions:
             result = refusal(recording) or segmentation_of(functions[name](recording), recording)
         else:
             result = _segmented(recording, name)
         cycle = result.timings()["cycle"]
-        facts = [f"{name} on {recording.name}", f"{60 / cycle:.0f} beats a minute" * bool(cycle > 0)]
+        facts = [f"{name} on {recording.name}"]
+        if cycle > 0:
+            facts.append(f"{60 / cycle:.0f} beats a minute")
         if functions and is_edited(functions.get(name)):
             facts.insert(0, EDITED)
         if source.truth and len(source.truth.sounds):
             facts.append(f"F1 {events.f1(events.tally(result, source.truth)):.0f} %")
-        found[", ".join(filter(None, facts))] = result
-    return [
-        plots.side_by_side(recording, found, source.truth),
-        plots.listen({recording.name: recording}),
-        source.note,
-    ]
+        found[", ".join(facts)] = result
+    figure = plots.side_by_side(recording, found, source.truth)
+    return [figure, plots.listen({recording.name: recording}), source.note]
 
 
 def _segmented(recording: Recording, method: str) -> Segmentation:
@@ -84,13 +84,8 @@ def explorer(
 
     if not is_headless():  # the first decomposition loads code for a second, which no move should wait for
         eemd([0, 1] * 8, trials=1)
-    noise, level = choice("interference", ("none", *KINDS)), slider("SNR (dB)", 0, -15, 20, 5)
-    dlink((noise, "value"), (level, "disabled"), lambda kind: kind == "none")
-    live(
-        show,
-        source=picker,
-        first=choice("first method", names, methods[0]),
-        second=choice("second method", names, methods[1]),
-        kind=noise,
-        snr=level,
-    )
+    first, second = choice("first method", names, methods[0]), choice("second method", names, methods[1])
+    kind = choice("interference", ("none", *KINDS))
+    snr = slider("SNR (dB)", 0, -15, 20, 5)
+    dlink((kind, "value"), (snr, "disabled"), lambda chosen: chosen == "none")
+    live(show, source=picker, first=first, second=second, kind=kind, snr=snr)

@@ -1,5 +1,6 @@
 """Call a function again whenever one of its controls moves."""
 
+from base64 import b64encode
 from collections.abc import Callable, Iterable
 from functools import wraps
 from html import escape
@@ -13,8 +14,8 @@ from IPython.display import HTML, display
 from matplotlib.figure import Figure
 
 from pcglib.experiments import edits, readings
-from pcglib.plots.redraw import Easel
-from pcglib.plots.style import picture
+from pcglib.plots.redraw import FigureCache
+from pcglib.plots.render import png
 from pcglib.transforms import draft
 from pcglib.types import PcgError
 from pcglib.widgets.rate import as_field
@@ -36,6 +37,7 @@ def is_headless() -> bool:
 
 def slider(label: str, value: float, low: float, high: float, step: float) -> ipywidgets.FloatSlider:
     """Return a slider that reports when it is let go. Its range grows to hold `value`."""
+    decimals = len(f"{step:g}".partition(".")[2])
     return ipywidgets.FloatSlider(
         value,
         min=min(low, value),
@@ -43,7 +45,7 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> ip
         step=step,
         description=label,
         continuous_update=False,
-        readout_format=f".{len(f'{step:g}'.partition('.')[2])}f",
+        readout_format=f".{decimals}f",
         **_LOOK,
     )
 
@@ -70,7 +72,7 @@ def as_html(views: Iterable[View]) -> str:
     parts = []
     for view in views:
         if isinstance(view, Figure):
-            parts.append(picture(view))
+            parts.append(_image(png(view)))
         elif isinstance(view, pd.DataFrame):
             parts.append(view.to_html(float_format="{:.4g}".format, na_rep="–", border=0))
         else:
@@ -78,18 +80,22 @@ def as_html(views: Iterable[View]) -> str:
     return f'<div class="jp-RenderedHTMLCommon tex2jax_ignore">{"".join(parts)}</div>'
 
 
+def _image(data: bytes) -> str:
+    return f'<img alt="figure" style="max-width:100%" src="data:image/png;base64,{b64encode(data).decode()}">'
+
+
 def in_place(function: Callable[..., Iterable[View]]) -> Callable[..., list[View]]:
     """Make a function for `live` redraw on the figures of its last call, which is several times faster.
 
     So it must keep no figure, and set the same labels and scales each time.
     """
-    easel = Easel()
+    cache = FigureCache()
 
     @wraps(function)
     def redraw(*arguments: Any, **values: Any) -> list[View]:
-        with easel.in_use():
+        with cache.in_use():
             views = function(*arguments, **values)
-            return [HTML(picture(view)) if isinstance(view, Figure) else view for view in views]
+            return [HTML(_image(cache.png(view))) if isinstance(view, Figure) else view for view in views]
 
     return redraw
 
@@ -101,9 +107,8 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
     status then says, and at once again with the full one. A headless run shows the views for the starting
     values alone, since a saved widget would be empty.
     """
-    values: dict[
-        ipywidgets.Widget, Any
-    ] = {}  # kept until the control moves, since a picker's is a file to read
+    # Each value is kept until its control moves, since a picker has to read a file for it.
+    values: dict[ipywidgets.Widget, Any] = {}
 
     def views() -> Iterable[View]:
         values.update({control: control.value for control in controls.values() if control not in values})
@@ -111,17 +116,18 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
         return [_EDITED, *shown] if edits.is_edited(function) else shown
 
     if is_headless():
-        plain = (control for control in controls.values() if control.has_trait("value"))
-        settings = ", ".join(
-            f"{control.description} = {control.value}".removesuffix(".0") for control in plain
-        )
-        display(
-            HTML(
-                as_html([f"A snapshot: these controls are live in JupyterLab (make lab). Here: {settings}."])
-                + as_html(views())
-            )
-        )
-        return
+        plain = [control for control in controls.values() if control.has_trait("value")]
+        settings = ", ".join(f"{each.description} = {each.value}".removesuffix(".0") for each in plain)
+        note = f"A snapshot: these controls are live in JupyterLab (make lab). Here: {settings}."
+        display(HTML(as_html([note]) + as_html(views())))
+    else:
+        _display_live(views, values, list(controls.values()))
+
+
+def _display_live(views: Callable[[], Iterable[View]], values: dict, controls: list) -> None:
+    """Display controls, a line of status and the views. A control that moves is dropped from `values`."""
+    status = ipywidgets.HTML()
+    draws = count(1)
     output = ipywidgets.VBox().add_class("pcg-views")
     holders: list[ipywidgets.HTML] = []
 
@@ -152,10 +158,15 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
         return None
 
     def update(change: Any = None) -> None:
-        values.pop(change and change.owner, None)
-        status.value, remark, before = "<i>working…</i>", "&nbsp;", parts()
+        status.value = "<i>working…</i>"
+        before = parts()
+        remark = "&nbsp;"
         try:
-            show((first_look() if change else None) or views())
+            if change:
+                values.pop(change.owner, None)
+                show(first_look() or views())
+            else:
+                show(views())
             if parts() == before:
                 remark = "With the other controls as they are, that makes no difference."
         except PcgError as error:
@@ -166,10 +177,9 @@ def live(function: Callable[..., Iterable[View]], **controls: ipywidgets.Widget)
         finally:
             status.value = f'<span data-draws="{next(draws)}">{remark}</span>'
 
-    status, draws = ipywidgets.HTML(), count(1)
-    for control in controls.values():
+    for control in controls:
         control.observe(update, "changes" if control.has_trait("changes") else "value")
     update()
-    row = ipywidgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
+    row = ipywidgets.Box(controls, layout={"flex_flow": "row wrap"})
     wait_for_cells(row, status)
     display(ipywidgets.VBox([row, status, output]).add_class("pcg-live"))

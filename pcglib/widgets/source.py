@@ -16,8 +16,8 @@ from pcglib.types import PcgError, Recording, Segmentation
 from pcglib.widgets.rate import as_field
 
 LONGEST = 30.0  # s: what a figure can show, and the slowest method can follow
-_RAISED = "PCGLIB_UPLOAD_MIB"  # whoever starts a server with a higher limit says so here, as `make lab` does
-_USUAL = 10  # MiB
+_LIMIT_VARIABLE = "PCGLIB_UPLOAD_MIB"  # set for a server that takes larger messages, as by `make lab`
+_DEFAULT_LIMIT = 10  # MiB
 _HEADERS = 4096  # bytes of the message that are not the file
 # Only the browser can refuse in time. The button keeps its file input off the page, so we meet it as it is clicked.
 _GUARD = """
@@ -79,12 +79,10 @@ class SourcePicker(w.Box):
         self.fs = w.FloatText(
             fs or 0, description="rate (Hz)", tooltip="only for a file that states none", **narrow
         )
-        fields = [self.name, self.start, self.duration, self.fs]
-        super().__init__(
-            [self.name, self.upload, *fields[1:], limit_note()], layout={"flex_flow": "row wrap"}
-        )
+        children = [self.name, self.upload, self.start, self.duration, self.fs, _limit_note()]
+        super().__init__(children, layout={"flex_flow": "row wrap"})
         self.upload.observe(self._take_upload, "value")
-        for field in fields:
+        for field in (self.name, self.start, self.duration, self.fs):
             field.observe(lambda _: setattr(self, "changes", self.changes + 1), "value")
 
     @property
@@ -96,11 +94,14 @@ class SourcePicker(w.Box):
                 f"an excerpt lasts at most {LONGEST:g} s here; `pcglib segment` takes whole recordings"
             )
         excerpt = whole.excerpt(self.start.value, self.duration.value)
+        # Each warning is cut to begin at the recording's name, which drops an upload's temporary folder.
         note = as_field(" ".join(text[max(text.rfind(whole.name), 0) :] + "." for text in notes))
         return Source(excerpt, whole, truth and truth.excerpt(self.start.value, excerpt.duration), note)
 
     def _take_files(self, other: "SourcePicker") -> None:
-        self._held, self._uploads = other._held | self._held, self._uploads | other._uploads
+        """Also offer the recordings that another picker was given, and its uploads."""
+        self._held = other._held | self._held
+        self._uploads |= other._uploads
 
     def _read(self, name: str) -> tuple[Recording, Segmentation | None]:
         if name in self._uploads:
@@ -112,7 +113,8 @@ class SourcePicker(w.Box):
 
     def _take_upload(self, _change: object) -> None:
         for file in self.upload.value:
-            self._uploads[name := Path(file["name"]).name] = bytes(file["content"])
+            name = Path(file["name"]).name
+            self._uploads[name] = bytes(file["content"])
             self.upload.value = ()  # or the same file, chosen again, would be no change
             with self.hold_trait_notifications():
                 self.name.value, self.start.value = name, 0.0
@@ -129,10 +131,10 @@ class SourcePicker(w.Box):
                 raise PcgError(str(error).replace(str(path), name)) from error
 
 
-def limit_note() -> w.HTML:
+def _limit_note() -> w.HTML:
     """Return a line that gives the limit, and makes the upload button beside it refuse a larger file."""
-    given = os.environ.get(_RAISED, "")
-    limit = int(given) if given.isdecimal() else _USUAL
+    given = os.environ.get(_LIMIT_VARIABLE, "")
+    limit = int(given) if given.isdecimal() else _DEFAULT_LIMIT
     words = f"An upload may have {limit} MiB. For a larger file, type its path as the recording."
     note = f'<small class="pcg-limit" data-bytes="{limit * 2**20 - _HEADERS}">{words}</small>'
     return w.HTML(f'{note}<img hidden src="data:," onerror="{escape(_GUARD)}">')

@@ -12,7 +12,7 @@ from typing import Any
 import ipywidgets as w
 from IPython import get_ipython
 
-_LULL = 0.25  # s after a cell: a queued one would have begun by then
+_DELAY = 0.25  # s after a cell: a queued one would have begun by then
 _WAIT = '<b class="pcg-waiting">Cells are running. These controls wake when the last has finished.</b>'
 
 
@@ -31,57 +31,60 @@ def disabled(panel: w.Widget) -> Iterator[None]:
 
 def wait_for_cells(panel: w.Widget, status: w.HTML) -> None:
     """From now on, disable a panel whenever cells are running, and say so in its line of status."""
-    if getattr(shell := get_ipython(), "kernel", None):
-        _watch(shell).add(panel, status)
+    shell = get_ipython()
+    if getattr(shell, "kernel", None):
+        _watcher(shell).add(panel, status)
 
 
-class _Watch:
+class _CellWatcher:
+    """Disables every panel when a cell starts, and enables them shortly after the last cell has ended."""
+
     def __init__(self, shell: Any) -> None:
         self._kernel = shell.kernel
         self._panels: dict[str | None, list[tuple[w.Widget, w.HTML]]] = {}  # by the cell that made them
-        self._asleep: ExitStack | None = None
-        self._alarm: asyncio.TimerHandle | None = None
+        self._undo = ExitStack()  # closing it enables the panels
+        self._is_disabled = False
+        self._timer: asyncio.TimerHandle | None = None
         shell.events.register("pre_run_cell", self._before_cell)
-        shell.events.register("post_run_cell", self._set_alarm)
+        shell.events.register("post_run_cell", self._start_timer)
 
     def add(self, panel: w.Widget, status: w.HTML) -> None:
         cell = self._kernel.get_parent().get("metadata", {}).get("cellId")
         self._panels.setdefault(cell, []).append((panel, status))
-        self._put_to_sleep(panel, status)
-        self._set_alarm()  # a button may have made the panel, and then no cell ends
+        self._disable(panel, status)
+        self._start_timer()  # a button may have made the panel, and then no cell ends
 
     def _before_cell(self, cell: Any) -> None:
-        if self._alarm:
-            self._alarm.cancel()
+        if self._timer:
+            self._timer.cancel()
         if cell.cell_id:  # its output is gone
             self._panels.pop(cell.cell_id, None)
-        if not self._asleep:
+        if not self._is_disabled:
             for panels in self._panels.values():
                 for panel, status in panels:
-                    self._put_to_sleep(panel, status)
+                    self._disable(panel, status)
 
-    def _put_to_sleep(self, panel: w.Widget, status: w.HTML) -> None:
-        self._asleep = self._asleep or ExitStack()
-        self._asleep.enter_context(disabled(panel))
-        self._asleep.callback(_restore, status, status.value)
+    def _disable(self, panel: w.Widget, status: w.HTML) -> None:
+        self._is_disabled = True
+        self._undo.enter_context(disabled(panel))
+        self._undo.callback(_restore, status, status.value)
         status.value = _WAIT
 
-    def _set_alarm(self, _result: object = None) -> None:
-        if self._alarm:
-            self._alarm.cancel()
-        self._alarm = asyncio.get_running_loop().call_later(_LULL, self._wake)
+    def _start_timer(self, _result: object = None) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = asyncio.get_running_loop().call_later(_DELAY, self._enable)
 
-    def _wake(self) -> None:
-        asleep, self._asleep = self._asleep, None
-        if asleep:
-            asleep.close()
+    def _enable(self) -> None:
+        self._is_disabled = False
+        self._undo.close()
 
 
-_watch = cache(_Watch)
+_watcher = cache(_CellWatcher)
 
 
 def _restore(status: w.HTML, before: str) -> None:
-    if status.value == _WAIT:  # else it has news
+    if status.value == _WAIT:  # or else a newer message has replaced it
         status.value = before
 
 
