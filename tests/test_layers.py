@@ -71,6 +71,15 @@ def test_a_name_with_an_underscore_is_used_only_where_it_belongs():
     ] == []
 
 
+def test_no_private_attribute_of_one_package_is_used_in_another():
+    defined, used = {}, set()
+    for name, package, code in sources():
+        for attribute in re.findall(r"(?:def |self\.|^ {4})(_[a-z]\w*)", code, re.MULTILINE):
+            defined.setdefault(attribute, set()).add(package)
+        used |= {(str(name), package, each) for each in re.findall(r"[\w)\]]\.(_[a-z]\w*)", code)}
+    assert [(name, each) for name, package, each in used if package not in defined.get(each, {package})] == []
+
+
 @pytest.mark.parametrize(
     ("package", "code", "count"),
     [

@@ -88,7 +88,7 @@ def laid_in_diastole(hearts: Sequence[Case], levels: Sequence[float], seed: int 
     for band, level, (turn, case) in product(_BANDS, levels, enumerate(hearts)):
         murmur = simulate.Murmur(timings[turn % 4], shapes[turn // 4 % 4], level, band)
         heart = dsp.standardise(case.recording, 2000)
-        both = heart.with_samples(heart.samples + murmur._for(heart, case.truth, rng).samples)
+        both = heart.with_samples(heart.samples + murmur.over(heart, case.truth, rng).samples)
         heard = any(each.phase == "diastole" for each in analyse_murmur(both).murmurs)
         rows.append(("{:g} to {:g} Hz".format(*band), f"level {level:g}", 100 * heard))
     table = pd.DataFrame(rows, columns=["band", "level", "heard"])

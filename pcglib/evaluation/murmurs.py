@@ -156,7 +156,7 @@ def _separate(case: Case | None, murmur: simulate.Murmur, trials: int, seed: int
     """
     if case:
         heart = dsp.standardise(case.recording, _RATE)
-        true = murmur._for(heart, case.truth, np.random.default_rng(seed))
+        true = murmur.over(heart, case.truth, np.random.default_rng(seed))
         both = heart.with_samples(heart.samples + true.samples)
     else:
         made = simulate.heart(

@@ -61,6 +61,8 @@ class PeakScore:
     states, start_errors, end_errors
         For each reference sound: S1 or S2, and B and E in seconds. An error is positive when the predicted
         edge lies outside the sound, and NaN when the sound was missed or given no length.
+    paired_cycles
+        The cycles whose own two sounds were found, whatever lies around them.
 
     Examples
     --------
@@ -78,7 +80,7 @@ class PeakScore:
     states: Floats
     start_errors: Floats
     end_errors: Floats
-    _paired_cycles: int = 0  # those whose own two sounds were found, whatever lies around them
+    paired_cycles: int = 0
 
     @property
     def qp(self) -> float:
@@ -166,5 +168,5 @@ def score(predicted: Segmentation, reference: Segmentation, peaks: Floats) -> Pe
         states=truth[:, 2],
         start_errors=truth[:, 0] - edges[:, 0],
         end_errors=edges[:, 1] - truth[:, 1],
-        _paired_cycles=int((hit[cycles] & hit[cycles + 1]).sum()),
+        paired_cycles=int((hit[cycles] & hit[cycles + 1]).sum()),
     )

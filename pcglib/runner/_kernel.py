@@ -10,7 +10,6 @@ from IPython.display import HTML, display
 
 from pcglib.experiments.edits import EDITED, Watch
 from pcglib.types import PcgError, PcgWarning
-from pcglib.widgets.rate import as_parameter
 
 
 @cache
@@ -24,12 +23,11 @@ def simplify_messages() -> None:
     usual = warnings.formatwarning
 
     def show_error(_shell: Any, kind: type, error: PcgError, trace: Any, **_options: Any) -> None:
-        error.args = (as_parameter(error),)
         shell.showtraceback((kind, error, trace), exception_only=True)
 
     def format_warning(message: Any, category: type[Warning], *place: Any, **options: Any) -> str:
         if issubclass(category, PcgWarning):
-            return f"Warning: {as_parameter(message)}\n"
+            return f"Warning: {message}\n"
         return usual(message, category, *place, **options)
 
     shell.set_custom_exc((PcgError,), show_error)

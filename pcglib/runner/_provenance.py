@@ -19,7 +19,6 @@ from pcglib.experiments.scoring import is_default_output
 from pcglib.files import bundled
 from pcglib.io.folders import OWN_OUTPUT
 from pcglib.types import PcgError, PcgWarning
-from pcglib.widgets.rate import as_parameter
 
 _KINDS = ("own", "stand-in", "simulated", "none", "user", "published")
 _IN_A_FOOTER = {"own": "the paper's own", "user": "your own"}
@@ -110,7 +109,7 @@ class Provenance:
             warnings.simplefilter("always", PcgWarning)
             cases = user_folder.cases(self.recordings, fs or None)
         for each in caught:
-            self.leaves_out(as_parameter(each.message).replace(f"{self.recordings}{os.sep}", ""))
+            self.leaves_out(str(each.message).replace(f"{self.recordings}{os.sep}", ""))
         if own := [case.name for case in cases if case.reference and is_default_output(case)]:
             self.leaves_out(f"{OWN_OUTPUT.capitalize()}: {user_folder.some_of(own)}.")
             cases = [replace(case, reference=None) if case.name in own else case for case in cases]

@@ -20,7 +20,6 @@ from pcglib.selector.selection import Selection
 from pcglib.selector.workbench import Workbench
 from pcglib.types import PcgError, Recording
 from pcglib.widgets.live import as_html, is_headless
-from pcglib.widgets.rate import as_field
 from pcglib.widgets.source import SourcePicker
 from pcglib.widgets.waiting import disabled, wait_for_cells
 
@@ -230,7 +229,7 @@ class Selector(w.VBox):
     def _bring_back(self) -> None:
         if earlier := self._earlier:
             source = self.source
-            source._take_files(earlier.source)
+            source.take_files(earlier.source)
             source.name.value, source.start.value, source.duration.value, source.fs.value = earlier._opened
             self._decompose(earlier.bench)
             _show(self._back, bool(self._unopened))
@@ -458,4 +457,4 @@ def _alarm(text: str) -> str:
 
 
 def _in_words(error: Exception) -> str:
-    return as_field(error) if isinstance(error, PcgError | OSError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, PcgError | OSError) else f"{type(error).__name__}: {error}"

@@ -87,8 +87,23 @@ class Murmur:
             return start, np.empty(0)
         return start, band_passed(rng.standard_normal(size), fs, *self.band, 3, 3) * self.loudness(size)
 
-    def _for(self, recording: Recording, beats: Segmentation, rng: np.random.Generator) -> Recording:
-        """Return the murmur alone, timed by a real heart's beats and scaled to the median peak of its S1."""
+    def over(self, recording: Recording, beats: Segmentation, rng: np.random.Generator) -> Recording:
+        """Return the murmur alone, timed by a real heart's beats and scaled to the median peak of its S1.
+
+        Parameters
+        ----------
+        recording, beats
+            A heart, and its segmentation.
+        rng
+            The source of the murmur's noise.
+
+        Examples
+        --------
+        >>> from pcglib.simulate import heart
+        >>> made = heart(3, fs=2000)
+        >>> Murmur("holosystolic").over(made.recording, made.segmentation, np.random.default_rng(0)).duration
+        3.0
+        """
         fs = recording.fs
         audible = np.abs(dsp.butterworth(recording, low=25).samples)
         peak = np.median([audible[int(start * fs) : int(end * fs) + 1].max() for start, end in beats.of(S1)])

@@ -1,7 +1,7 @@
 """Pick or upload a recording, add noise, and run two methods side by side."""
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+import operator
+from collections.abc import Callable, Mapping, Sequence
 
 from traitlets import dlink
 
@@ -10,10 +10,10 @@ from pcglib.datasets import Corpus
 from pcglib.datasets.interference import KINDS, Interference
 from pcglib.experiments.edits import EDITED, is_edited
 from pcglib.experiments.leaderboard import Segmenter
+from pcglib.experiments.memory import Memory
 from pcglib.experiments.scoring import segmentation_of
 from pcglib.methods.registry import METHODS, refusal, segment
 from pcglib.metrics import events
-from pcglib.transforms.draft import is_draft
 from pcglib.transforms.emd import eemd
 from pcglib.types import Recording, Segmentation
 from pcglib.widgets.live import View, choice, in_place, is_headless, live, slider
@@ -25,6 +25,7 @@ def compare(
     methods: Sequence[str],
     noise: Recording | None = None,
     functions: Mapping[str, Segmenter] | None = None,
+    memory: Callable[..., Segmentation] = operator.call,
 ) -> list[View]:
     """Return the views of an excerpt, or of its noisy version, under some methods: the library's, or `functions`."""
     recording = noise or source.recording
@@ -33,7 +34,7 @@ def compare(
         if functions and name in functions:
             result = refusal(recording) or segmentation_of(functions[name](recording), recording)
         else:
-            result = _segmented(recording, name)
+            result = memory(segment, recording, name)
         cycle = result.timings()["cycle"]
         facts = [f"{name} on {recording.name}"]
         if cycle > 0:
@@ -45,20 +46,6 @@ def compare(
         found[", ".join(facts)] = result
     figure = plots.side_by_side(recording, found, source.truth)
     return [figure, plots.listen({recording.name: recording}), source.note]
-
-
-def _segmented(recording: Recording, method: str) -> Segmentation:
-    """Remembered by value, so that changing one method does not run the other again."""
-    kept = _results_on(recording.samples.tobytes(), recording.fs, recording.name)
-    result = kept[method] if method in kept else segment(recording, method)
-    if not is_draft():
-        kept[method] = result
-    return result
-
-
-@lru_cache(16)
-def _results_on(_samples: bytes, _fs: float, _name: str) -> dict[str, Segmentation]:
-    return {}
 
 
 def explorer(
@@ -75,12 +62,13 @@ def explorer(
     """
     names = {**METHODS, **(functions or {})}
     interference = Interference(corpus, "test")
+    memory = Memory(32)  # so that changing one method does not run the other again
     picker = SourcePicker(corpus, recording, 0.0, 6.0, fs)
 
     @in_place
     def show(source: Source, kind: str, snr: float, first: str, second: str) -> list[View]:
         noisy = None if kind == "none" else interference.mix(source.recording, kind, snr)
-        return compare(source, (first, second), noisy, functions)
+        return compare(source, (first, second), noisy, functions, memory)
 
     if not is_headless():  # the first decomposition loads code for a second, which no move should wait for
         eemd([0, 1] * 8, trials=1)

@@ -18,7 +18,6 @@ from pcglib.plots.redraw import FigureCache
 from pcglib.plots.render import png
 from pcglib.transforms import draft
 from pcglib.types import PcgError
-from pcglib.widgets.rate import as_field
 from pcglib.widgets.waiting import wait_for_cells
 
 View: TypeAlias = Figure | HTML | pd.DataFrame | str
@@ -170,7 +169,7 @@ def _display_live(views: Callable[[], Iterable[View]], values: dict, controls: l
             if parts() == before:
                 remark = "With the other controls as they are, that makes no difference."
         except PcgError as error:
-            show([as_field(error)])
+            show([str(error)])
         except Exception as error:  # else the last picture would stay, as if it were the answer
             show([f"This failed with {type(error).__name__}: {error}"])
             raise

@@ -13,7 +13,6 @@ from pcglib import io
 from pcglib.datasets import Corpus, records
 from pcglib.io.stream import noting_warnings
 from pcglib.types import PcgError, Recording, Segmentation
-from pcglib.widgets.rate import as_field
 
 LONGEST = 30.0  # s: what a figure can show, and the slowest method can follow
 _LIMIT_VARIABLE = "PCGLIB_UPLOAD_MIB"  # set for a server that takes larger messages, as by `make lab`
@@ -95,10 +94,10 @@ class SourcePicker(w.Box):
             )
         excerpt = whole.excerpt(self.start.value, self.duration.value)
         # Each warning is cut to begin at the recording's name, which drops an upload's temporary folder.
-        note = as_field(" ".join(text[max(text.rfind(whole.name), 0) :] + "." for text in notes))
+        note = " ".join(text[max(text.rfind(whole.name), 0) :] + "." for text in notes)
         return Source(excerpt, whole, truth and truth.excerpt(self.start.value, excerpt.duration), note)
 
-    def _take_files(self, other: "SourcePicker") -> None:
+    def take_files(self, other: "SourcePicker") -> None:
         """Also offer the recordings that another picker was given, and its uploads."""
         self._held = other._held | self._held
         self._uploads |= other._uploads

@@ -229,7 +229,7 @@ def test_after_a_failure_the_selector_keeps_saying_what_it_shows(selector, fault
 def test_a_table_without_a_rate_is_asked_for_it_and_saved_with_it(selector):
     samples = simulate.heart(3, fs=2000).recording.samples
     status = upload(selector, "log.csv", "\n".join(map(str, samples)).encode())
-    assert "the field “rate”" in status and "--fs" not in status
+    assert "the rate field of a widget" in status
     selector.source.fs.value = 2000
     assert "log.csv lasts 3.0 s" in click(selector, "Decompose")
     assert "recording_fs to 2000" in click(selector, "Save")

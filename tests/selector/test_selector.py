@@ -118,8 +118,8 @@ def test_a_replay_on_a_table_without_a_rate_names_the_notebook_s_parameter(tmp_p
     cells = nbformat.read(tmp_path / "executed/jusak2021.unfinished.ipynb", 4).cells
     [shown] = [each.traceback for cell in cells for each in cell.get("outputs", []) if "traceback" in each]
     for said in ("".join(shown), capsys.readouterr().err):
-        assert "give it with the parameter recording_fs" in said
-        assert "--fs" not in said and "Traceback" not in said
+        assert "recording_fs in a notebook" in said
+        assert "Traceback" not in said
 
 
 def test_a_student_can_use_every_control(lab, tmp_path):

@@ -281,7 +281,7 @@ def score_edges(functions: Functions, clean: Case, noisy: Recording) -> pd.DataF
 def counts(result: peaks.PeakScore) -> Row:
     """Return Qp, Cp and the counts behind them. `cp_loose` asks only for a cycle's own two sounds."""
     names = ("qp", "cp", "observed", "predicted", "correct", "named", "cycles")
-    loose = 100 * result._paired_cycles / result.cycles if result.cycles else np.nan
+    loose = 100 * result.paired_cycles / result.cycles if result.cycles else np.nan
     return {name: getattr(result, name) for name in names} | {"cp_loose": loose}
 
 
