@@ -76,7 +76,9 @@ def test_no_private_attribute_of_one_package_is_used_in_another():
     for name, package, code in sources():
         for attribute in re.findall(r"(?:def |self\.|^ {4})(_[a-z]\w*)", code, re.MULTILINE):
             defined.setdefault(attribute, set()).add(package)
+        code = re.sub(r"from pcglib\S* import", "", code)
         used |= {(str(name), package, each) for each in re.findall(r"[\w)\]]\.(_[a-z]\w*)", code)}
+    defined.pop("_replace", None)  # which every NamedTuple has
     assert [(name, each) for name, package, each in used if package not in defined.get(each, {package})] == []
 
 

@@ -3,6 +3,7 @@
 import copyreg
 import dis
 import hashlib
+import inspect
 import re
 import sys
 from collections.abc import Iterator
@@ -73,7 +74,8 @@ def instructions(code: CodeType) -> str:
         if isinstance(constant, CodeType):
             constant = instructions(constant)
         constants.append(sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant)
-    signature = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars
+    stars = code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
+    signature = stars, code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars
     return ascii((code.co_code, code.co_exceptiontable, code.co_names, signature, constants))
 
 

@@ -8,6 +8,7 @@ import dis
 import gc
 import inspect
 import json
+import re
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +21,8 @@ from pcglib.types import PcgError
 
 EDITED = "EDITED METHOD"
 _MARKED = "_made_by_an_edit"  # the variable in which a notebook keeps the names of such results
+_HISTORY = re.compile(r"In|Out|_+|_i*\d*|_[oid]h")  # IPython's records of cells and their outputs
+_FILLING = ("append", "extend", "insert", "add", "update", "setdefault", "fill")
 
 
 def is_edited(value: Any) -> bool:
@@ -76,12 +79,15 @@ class Watch:
         self._before: dict[str, list[Any]] = {}
         self._cleared: set[str] = set()
         self._filled: set[str] = set()
+        self._always_assigned: set[str] = set()
 
     def start_cell(self, cell: ast.Module) -> None:
         """Note the variables as they stand before a cell runs, and clear those that it will assign anew."""
         self._cell = compile(cell, "cell", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
         self._before = {name: _with_items(value) for name, value in self._names.items()}
         self._filled = _written_to(cell).intersection(globals_read(self._cell))
+        simple = [statement for statement in cell.body if not hasattr(statement, "body")]
+        self._always_assigned = _written_to(ast.Module(simple, []))
         assigned = {step.argval for step in dis.get_instructions(self._cell) if step.opname == "STORE_NAME"}
         self._cleared = self._marked & assigned.difference(globals_read(self._cell))
         self._marked -= self._cleared
@@ -97,16 +103,17 @@ class Watch:
         edited = bool(self._before) and self.is_cell_edited()  # not so the cell in which the watch began
         if edited:  # the method's own functions are compared with the originals instead
             self._marked |= (self._changed() | self._cleared) - set(self._method)
-        elif not is_complete:
-            self._marked |= self._cleared - self._changed()
+        else:  # a variable keeps its mark if the line that assigns it did not run
+            surely_assigned = self._always_assigned if is_complete else set()
+            self._marked |= self._cleared - self._changed() - surely_assigned
         return edited
 
     def _changed(self) -> set[str]:
         """Return the variables that the cell has assigned, or filled in place."""
         changed = set()
         for name, value in self._names.items() if self._before else ():
-            if name.startswith("_") or name in ("In", "Out") or isinstance(value, ModuleType | Steps):
-                continue  # IPython's own history, and what holds no result
+            if _HISTORY.fullmatch(name) or isinstance(value, ModuleType | Steps):
+                continue
             items, before = _with_items(value), self._before.get(name, [])
             if name in self._filled or list(map(id, items)) != list(map(id, before)):
                 changed.add(name)
@@ -114,10 +121,10 @@ class Watch:
 
 
 def _written_to(cell: ast.Module) -> set[str]:
-    """Return the names that a cell writes to, such as `table` in ``table.loc[0] = ...`` and ``table += ...``."""
+    """Return the names that a cell writes to, such as `table` in ``table.loc[0] = ...`` and ``table.update(...)``."""
     names = set()
     for node in ast.walk(cell):
-        if isinstance(getattr(node, "ctx", None), ast.Store):
+        if isinstance(getattr(node, "ctx", None), ast.Store) or getattr(node, "attr", "") in _FILLING:
             while isinstance(node, ast.Subscript | ast.Attribute):
                 node = node.value
             names.add(getattr(node, "id", ""))

@@ -41,7 +41,8 @@ def starmap(
     total
         The number of jobs. If it is given, each job is made only when a worker is ready for it.
     use_workers
-        By default, worker processes are used if there are several jobs and several cores.
+        By default, worker processes are used if there are several jobs and several cores. A cluster, if one is
+        set, is used in either case.
     """
     if total is None:
         jobs = list(jobs)

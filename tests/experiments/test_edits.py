@@ -11,7 +11,7 @@ from nbclient import NotebookClient
 
 from pcglib import PcgError, papers
 from pcglib.cli import main
-from pcglib.experiments.edits import EDITED, is_edited, is_saved_edited
+from pcglib.experiments.edits import EDITED, Watch, is_edited, is_saved_edited
 from pcglib.files import bundled
 from pcglib.papers.jamal2020 import method
 from pcglib.runner.report import Report
@@ -187,3 +187,28 @@ def test_an_edit_marks_the_sliders_and_running_on_from_the_undone_edit_clears_ev
             assert outputs[0]
         if "fig10_phone_view" in cell:  # the server runs the library's own method
             assert outputs and not any(outputs)
+
+
+@pytest.mark.parametrize(
+    ("while_edited", "after_undoing", "is_marked"),
+    [
+        ("r = [name_peaks.__name__]", "if False:\n    r = 2", True),
+        ("r = [name_peaks.__name__]", "1 / 0\nr = 2", True),
+        ("r = name_peaks.__name__", "r = name_peaks.__name__", False),
+        ("_x = [name_peaks.__name__]", "r = _x", True),
+        ("r['a'].append(name_peaks.__name__)", "", True),
+        ("print(r, name_peaks)", "", False),
+    ],
+)
+def test_a_variable_is_marked_until_it_is_really_assigned_anew(while_edited, after_undoing, is_marked):
+    cells, at, edit = code_of("jamal2020")
+    names = {"__name__": "__main__", "method": method, "r": {"a": []}}
+    watch = Watch("jamal2020", names)
+    for source in (edit, while_edited, cells[at], after_undoing, "r"):
+        watch.start_cell(ast.parse(source))
+        try:
+            as_in_a_notebook(source, names)
+            was_edited = watch.end_cell(is_complete=True)
+        except ZeroDivisionError:
+            watch.end_cell(is_complete=False)
+    assert was_edited == is_marked
