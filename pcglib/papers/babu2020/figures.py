@@ -1,6 +1,5 @@
 """Figures of Babu 2020."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from pcglib.methods.babu2020 import BAND, Gate, Recognition
 from pcglib.papers.babu2020.tables import are_ours, condition_suffix
 from pcglib.plots.signals import mark_sounds, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
+from pcglib.plots.wrapped import wrapped_panels
 from pcglib.transforms import ewt
 from pcglib.types import Floats, Recording, Segmentation
 
@@ -66,18 +66,16 @@ def _spectrum(ax: Axes, mixture: Recording, boundaries: Floats, kept: Gate) -> N
 
 def spectra(power: xr.DataArray) -> Figure:
     """Draw each signal's spectrum by each estimator (Fig. 8)."""
-    figure, axes = panels(math.ceil(power.signal.size / 4), 4, height=2.1, sharey=True, squeeze=False)
-    for ax in axes.flat[power.signal.size :]:
-        ax.axis("off")
-    for ax, name in zip(axes.flat, power.signal.values):
+    figure, axes = wrapped_panels(power.signal.size, 4, height=2.1, sharey=True)
+    for ax, name in zip(axes, power.signal.values):
         for estimator in power.estimator.values:
             decibels = 10 * np.log10(power.sel(signal=name, estimator=estimator))
             ax.plot(power.frequency, decibels, label=estimator, linewidth=1)
         ax.axvspan(*BAND, color=COLOURS["heart"], alpha=0.12, linewidth=0, label="10-70 Hz")
         ax.set(title=name, xlabel="frequency (Hz)", ylim=(-45, 2), xlim=(0, 460))
-    for ax in axes[:, 0]:
+    for ax in axes[::4]:
         ax.set_ylabel("dB, to peak")
-    legend_above(figure, axes[0, 0])
+    legend_above(figure, axes[0])
     return figure
 
 

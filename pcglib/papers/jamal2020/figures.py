@@ -1,7 +1,6 @@
 """Figures of Jamal 2020."""
 
 from collections.abc import Mapping, Sequence
-from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from pcglib.methods.jamal2020 import DEPTH, RATE, NamedPeaks, transform
 from pcglib.papers.jamal2020.experiments import FORMS, Named
 from pcglib.plots.signals import mark_sounds
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
+from pcglib.plots.wrapped import wrapped_panels
 
 _MARKERS = {"S1": "o", "S2": "s", "murmur": "^"}
 
@@ -80,8 +80,8 @@ def accuracies(table: pd.DataFrame, published: pd.Series) -> Figure:
     """Draw `accuracy_table`: a panel for each group, with the rule that is not the paper's set apart."""
     groups = table.groupby("group", sort=False)
     places = dict(zip(FORMS, (0, 1, 2, 3.3)))
-    figure, axes = panels(ceil(len(groups) / 4), min(len(groups), 4), height=2.6, sharey=True, squeeze=False)
-    for ax, (group, rows) in zip(axes.flat, groups):
+    figure, axes = wrapped_panels(len(groups), min(len(groups), 4), height=2.6, sharey=True)
+    for ax, (group, rows) in zip(axes, groups):
         for offset, (energy, some) in zip((-0.18, 0.18), rows.groupby("energy", sort=False)):
             errors = np.abs([some.accuracy - some.low95, some.high95 - some.accuracy])
             ax.bar(some.form.map(places) + offset, some.accuracy, 0.34, yerr=errors, label=energy)
@@ -96,10 +96,8 @@ def accuracies(table: pd.DataFrame, published: pd.Series) -> Figure:
         ax.set_xticks(
             list(places.values()), ["Table\n1", "counted", "upper\nbound", "not in\nthe paper"], size=8
         )
-    for ax in axes.flat[len(groups) :]:
-        ax.axis("off")
-    axes[0, 0].set_ylabel("peaks named rightly (%)")
-    legend_above(figure, axes[0, 0])
+    axes[0].set_ylabel("peaks named rightly (%)")
+    legend_above(figure, axes[0])
     return figure
 
 

@@ -18,6 +18,7 @@ from pcglib.methods.jusak2016 import GOOD_DELTA_SNR, Separation
 from pcglib.papers.jusak2016.tables import over_draws
 from pcglib.plots.signals import mode_stack, pearson, waveform
 from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
+from pcglib.plots.wrapped import wrapped_panels
 from pcglib.types import Floats, Recording
 
 ALGORITHM_COLOURS = {"CEEMD": CYCLE[0], "EEMD": CYCLE[4]}
@@ -35,11 +36,10 @@ def drawn(rows: pd.DataFrame) -> dict[str, str]:
 
 def beats(signals: Mapping[str, Recording], titles: Mapping[str, str]) -> Figure:
     """Draw the signals that `titles` names (Fig. 2)."""
-    figure, axes = panels((len(titles) + 1) // 2, min(len(titles), 2), height=1.3, sharey=True, squeeze=False)
-    for ax, letter, (name, title) in zip(axes.flat, ascii_lowercase, titles.items()):
+    figure, axes = wrapped_panels(len(titles), min(len(titles), 2), height=1.3, sharey=True)
+    for ax, letter, (name, title) in zip(axes, ascii_lowercase, titles.items()):
         waveform(ax, signals[name], f"({letter}) " + title.replace("\n", " "))
         ax.set_xlim(0, max(signals[each].duration for each in titles))
-    axes.flat[-1].set_visible(axes.size == len(titles))
     return figure
 
 
@@ -104,20 +104,16 @@ def over_beta(
 ) -> Figure:
     """Draw `curve` against beta for each signal, or each that `titles` names. A star marks a value of `paper`."""
     titles = titles or {signal: signal for signal in sweep.signal.values}
-    lines = ceil(len(titles) / 5)
-    figure, axes = panels(
-        lines, ceil(len(titles) / lines), height=2.3, sharex=True, sharey=True, squeeze=False
-    )
-    for ax, (signal, title) in zip(axes.flat, titles.items()):
+    columns = ceil(len(titles) / ceil(len(titles) / 5))  # at most five, in rows that are evenly filled
+    figure, axes = wrapped_panels(len(titles), columns, height=2.3, sharex=True, sharey=True)
+    for ax, (signal, title) in zip(axes, titles.items()):
         curve(ax, sweep.sel(signal=signal), name, "beta", band)
         ax.set_title(title, parse_math=False)
         if paper is not None and signal in paper.index:
             for algorithm, colour in ALGORITHM_COLOURS.items():
                 point = paper.loc[signal, ["beta", f"published_{algorithm}"]]
                 ax.plot(*point, "*", color=colour, markersize=12, markeredgecolor="k")
-    for ax in axes.flat[len(titles) :]:
-        ax.set_visible(False)
-    _legend(figure, axes.flat[0], sweep)
+    _legend(figure, axes[0], sweep)
     figure.supxlabel("β (relative to the standard deviation)", size=9)
     figure.supylabel(ylabel, size=9)
     return figure
