@@ -52,6 +52,20 @@ def one_at_a_time(paper: str, choices: Collection[str] | None = None) -> dict[st
     }
 
 
+def differing(paper: str, reading: Reading) -> set[str]:
+    """Return the choices in which a reading differs from the default one."""
+    return {choice for choice, value in default(paper).items() if reading[choice] != value}
+
+
+def moved(found: Mapping[str, Estimate], usual: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    """Return the claims whose estimate is not that of the default reading. The others would count one result twice."""
+    return {
+        key: ours
+        for key, ours in found.items()
+        if not np.allclose(ours, usual[key], rtol=0, atol=1e-9, equal_nan=True)
+    }
+
+
 def in_words(label: str) -> str:
     """Return a key of `one_at_a_time` as a figure or a table prints it."""
     choice, colon, value = label.partition(":")

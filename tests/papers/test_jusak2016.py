@@ -336,7 +336,7 @@ def test_the_notebook_runs_on_a_folder_by_its_groups_and_says_what_it_leaves_out
 def test_a_reading_counts_only_for_the_claims_that_it_moves():
     usual = {"same": Estimate(1), "wider": Estimate(1, 0, 2), "answered": Estimate(np.nan)}
     found = usual | {"wider": Estimate(1, 0, 3), "answered": Estimate(2)}
-    assert list(appendix.moved(found, usual)) == ["wider", "answered"]
+    assert list(readings.moved(found, usual)) == ["wider", "answered"]
 
 
 def test_the_published_table_gives_the_published_counts():

@@ -135,7 +135,7 @@ class Measure:
 
     def __call__(self, reading: readings.Reading) -> dict[str, Estimate]:
         """Return the claims under an interpretation, less those that it leaves exactly as they are by default."""
-        differing = {choice for choice in reading if reading[choice] != self.default[choice]}
+        differing = readings.differing("babu2020", reading)
         if not differing:
             return self.values
         found: dict[str, Estimate] = {}
@@ -151,11 +151,7 @@ class Measure:
             runs = self._retrained(reading) if needs_training else self.runs
             last = reading["delineation"] if "delineation" in differing else method.DECODINGS[-1]
             found |= claims.of_networks(runs, self.draws, recordings, reading["scoring"], last)
-        return {
-            key: value
-            for key, value in found.items()
-            if not np.allclose(value, self.values[key], rtol=0, atol=1e-9, equal_nan=True)
-        }
+        return readings.moved(found, self.values)
 
     def mixing(self, reading: readings.Reading) -> tuple[Interference, float]:
         """Return an interpretation's interference, and its SNR."""

@@ -51,14 +51,14 @@ def table2(function: Method, groups: Groups, reading: Reading) -> pd.DataFrame:
 
 def measure(function: Method, marked: Groups, pascal: Groups, reading: Reading) -> dict[str, Estimate]:
     """Return our value for each claim that a reading can move."""
-    moved = {key for key, value in readings.default(_PAPER).items() if reading[key] != value}
+    differing = readings.differing(_PAPER, reading)
     found: dict[str, Estimate] = {}
-    if moved != {"frequency_range"}:
+    if differing != {"frequency_range"}:
         both = under(function, reading)
         counts = {group: experiments.confusion(both, marked[group]) for group in ("normal", "abnormal")}
         counts[HEALTHY] = experiments.confusion({"squared": both["squared"]}, marked[HEALTHY])
         found |= claims.accuracies(counts, form(reading), reading["accuracy_counts"])
-    if moved != {"accuracy_counts"} and (moved != {"thresholds"} or form(reading) != BEST):
+    if differing != {"accuracy_counts"} and (differing != {"thresholds"} or form(reading) != BEST):
         found |= claims.measurements(table2(function, pascal, reading), experiments.subjects(pascal))
     return found
 

@@ -8,7 +8,6 @@ import xarray as xr
 
 from pcglib.experiments.readings import Reading
 from pcglib.methods.jusak2016 import delta_snr, mode_distances, prepare
-from pcglib.metrics.uncertainty import Estimate
 from pcglib.transforms.emd import Sifts
 from pcglib.types import Recording
 
@@ -34,11 +33,6 @@ def settings(reading: Reading, *, fs: float = 8000.0, duration: float | None = N
     sifts: dict[str, Sifts] = {"Rilling's criterion": "adaptive", "ten sifts": 10}
     rate, cut = rates[reading["sampling_rate"]], reading["excerpt"]
     return Settings(rate, durations[cut], sifts[reading["sifting"]], cut == "any beat")
-
-
-def moved(found: dict[str, Estimate], usual: dict[str, Estimate]) -> dict[str, Estimate]:
-    """Return the claims whose estimate is not the usual one. The others would count one result twice."""
-    return {key: ours for key, ours in found.items() if not np.array_equal(ours, usual[key], equal_nan=True)}
 
 
 def cuts(signal: Recording, modes: xr.DataArray) -> pd.DataFrame:

@@ -25,6 +25,7 @@ from pcglib.selector.workbench import Workbench
 from pcglib.types import Recording
 
 _PAPER = "jusak2021"
+_DECIDE_THE_MODES = {"rate", "excerpt", "noise_scale"}  # readings that agree in these share a decomposition
 _RATES = {"2 kHz": 2000.0, "4 kHz": 4000.0, "8 kHz": 8000.0}
 _OPTIONS: dict[str, dict[str, Any]] = {  # the settings that each value of a later choice stands for
     **{f"{ms} ms": {"bridge": ms / 1000} for ms in (30, 50, 80, 120)},
@@ -34,11 +35,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # the settings that each value of a lat
     "each by its gaps": {"alternate": False},
     "in turn": {"alternate": True},
 }
-
-
-def first_stage(reading: Reading) -> tuple[str, ...]:
-    """Return the values that decide the modes. Readings that agree in them share a decomposition."""
-    return reading["rate"], reading["excerpt"], reading["noise_scale"]
 
 
 def under(function: Method, reading: Reading) -> Method:
@@ -56,10 +52,10 @@ def score(
 
     Another rate or excerpt gets at most ten trials. Stronger noise gets them all, since it needs them to average out.
     """
-    usual, function = readings.default(_PAPER), under(function, reading)
-    if first_stage(reading) != first_stage(usual):
+    differing, function = readings.differing(_PAPER, reading), under(function, reading)
+    if differing & _DECIDE_THE_MODES:
         function = partial(_anew, function)  # nothing shares these modes, and they would fill the cache
-    if any(reading[key] != usual[key] for key in ("rate", "excerpt")):
+    if differing & {"rate", "excerpt"}:
         trials = min(trials, 10)
     settings = {"row": experiments.table4_row, "controls": False, "with_suggest": False, **settings}
     settings |= {"trials": trials, "length": reading["excerpt"]}
@@ -94,18 +90,18 @@ def measure(
     **settings: Any,
 ) -> dict[str, Estimate]:
     """Return our value for each claim that a reading can move. `a0288` measures that record by a method."""
-    usual = readings.default(_PAPER)
-    draws = draws if reading == usual else draws // 4
-    if reading["murmur_counts"] != usual["murmur_counts"]:
+    differing = readings.differing(_PAPER, reading)
+    draws = draws // 4 if differing else draws
+    if "murmur_counts" in differing:
         cases = [case for case in cases if experiments.table4_row(case) == MURMUR_ROW]
         values = claims.table4_claims(score(function, cases, reading, **settings), draws, placed=True)
         return {key: value for key, value in values.items() if key.endswith(MURMUR_ROW)}
     cases = [case for case in cases if experiments.table4_row(case) in GROUPS]
     values = claims.table4_claims(score(function, cases, reading, **settings), draws)
-    if reading["excerpt"] == usual["excerpt"]:
+    if "excerpt" not in differing:
         values |= claims.a0288_claims(a0288(under(function, reading)))
     values |= claims.a0002_claims(score(function, [a0002], reading, every_excerpt=True, **settings), draws)
-    if first_stage(reading) == first_stage(usual):  # a selection belongs to its modes
+    if differing.isdisjoint(_DECIDE_THE_MODES):  # a selection belongs to its modes
         values |= claims.sample_claims(under(function, reading), *hearts)
     return values
 
