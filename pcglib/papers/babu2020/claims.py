@@ -71,9 +71,8 @@ def of_networks(
     terms["ewt_and_time_help"] = whole + mean(-1, "without", "none")  # the two halves of Table 5
     terms["ewt_helps"] = mean(1, "with", "order", _MIXED) + mean(-1, "without", "order", _MIXED)
     terms["delineation_helps"] = whole + mean(-1, "with", "order")
-    terms["interference_hurts"] = mean(1, "without", "none", ["PHN"]) + mean(
-        -1, "without", "none", _MIXED[:2]
-    )
+    unmixed = mean(1, "without", "none", ["PHN"])
+    terms["interference_hurts"] = unmixed + mean(-1, "without", "none", _MIXED[:2])
     found = {key: estimate(each) for key, each in terms.items()}
     if rivals := sorted(set(runs.network) - {"U-Net"}):
         found["unet_best"] = min(estimate(whole + mean(-1, "with", last, net=rival)) for rival in rivals)

@@ -20,16 +20,10 @@ def babu2020_1(high: float) -> str:
 
 
 def babu2020_2(transition: Function) -> str:
-    compare(
-        transition,
-        solution("babu2020", "transition"),
-        lambda rng, size: [rng.integers(-10, 31, size=size) / 20],
-        {
-            "Under 0 it must stay at 0, and over 1 at 1: clip x first.": lambda x: (
-                x**4 * np.polyval([-20, 70, -84, 35], x)
-            )
-        },
-    )
+    right = solution("babu2020", "transition")
+    advice = "Under 0 it must stay at 0, and over 1 at 1: clip x first."
+    slips = {advice: lambda x: x**4 * np.polyval([-20, 70, -84, 35], x)}
+    compare(transition, right, lambda rng, size: [rng.integers(-10, 31, size=size) / 20], slips)
     return "Since t(x) + t(1 - x) = 1, each fade is symmetric about its boundary."
 
 
@@ -38,9 +32,8 @@ def babu2020_3(delineate: Function) -> str:
         "These are one too early: diff gives the index before a change.": lambda gate: dsp.runs(gate) - 1,
         "Each row ends one past the last open sample.": lambda gate: dsp.runs(gate) - [0, 1],
     }
-    compare(
-        delineate, solution("babu2020", "delineate"), lambda rng, size: [rng.random(size + 1) < 0.5], slips
-    )
+    right = solution("babu2020", "delineate")
+    compare(delineate, right, lambda rng, size: [rng.random(size + 1) < 0.5], slips)
     return f"With {babu2020.RATE:g} samples a second, these indices are milliseconds."
 
 
@@ -50,9 +43,8 @@ def babu2020_4(rmse: Function) -> str:
         "That is the mean absolute error.": lambda x, y: np.abs(x - y).mean(),
         "That is the mean square error: take its root.": lambda x, y: np.square(x - y).mean(),
     }
-    compare(
-        rmse, solution("babu2020", "rmse"), lambda rng, size: [signed(rng, size), signed(rng, size)], slips
-    )
+    right = solution("babu2020", "rmse")
+    compare(rmse, right, lambda rng, size: [signed(rng, size), signed(rng, size)], slips)
     return "As printed, the error would double with the length of the recording."
 
 

@@ -47,9 +47,8 @@ def measurements(described: pd.DataFrame, sources: pd.Series) -> dict[str, Estim
         if group == "abnormal" or not column.startswith("murmur")
     }
     cycles = [means.cycle[group].dropna() for group in ("abnormal", "normal")]
-    longer, shorter = (
-        np.c_[each, np.full(len(each), 100)] for each in cycles
-    )  # their pooled per cent is the mean
+    # As parts of a whole of 100, the cycles have their mean as their pooled percentage.
+    longer, shorter = (np.c_[each, np.full(len(each), 100)] for each in cycles)
     units = [str(source) for each in cycles for source in each.index]
     return found | {"abnormal_cycle_is_longer": _between(longer, shorter, units)}
 

@@ -112,6 +112,5 @@ def stems(groups: Iterable[str]) -> dict[str, str]:
 def best_thresholds(counts: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """Return the best pair of thresholds for each file of each group, with the first method."""
     pairs = {name: each.isel(energy=0).sel(form=BEST)[["up", "lo"]] for name, each in counts.items()}
-    return pd.concat({name: each.to_dataframe() for name, each in pairs.items()}, names=["group"])[
-        ["up", "lo"]
-    ]
+    table = pd.concat({name: each.to_dataframe() for name, each in pairs.items()}, names=["group"])
+    return table[["up", "lo"]]

@@ -32,16 +32,10 @@ def jusak2016_1(beta: float) -> str:
 
 
 def jusak2016_2(distance: Function) -> str:
-    compare(
-        distance,
-        solution("jusak2016", "distance"),
-        lambda rng, size: [signed(rng, size + 2), signed(rng, size + 2)],
-        {
-            "An upside-down copy is just as close: take the absolute value.": lambda *xs: (
-                1 - np.corrcoef(xs)[0, 1]
-            )
-        },
-    )
+    right = solution("jusak2016", "distance")
+    advice = "An upside-down copy is just as close: take the absolute value."
+    slips = {advice: lambda *xs: 1 - np.corrcoef(xs)[0, 1]}
+    compare(distance, right, lambda rng, size: [signed(rng, size + 2), signed(rng, size + 2)], slips)
     return "Neither scale, sign nor offset matters."
 
 

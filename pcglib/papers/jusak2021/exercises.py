@@ -38,12 +38,10 @@ def jusak2021_1(a: float) -> str:
 
 
 def jusak2021_2(level: Function) -> str:
-    compare(
-        level,
-        solution("jusak2021", "level"),
-        lambda rng, size: [unequal(rng, size + 1), rng.integers(11) / 10],
-        {"That is eq. 12 as printed. Measure down from the peak.": lambda x, a: a * x.max()},
-    )
+    right = solution("jusak2021", "level")
+    advice = "That is eq. 12 as printed. Measure down from the peak."
+    slips = {advice: lambda x, a: a * x.max()}
+    compare(level, right, lambda rng, size: [unequal(rng, size + 1), rng.integers(11) / 10], slips)
     return "The text wins over the equation, since only it agrees with the figures."
 
 
@@ -64,12 +62,9 @@ def jusak2021_3(rises: Function) -> str:
 
 def jusak2021_4(name: Function) -> str:
     advice = "That is Appendix A: one gap is always less than two. Compare a gap with the next one."
-    compare(
-        name,
-        solution("jusak2021", "name"),
-        lambda rng, size: [unequal(rng, size + 2).cumsum()],
-        {advice: lambda centres: ["S1"] * (centres.size - 2)},
-    )
+    right = solution("jusak2021", "name")
+    slips = {advice: lambda centres: ["S1"] * (centres.size - 2)}
+    compare(name, right, lambda rng, size: [unequal(rng, size + 2).cumsum()], slips)
     return "Appendix A works only when the excerpt happens to start with S1."
 
 
