@@ -40,8 +40,7 @@ def by_effect(table: pd.DataFrame, unseen: Collection[str]) -> Figure:
     ax.axvspan(min(held) - 0.5, max(held) + 0.5, color=COLOURS["rest"], alpha=0.15, label="in no training")
     ax.set_xticks(places, effects, rotation=35, ha="right")
     ax.set(ylabel="F1 (%)", xlim=(-0.5, len(effects) - 0.5), ylim=(None, 100.5))
-    legend_above(figure, ax)
-    return figure
+    return legend_above(figure, ax)
 
 
 def reliability(table: pd.DataFrame) -> Figure:
@@ -59,5 +58,4 @@ def reliability(table: pd.DataFrame) -> Figure:
         xlabel="confidence", ylabel="share that is right", title=f"bins of {_FEWEST_SOUNDS} sounds or more"
     )
     right.set(xlabel="confidence", ylabel="sounds in the bin")
-    legend_above(figure, left)
-    return figure
+    return legend_above(figure, left)

@@ -84,8 +84,7 @@ def separations(result: xr.Dataset) -> Figure:
         ax.set_xticks(result.level.values, [f"{level:g}" for level in result.level.values])
         ax.minorticks_off()
     axes[0].set_ylabel("SNR of the extracted murmur (dB)")
-    legend_above(figure, axes[0])
-    return figure
+    return legend_above(figure, axes[0])
 
 
 def shade(ax: Axes, spans: Floats) -> None:

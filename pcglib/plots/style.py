@@ -1,5 +1,6 @@
 """One look for every figure, in Okabe and Ito's colours, which colour-blind readers can tell apart."""
 
+from math import ceil
 from typing import Any
 
 import matplotlib as mpl
@@ -59,11 +60,20 @@ def panels(rows: int = 1, columns: int = 1, *, height: float = 1.7, **options: A
     return cache.take((rows, columns, height, options), build) if cache else build()
 
 
-def legend_above(figure: Figure, ax: Axes) -> None:
-    """Put the legend of one panel in a row above them all."""
+def wrapped_panels(count: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+    """Return a figure and a flat array of `count` axes, `columns` to a row. Options are those of `panels`."""
+    figure, axes = panels(ceil(count / columns), columns, squeeze=False, **options)
+    for ax in axes.flat[count:]:
+        ax.set_visible(False)
+    return figure, axes.flat[:count]
+
+
+def legend_above(figure: Figure, ax: Axes) -> Figure:
+    """Put the legend of one panel in a row above them all, and return the figure."""
     handles, labels = ax.get_legend_handles_labels()
     anchor: Any = {"bbox_to_anchor": (1, 1), "bbox_transform": figure.transFigure}
     figure.legend(handles, labels, loc="lower right", ncols=len(labels), borderaxespad=0, **anchor)
+    return figure
 
 
 def show(figure: Figure) -> None:

@@ -56,8 +56,7 @@ def at_a_glance(ledger: pd.DataFrame) -> Figure:
     for place, row in enumerate(ledger.itertuples()):
         words = f"{row.verdict} ({row.basis})"
         ax.text(1.02, place, words, transform=ax.get_yaxis_transform(), va="center", size=10)
-    legend_above(figure, ax)
-    return figure
+    return legend_above(figure, ax)
 
 
 def _panel(ax: Axes, values: pd.DataFrame, claim: pd.Series) -> None:

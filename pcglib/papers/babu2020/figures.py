@@ -14,8 +14,7 @@ from pcglib.experiments.claims import published
 from pcglib.methods.babu2020 import BAND, Gate, Recognition
 from pcglib.papers.babu2020.tables import are_ours, condition_suffix
 from pcglib.plots.signals import mark_sounds, waveform
-from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
-from pcglib.plots.wrapped import wrapped_panels
+from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, wrapped_panels
 from pcglib.transforms import ewt
 from pcglib.types import Floats, Recording, Segmentation
 
@@ -34,8 +33,7 @@ def cuts(columns: Mapping[str, Cut], clean: Sequence[Recording]) -> Figure:
     for ax, each in zip(axes[-1], clean):
         waveform(ax, each, colour="rest", ylabel="before mixing")
     axes[0, 0].set_ylabel("magnitude")
-    legend_above(figure, axes[0, 0])
-    return figure
+    return legend_above(figure, axes[0, 0])
 
 
 def selections(rows: Mapping[str, Cut], clean: Recording) -> Figure:
@@ -48,8 +46,7 @@ def selections(rows: Mapping[str, Cut], clean: Recording) -> Figure:
         waveform(right, heart.excerpt(0, 2), colour="heart")
     axes[0, 1].set_title("rebuilt (green), over the recording before mixing (grey)")
     axes[-1, 0].set_xlabel("frequency (Hz)")
-    legend_above(figure, axes[0, 0])
-    return figure
+    return legend_above(figure, axes[0, 0])
 
 
 def _spectrum(ax: Axes, mixture: Recording, boundaries: Floats, kept: Gate) -> None:
@@ -75,8 +72,7 @@ def spectra(power: xr.DataArray) -> Figure:
         ax.set(title=name, xlabel="frequency (Hz)", ylim=(-45, 2), xlim=(0, 460))
     for ax in axes[::4]:
         ax.set_ylabel("dB, to peak")
-    legend_above(figure, axes[0])
-    return figure
+    return legend_above(figure, axes[0])
 
 
 def before_and_after(rows: Mapping[str, tuple[Recording, Recording]], truth: Segmentation) -> Figure:
@@ -126,8 +122,7 @@ def delineation(
     last.plot([], [], "--", color=CYCLE[3], label="mean of the smoothed envelope")
     for name in ("S1", "S2"):
         last.plot([], [], color=COLOURS[name], linewidth=4, label=f"annotated {name}")
-    legend_above(figure, last)
-    return figure
+    return legend_above(figure, last)
 
 
 def sweep(result: xr.Dataset) -> Figure:
@@ -153,8 +148,7 @@ def sweep(result: xr.Dataset) -> Figure:
             in_paper = snr[kind], oa[oa.index.str.endswith(condition_suffix(kind))].mean()
             for ax, value in zip(column, in_paper):
                 ax.axhline(value, label="published for the EWT", color=COLOURS["published"], ls=":", lw=1.5)
-    legend_above(figure, axes[0, 0])
-    return figure
+    return legend_above(figure, axes[0, 0])
 
 
 def ablation(table: pd.DataFrame) -> Figure:
@@ -173,8 +167,7 @@ def ablation(table: pd.DataFrame) -> Figure:
             ax.set(title=f"{network}, {condition}", ylabel="right states (%)", xlim=(-0.4, 2.4))
             ax.set_xticks(range(3), ["network\nalone", "+ order", "+ points"])
             ax.label_outer()
-    legend_above(figure, axes[0, 0])
-    return figure
+    return legend_above(figure, axes[0, 0])
 
 
 def outcome(mixture: Recording, found: Recognition, truth: Segmentation) -> Figure:

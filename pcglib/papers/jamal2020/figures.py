@@ -12,8 +12,7 @@ from pcglib.datasets import Case
 from pcglib.methods.jamal2020 import DEPTH, RATE, NamedPeaks, transform
 from pcglib.papers.jamal2020.experiments import FORMS, Named
 from pcglib.plots.signals import mark_sounds
-from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
-from pcglib.plots.wrapped import wrapped_panels
+from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, wrapped_panels
 
 _MARKERS = {"S1": "o", "S2": "s", "murmur": "^"}
 
@@ -37,8 +36,7 @@ def one_heart(case: Case, found: NamedPeaks, thresholds: Sequence[float]) -> Fig
     """Draw `against_marks` as a figure of its own."""
     figure, ax = panels(height=2.2)
     against_marks(ax, case, found, thresholds)
-    legend_above(figure, ax)
-    return figure
+    return legend_above(figure, ax)
 
 
 def hearts(examples: Mapping[Case, Named], window: float, depth: float, top: float) -> Figure:
@@ -51,8 +49,7 @@ def hearts(examples: Mapping[Case, Named], window: float, depth: float, top: flo
         left.set_title(f"{case.recording.name} ({case.group.lower()})", parse_math=False)
         left.set(xlim=shown)
         right.set(xlim=shown)
-    legend_above(figure, axes[0, 0])
-    return figure
+    return legend_above(figure, axes[0, 0])
 
 
 def time_frequency(
@@ -97,8 +94,7 @@ def accuracies(table: pd.DataFrame, published: pd.Series) -> Figure:
             list(places.values()), ["Table\n1", "counted", "upper\nbound", "not in\nthe paper"], size=8
         )
     axes[0].set_ylabel("peaks named rightly (%)")
-    legend_above(figure, axes[0])
-    return figure
+    return legend_above(figure, axes[0])
 
 
 def files_and_means(table: pd.DataFrame) -> Figure:
@@ -122,8 +118,7 @@ def files_and_means(table: pd.DataFrame) -> Figure:
         ax.set_xlabel(column.replace("_", ", ") + "est (Hz)" if "_" in column else f"{column} (s)")
         ax.set_yticks(range(len(groups)), groups, parse_math=False)
         ax.set_ylim(len(groups) - 0.5, -0.5)
-    legend_above(figure, axes[0, 0])
-    return figure
+    return legend_above(figure, axes[0, 0])
 
 
 def loudness(rows: Mapping[str, pd.DataFrame]) -> Figure:
@@ -137,5 +132,4 @@ def loudness(rows: Mapping[str, pd.DataFrame]) -> Figure:
     ax.axvline(0, color="k", linewidth=0.8)
     ax.set(xlabel="peak power of S1 over that of the next S2 (dB)", ylim=(len(rows) - 0.5, -0.5))
     ax.set_yticks(range(len(rows)), list(rows))
-    legend_above(figure, ax)
-    return figure
+    return legend_above(figure, ax)

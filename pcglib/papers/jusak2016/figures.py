@@ -17,8 +17,7 @@ from pcglib.datasets.user_folder import POOLED
 from pcglib.methods.jusak2016 import GOOD_DELTA_SNR, Separation
 from pcglib.papers.jusak2016.tables import over_draws
 from pcglib.plots.signals import mode_stack, pearson, waveform
-from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels
-from pcglib.plots.wrapped import wrapped_panels
+from pcglib.plots.style import COLOURS, CYCLE, legend_above, panels, wrapped_panels
 from pcglib.types import Floats, Recording
 
 ALGORITHM_COLOURS = {"CEEMD": CYCLE[0], "EEMD": CYCLE[4]}
@@ -61,8 +60,7 @@ def one_sift(signal: Recording, upper: Floats, lower: Floats) -> Figure:
     waveform(ax, signal)
     ax.plot(signal.times, np.c_[upper, lower], label=["through the maxima", "through the minima"])
     ax.plot(signal.times, (upper + lower) / 2, linewidth=2, label="their mean")
-    legend_above(figure, ax)
-    return figure
+    return legend_above(figure, ax)
 
 
 def separation(signal: Recording, parts: Separation, threshold: float) -> Figure:

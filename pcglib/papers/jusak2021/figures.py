@@ -74,8 +74,7 @@ def operator(table: pd.DataFrame, published: pd.Series) -> Figure:
     labels = [f"{textwrap.fill(group, 16)}\n{counts[group]} {kind}" for group, kind in zip(groups, kinds)]
     ax.set_xticks(places, labels, parse_math=False, rotation=90 if len(groups) > 9 else 0)
     ax.set(ylabel="cycles with S1 and S2 right (%)", ylim=(0, 104))
-    legend_above(figure, ax)
-    return figure
+    return legend_above(figure, ax)
 
 
 def phases(table: pd.DataFrame) -> Figure:

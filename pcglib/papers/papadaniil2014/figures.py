@@ -181,8 +181,7 @@ def stress(result: xr.Dataset, labels: Mapping[str, str]) -> Figure:
         column[0].set_title(f"clean signal: {signal}")
     if OWN_OUTPUT in result.signal:
         axes[0, 0].plot([], color="w", label="published", **_STAR)
-    legend_above(figure, axes[0, 0])
-    return figure
+    return legend_above(figure, axes[0, 0])
 
 
 def edges(result: xr.Dataset, examples: Mapping[str, Case]) -> Figure:
@@ -221,8 +220,7 @@ def ablation(gains: pd.DataFrame, shortfall: float) -> Figure:
     ax.axvline(shortfall, color="k", linestyle="--", label="what would reach the published Qp")
     ax.set(xlabel="gain in overall Qp (points), with 95 % interval")
     ax.invert_yaxis()
-    legend_above(figure, ax)
-    return figure
+    return legend_above(figure, ax)
 
 
 def sensitivity(by_energy: xr.DataArray, by_q: xr.DataArray) -> Figure:
