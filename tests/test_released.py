@@ -97,7 +97,8 @@ def test_stored_results_open_whole(release, tmp_path):
     ledger = (site.write(tmp_path, runs).parent / "ledger.html").read_text("utf-8")
     assert ledger.count("<tr data-") == len(pd.read_csv(release / "reports/claims.csv"))
     then, now = (pd.read_csv(root / "reports/claims.csv") for root in (release, tmp_path))
-    assert now.verdict_in_version_1.equals(then.verdict) and set(now.verdict) <= set(claims.VERDICTS)
+    stored = now.verdict_in_version_1 if runs["tour"]["format_version"] == 1 else now.verdict
+    assert stored.equals(then.verdict) and set(now.verdict) <= set(claims.VERDICTS)
     assert now[list(then)].drop(columns="verdict").equals(then.drop(columns="verdict"))
     store.protect_other_files(tmp_path, [*site.files([]), *summary.files(runs), "reports/claims.csv"])
     assert [line for name in runs for line in verify.differences(tmp_path, release, name, exact=True)] == []
