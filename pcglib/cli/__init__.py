@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         message, status = f'this needs {error.name}: run pip install ".[{_EXTRAS[error.name]}]" in a clone', 2
     except KeyboardInterrupt:
-        message, status = "stopped; finished work is kept", 130
+        message, status = "stopped; the files that were written and the cached steps are kept", 130
     print(f"pcglib: {message}", file=sys.stderr)
     return status
 
