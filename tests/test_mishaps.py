@@ -133,10 +133,10 @@ def decoded(first=""):
     """Return what a new process decodes, and whether its kernel came from the cache."""
     code = f"""
 import numpy as np
-from pcglib.methods import _hsmm
+from pcglib.methods import hsmm
 {first}
-print(_hsmm.decode(np.random.default_rng(0).random((30, 5)), np.zeros((4, 5))).tolist())
-print(any(each.stats.cache_hits for each in vars(_hsmm).values() if hasattr(each, "py_func")))
+print(hsmm.decode(np.random.default_rng(0).random((30, 5)), np.zeros((4, 5))).tolist())
+print(any(each.stats.cache_hits for each in vars(hsmm).values() if hasattr(each, "py_func")))
 """
     settings = os.environ | {"NUMBA_CACHE_DIR": str(Path("kernels").absolute())}
     run = subprocess.run([sys.executable, "-c", code], env=settings, capture_output=True, text=True)

@@ -12,7 +12,7 @@ import re
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from types import CellType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 from pcglib.experiments.code import digest, globals_read, instructions, owner
@@ -22,6 +22,7 @@ from pcglib.types import PcgError
 EDITED = "EDITED METHOD"
 _MARKED = "_made_by_an_edit"  # the variable in which a notebook keeps the names of such results
 _HISTORY = re.compile(r"In|Out|_+|_i*\d*|_[oid]h")  # IPython's records of cells and their outputs
+_BRANCHING = (ast.If, ast.Try, ast.While, ast.Match)
 _FILLING = ("append", "extend", "insert", "add", "update", "setdefault", "fill")
 
 
@@ -83,13 +84,12 @@ class Watch:
 
     def start_cell(self, cell: ast.Module) -> None:
         """Note the variables as they stand before a cell runs, and clear those that it will assign anew."""
-        self._cell = compile(cell, "cell", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+        self._cell = _compiled(cell.body)
         self._before = {name: _with_items(value) for name, value in self._names.items()}
-        self._filled = _written_to(cell).intersection(globals_read(self._cell))
-        simple = [statement for statement in cell.body if not hasattr(statement, "body")]
-        self._always_assigned = _written_to(ast.Module(simple, []))
-        assigned = {step.argval for step in dis.get_instructions(self._cell) if step.opname == "STORE_NAME"}
-        self._cleared = self._marked & assigned.difference(globals_read(self._cell))
+        read = globals_read(self._cell)
+        self._filled = _filled_in_place(cell).intersection(read)
+        self._always_assigned = _assigned([each for each in cell.body if not isinstance(each, _BRANCHING)])
+        self._cleared = self._marked & _assigned(cell.body).difference(read)
         self._marked -= self._cleared
 
     def is_cell_edited(self) -> bool:
@@ -120,11 +120,26 @@ class Watch:
         return changed
 
 
-def _written_to(cell: ast.Module) -> set[str]:
-    """Return the names that a cell writes to, such as `table` in ``table.loc[0] = ...`` and ``table.update(...)``."""
+def _compiled(statements: list[ast.stmt]) -> CodeType:
+    return compile(ast.Module(statements, []), "cell", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+
+
+def _assigned(statements: list[ast.stmt]) -> set[str]:
+    """Return the variables of the notebook that some statements may assign."""
+    return {
+        step.argval for step in dis.get_instructions(_compiled(statements)) if step.opname == "STORE_NAME"
+    }
+
+
+def _filled_in_place(cell: ast.Module) -> set[str]:
+    """Return the names such as `table` in ``table.loc[0] = ...``, ``table += ...`` and ``table.update(...)``."""
     names = set()
     for node in ast.walk(cell):
-        if isinstance(getattr(node, "ctx", None), ast.Store) or getattr(node, "attr", "") in _FILLING:
+        if isinstance(node, ast.AugAssign):
+            node = node.target
+        elif not isinstance(node, ast.Subscript | ast.Attribute):
+            continue
+        if isinstance(node.ctx, ast.Store) or getattr(node, "attr", "") in _FILLING:
             while isinstance(node, ast.Subscript | ast.Attribute):
                 node = node.value
             names.add(getattr(node, "id", ""))

@@ -163,7 +163,7 @@ def test_only_reading_whole_has_a_limit_on_samples(monkeypatch, capsys):
     monkeypatch.setattr(formats, "_MOST_HELD", 1000)
     with pytest.raises(PcgError, match="past the limits"):
         pcglib.read("a.wav")
-    np.savetxt("a.tsv", np.loadtxt("a.tsv") + np.array([0.005, 0.005, 0]))  # or they are its own output
+    np.savetxt("a.tsv", np.loadtxt("a.tsv") + np.array([0.01, 0.01, 0]))  # or they are its own output
     assert main(["score", "."]) == 0
     assert " 0      0 100.00  a.wav" in capsys.readouterr().out
 

@@ -13,6 +13,7 @@ from scipy.ndimage import center_of_mass
 
 from pcglib import Recording, eemd, plots, simulate, widgets
 from pcglib.experiments.cache import cached
+from pcglib.experiments.memory import Memory
 from pcglib.plots._canvas import Canvas
 from pcglib.plots.sound import wav_uri
 from pcglib.transforms.draft import drafting, is_draft
@@ -82,15 +83,15 @@ def test_a_draft_is_never_kept_and_a_kept_result_needs_none():
 
 
 def test_the_explorer_remembers_no_draft():
-    heart = simulate.heart(2.5, fs=2000, seed=82).recording
+    heart, memory = simulate.heart(2.5, fs=2000, seed=82).recording, Memory()
 
     def is_drafted():
         with drafting():
-            compare(Source(heart, heart, None, ""), ["jusak2021"])
+            compare(Source(heart, heart, None, ""), ["jusak2021"], memory=memory)
             return is_draft()
 
     assert is_drafted() and is_drafted()
-    compare(Source(heart, heart, None, ""), ["jusak2021"])
+    compare(Source(heart, heart, None, ""), ["jusak2021"], memory=memory)
     assert not is_drafted()
 
 
