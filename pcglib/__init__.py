@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pcglib.methods.registry import segment
     from pcglib.transforms.emd import ceemdan, eemd, emd
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "PcgError",
     "PcgWarning",

@@ -67,6 +67,10 @@ def init(folder: Path, solutions: bool, nbgrader: bool) -> None:
     for name in new:
         write_text(folder / name, files[name])
     print(f"Wrote {len(new)} notebooks in {folder}, and left {len(files) - len(new)} as they were.\n{advice}")
+    if len(new) < len(files):
+        print(
+            "A paper's notebook from an earlier version of pcglib may not run. For today's, use a new folder."
+        )
 
 
 def _for_nbgrader(solutions: str) -> NotebookNode:

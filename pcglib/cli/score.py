@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pcglib.cli.each import Outcome, check_weights, segment_each
+from pcglib.experiments.scoring import is_default_output
 from pcglib.files import say
 from pcglib.io import folders, read_labels
 from pcglib.io.stream import Channel
@@ -56,7 +57,7 @@ def _print_counts(folder: Path, contents: folders.Contents, method: str, outcome
             except PcgError as error:
                 say(f"pcglib: {error}")
                 continue
-            if events.is_copy(found, truth):
+            if events.is_copy(found, truth) or (method != DEFAULT and is_default_output(result[0], truth)):
                 own.add(path)
                 continue
             counts[str(path.relative_to(folder))] = events.tally(found, truth)
@@ -64,6 +65,8 @@ def _print_counts(folder: Path, contents: folders.Contents, method: str, outcome
                 say(f"warning: {contents.labels[path]} has no S2, whose code is 3; 2 is systole")
     if own:
         say(f"warning: {folders.OWN_OUTPUT}: {', '.join(str(path) for path in sorted(own))}")
+    if len(own) == len(contents.labels):
+        raise PcgError(f"{folder} holds no recording with labels that can be scored")
     print(" right  wrong missed     F1")
     total = [sum(row[column] for row in counts.values()) for column in range(3)]
     for name, (right, wrong, missed) in [*counts.items(), (f"all, by {method}", total)]:

@@ -216,7 +216,9 @@ class _Source:
             cut = samples.labelled_excerpt(case, excerpt) if excerpt else case
             if not (cut and cut.reference and len(cut.truth.sounds)):
                 unmarked.append(case.name)
-            elif isinstance(item, user_folder.Entry) and scoring.is_default_output(case):
+            elif isinstance(item, user_folder.Entry) and scoring.is_default_output(
+                case.recording, case.truth
+            ):
                 own.append(case.name)  # found here, since an excerpt or another method would hide it
             elif self.is_split or copies.is_new(case):
                 origin = "stand-in" if self.is_split else "user"

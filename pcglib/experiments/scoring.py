@@ -98,10 +98,10 @@ def segmentation_of(result: Any, recording: Recording) -> Segmentation:
     return found
 
 
-def is_default_output(case: Case) -> bool:
-    """Return whether a case's labels are what the default segmenter finds in it, as after copying `segment`'s files."""
+def is_default_output(recording: Recording, labels: Segmentation) -> bool:
+    """Return whether labels are what the default segmenter finds in a recording, as after copying `segment`'s files."""
     with suppress(PcgError), noting_warnings():
-        return events.is_copy(registry.segment(case.recording), case.truth)
+        return events.is_copy(registry.segment(recording), labels)
     return False
 
 

@@ -110,7 +110,8 @@ class Provenance:
             cases = user_folder.cases(self.recordings, fs or None)
         for each in caught:
             self.leaves_out(str(each.message).replace(f"{self.recordings}{os.sep}", ""))
-        if own := [case.name for case in cases if case.reference and is_default_output(case)]:
+        labelled_cases = [case for case in cases if case.reference]
+        if own := [case.name for case in labelled_cases if is_default_output(case.recording, case.truth)]:
             self.leaves_out(f"{OWN_OUTPUT.capitalize()}: {user_folder.some_of(own)}.")
             cases = [replace(case, reference=None) if case.name in own else case for case in cases]
         root = Path(self.recordings).expanduser()

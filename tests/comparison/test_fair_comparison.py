@@ -220,3 +220,11 @@ def test_a_list_of_subjects_under_another_ending_is_read_or_refused(mine):
     listed.rename(mine / "Subjects.txt")
     with pytest.raises(PcgError, match=r"Subjects\.txt is not read; save it as .*subjects\.csv"):
         user_folder.entries(mine)
+
+
+def test_score_refuses_a_folder_of_the_default_s_own_labels_whatever_the_method(unlabelled, tmp_path, capsys):
+    assert main(["segment", str(unlabelled), "--out", str(tmp_path / "out")]) == 0
+    for path in (tmp_path / "out").glob("*.tsv"):
+        shutil.copy(path, unlabelled)
+    assert main(["score", str(unlabelled), "--method", "ari2008"]) == 2
+    assert "own output" in capsys.readouterr().err
