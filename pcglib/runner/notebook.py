@@ -28,10 +28,22 @@ from pcglib.types import PcgError
 
 _kernels: WeakSet[Popen[bytes]] = WeakSet()
 _stopping = threading.Event()
-# By default Python looks for garbage after every 700 new objects, and importing or drawing makes millions.
-_LAUNCH = (
-    "import gc; gc.set_threshold(100_000); from ipykernel.kernelapp import launch_new_instance as go; go()"
-)
+# Starts a kernel as ipykernel does, but spares each notebook some seconds of collecting garbage and shutting down.
+_LAUNCH = """
+import atexit, gc, os
+
+gc.set_threshold(100_000)  # not after every 700 new objects: importing or drawing makes millions
+atexit.register(os._exit, 0)  # runs after all other handlers, in place of freeing each object
+from ipykernel.kernelapp import IPKernelApp
+
+app = IPKernelApp.instance()
+app.initialize()
+# Both of these can hang until the kernel is killed, which leaves its temporary files. Workers end with the kernel.
+app.kernel._process_children = list
+atexit.unregister(app.close)
+app.start()
+gc.freeze()
+"""
 
 
 def code_cells(path: Path) -> list[Any]:

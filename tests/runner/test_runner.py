@@ -112,6 +112,17 @@ def test_a_run_removes_what_a_notebook_left_unfinished_in_the_same_folder(run):
     assert sorted(path.name for path in Path("o/reports/toy").iterdir()) == ["first.csv", "run.json"]
 
 
+def test_a_kernel_that_used_workers_leaves_no_temporary_files(run, tmp_path, monkeypatch):
+    book = nbformat.read("toy.ipynb", 4)
+    work = "from pcglib.experiments.parallel import starmap\nstarmap(abs, [(-1,)], '', use_workers=True)"
+    book.cells.append(new_code_cell(work))
+    nbformat.write(book, "toy.ipynb")
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
+    assert run("--out", "o") == 0
+    assert not list(Path("temporary").glob("pcglib-workers-*"))
+
+
 def test_a_book_of_one_notebook_links_to_no_page_that_it_lacks(run):
     assert run("--out", "o") == 0
     pages = "".join(path.read_text("utf-8") for path in Path("o/site").glob("*.html"))
