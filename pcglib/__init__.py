@@ -38,8 +38,8 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 files.redirect_caches()
 
 # Loaded on first use: Numba and xarray would add a second to every command.
-_HOMES = {
-    "read": "pcglib.io",
+HOMES = {
+    "read": "pcglib.io.formats",
     "write": "pcglib.io.export",
     "compare": "pcglib.comparison.run",
     "segment": "pcglib.methods.registry",
@@ -52,9 +52,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in HOMES:
         raise AttributeError(f"module 'pcglib' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -14,8 +14,8 @@ _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
 def shortcuts() -> dict[str, str]:
-    """Return the full name of each thing that can be imported from `pcglib` itself."""
-    return {name: f"{getattr(pcglib, name).__module__}.{name}" for name in pcglib.__all__}
+    """Return the full name of each thing that can be imported from `pcglib` itself, without importing it."""
+    return {name: f"{pcglib.HOMES.get(name, 'pcglib.types')}.{name}" for name in pcglib.__all__}
 
 
 def parts() -> dict[str, list[dict[str, Any]]]:

@@ -6,7 +6,6 @@
 import ast
 import dis
 import gc
-import inspect
 import json
 import re
 from functools import cache, partial
@@ -54,13 +53,13 @@ def is_saved_edited(paper: str, path: Path) -> bool:
     """Return whether the cell tagged `method` of a notebook's file differs from the original."""
     cells = json.loads(path.read_bytes())["cells"]
     sources = ["".join(cell["source"]) for cell in cells if "method" in cell["metadata"].get("tags", [])]
-    if not sources or not (original := _original_module(paper)):
+    if not sources or not (original := _definitions(paper)):
         return False
     try:
         saved = ast.parse(sources[0]).body
     except SyntaxError:
         return True
-    return list(map(_untyped, saved)) != list(map(_untyped, _definitions(original)))
+    return list(map(_untyped, saved)) != list(map(_untyped, original))
 
 
 class Watch:
@@ -180,21 +179,19 @@ def _is_same(value: Any, original: Any) -> bool:
 @cache
 def _originals(paper: str) -> dict[str, FunctionType]:
     """Return the functions of a paper's `method` cell. The last is the whole method."""
-    if not (module := _original_module(paper)):
+    if not (definitions := _definitions(paper)):
         return {}
-    names, definitions = dict(vars(module)), _definitions(module)
+    names = dict(vars(import_module(f"pcglib.papers.{paper}.original")))
     for definition in definitions:  # one by one as in IPython: an import gives other instructions
         exec(compile(ast.Module([definition], []), "original", "exec"), names)
     return {definition.name: names[definition.name] for definition in definitions}
 
 
-def _original_module(paper: str) -> ModuleType | None:
-    exists = paper.isidentifier() and (Path(__file__).parents[1] / "papers" / paper / "original.py").is_file()
-    return import_module(f"pcglib.papers.{paper}.original") if exists else None
-
-
-def _definitions(module: ModuleType) -> list[ast.FunctionDef]:
-    return [node for node in ast.parse(inspect.getsource(module)).body if isinstance(node, ast.FunctionDef)]
+def _definitions(paper: str) -> list[ast.FunctionDef]:
+    """Parse the functions of a paper's `original.py`, if it has one. Importing it would load most of SciPy."""
+    path = Path(__file__).parents[1] / "papers" / paper / "original.py"
+    statements = ast.parse(path.read_bytes()).body if paper.isidentifier() and path.is_file() else []
+    return [node for node in statements if isinstance(node, ast.FunctionDef)]
 
 
 def _untyped(statement: ast.stmt) -> str:

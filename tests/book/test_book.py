@@ -6,7 +6,8 @@ from urllib.parse import unquote
 import pandas as pd
 import pytest
 
-from pcglib.book import _markup, summary
+import pcglib
+from pcglib.book import _markup, _reference, summary
 from pcglib.files import bundled
 from pcglib.runner.reproduce import notebooks
 
@@ -179,3 +180,8 @@ def test_the_reports_have_a_short_front_page_and_a_page_for_each_notebook(simula
     assert len(front.splitlines()) < 130 and front.count("https://doi.org/") == len(PAPERS)
     for name in notebooks():
         assert f"]({name}.md)" in front and "![" in (simulated_run / f"reports/{name}.md").read_text("utf-8")
+
+
+def test_the_reference_leads_from_each_short_name_to_where_it_is_defined():
+    defined = {name: f"{getattr(pcglib, name).__module__}.{name}" for name in pcglib.__all__}
+    assert _reference.shortcuts() == defined
