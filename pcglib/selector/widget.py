@@ -17,7 +17,7 @@ from pcglib.io.export import write
 from pcglib.methods.jusak2021 import HEART, MURMUR, ROLES
 from pcglib.plots.sound import RAISED_OCTAVES, player
 from pcglib.plots.style import COLOURS
-from pcglib.selector import _views, figures, practice
+from pcglib.selector import _views, practice
 from pcglib.selector.selection import Selection
 from pcglib.selector.workbench import Workbench
 from pcglib.types import PcgError, Recording
@@ -34,10 +34,10 @@ _UNSCORED = "This heart is simulated, so its murmur is known. Sort the modes, th
 
 
 def select_modes(bench: Workbench, corpus: Corpus) -> None:
-    """Show the selector for a workbench, which it changes in place. A headless run shows a figure instead."""
+    """Show the selector for a workbench, which it changes in place. A headless run shows only its notes."""
     if is_headless():
-        heading = f"The selector is live in JupyterLab (pcglib lab). Here is its selection. {bench.note}"
-        display(HTML(as_html([heading, figures.evidence(bench), *bench.cautions()])))
+        heading = f"The selector is live in JupyterLab (pcglib lab). {bench.note}"
+        display(HTML(as_html([heading, *bench.cautions()])))
     else:
         display(Selector(bench, corpus))
 
