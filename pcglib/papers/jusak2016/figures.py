@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -198,4 +199,5 @@ def _legend(figure: Figure, ax: Axes, result: xr.Dataset) -> None:
     if result.delta_snr.isnull().any():
         label = "no mode below the threshold"
         ax.plot([], [], "o", color=COLOURS["rest"], markerfacecolor="white", label=label)
-    legend_above(figure, ax)
+    with rc_context({"legend.columnspacing": 1, "legend.handlelength": 1.2}):  # room for eight entries
+        legend_above(figure, ax)
