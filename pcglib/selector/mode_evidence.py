@@ -192,11 +192,15 @@ def suggest(
     `measure` is LiHSD as a function of the choice. The reason for each mode's role is returned too.
     """
 
+    cycle = evidence.beats.timings()["cycle"]
+
     def fitted(roles: list[str]) -> tuple[int, int, Choice]:
         """Return the right sounds less the wrong ones, the missed sounds, and the choice, at the best threshold."""
         candidates = [choice._replace(roles=roles, a=float(a), b=jusak2021.B) for a in _DEPTHS]
-        tallies = [events.tally(measure(each).segmentation, evidence.beats) for each in candidates]
-        right, wrong, missed = np.transpose(tallies)
+        found = [measure(each).segmentation for each in candidates]
+        right, wrong, missed = np.transpose([events.tally(each, evidence.beats) for each in found])
+        # Sounds are matched by their centres, so a stretch that runs through several could pass for one.
+        wrong += [np.sum(np.diff(each.sounds[:, :2]) > cycle / 2) for each in found]
         best = _middle_of_best(right - wrong)
         return right[best] - wrong[best], missed[best], candidates[best]
 

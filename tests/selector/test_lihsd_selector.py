@@ -84,6 +84,12 @@ def test_suggest_takes_no_s3_for_a_murmur():
     assert "murmur" not in bench.roles and "heart" in bench.roles
 
 
+def test_suggest_takes_no_stretch_of_noise_for_a_sound(corpus):
+    noisy = corpus.load("challenge-2016/b0020")
+    rows = experiments.score({"LiHSD": lihsd}, [noisy], trials=100, controls=False)["LiHSD"]
+    assert not (rows[["suggested T1 (ms)", "suggested T2 (ms)"]] > 500).any(axis=None)
+
+
 def test_suggest_is_scored_against_the_annotation_without_seeing_it():
     made = simulate.heart(5, fs=2000, murmur=simulate.Murmur("holosystolic", "plateau", 0.7, (220, 400)))
     late = Segmentation(made.segmentation.intervals + np.array([0.15, 0.15, 0]))
