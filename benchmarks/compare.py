@@ -5,6 +5,8 @@ import tempfile
 from itertools import cycle
 from pathlib import Path
 
+import numpy as np
+
 import pcglib
 from benchmarks._measure import cold, process
 from pcglib.datasets import Corpus, samples
@@ -23,9 +25,10 @@ def main(corpus: Corpus) -> None:
     for count in (50, 250, 1000):
         with tempfile.TemporaryDirectory() as folder, cold():
             mine = Path(folder, "mine")
-            for number in range(count):  # the cache tells copies apart by their names
+            for number in range(count):
                 case = corpus.load(next(names))
-                pcglib.write(mine / f"{number}.wav", case.recording)
+                longer = np.pad(case.recording.samples, (0, number), "edge")  # or a copy would be left out
+                pcglib.write(mine / f"{number}.wav", case.recording.with_samples(longer))
                 (mine / f"{number}.tsv").write_text(as_tsv(case.truth, case.recording.duration))
             command = "compare", mine, "--out", Path(folder, "out"), "--noise", "white", "--snr", "0"
             (taken, peak), (again, _) = cost(*command), cost(*command)
