@@ -21,7 +21,7 @@ _METHODS = f"{', '.join(METHODS)}; default: {DEFAULT}"
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return 0, 1 when some of the work failed, or 2 for a request that cannot be met."""
     options = _parse(arguments)
-    # nbformat would load this optional parser of addresses through jsonschema. It takes a second, and is not used.
+    # Block an optional URL validator that jsonschema takes a second to import. Notebooks are checked without it.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     if isinstance(sys.stdout, TextIOWrapper):  # a console may lack a letter of somebody's name
         sys.stdout.reconfigure(errors="backslashreplace")

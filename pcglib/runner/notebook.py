@@ -38,9 +38,9 @@ from ipykernel.kernelapp import IPKernelApp
 
 app = IPKernelApp.instance()
 app.initialize()
-# Both of these can hang until the kernel is killed, which leaves its temporary files. Workers end with the kernel.
-app.kernel._process_children = list
-atexit.unregister(app.close)
+# Two steps of the shutdown can hang until the kernel is killed, which would leave its temporary files behind.
+app.kernel._process_children = lambda: []  # do not wait for the workers, which end with the kernel
+atexit.unregister(app.close)  # do not close the sockets, which the system does
 app.start()
 gc.freeze()
 """

@@ -193,7 +193,7 @@ def _likely_results(name: str, plan: Plan, pdf: bool) -> list[str]:
 
 def _run_all(plans: Mapping[str, Plan], fixed: dict[str, str], out: Path, environment: dict[str, str]) -> int:
     """Run the notebooks side by side, the longest first, each with the parameters `fixed`. Count the failures."""
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # or Ctrl-C reads as a kernel's crash
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # it would log Ctrl-C as a dead kernel
     at_once = min(joblib.cpu_count(), len(plans), _MOST_AT_ONCE.get(fixed["profile"], 1))
     order = sorted(plans, key=committed_run.seconds, reverse=True) if at_once > 1 else list(plans)
     lengths = [committed_run.seconds(name) if fixed["profile"] == "full" else 0 for name in order]

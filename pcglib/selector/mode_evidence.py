@@ -191,7 +191,6 @@ def suggest(
     finds. If a sound is missed, the change among `_alternatives` that helps most is made.
     `measure` is LiHSD as a function of the choice. The reason for each mode's role is returned too.
     """
-
     cycle = evidence.beats.timings()["cycle"]
 
     def fitted(roles: list[str]) -> tuple[int, int, Choice]:
@@ -199,7 +198,7 @@ def suggest(
         candidates = [choice._replace(roles=roles, a=float(a), b=jusak2021.B) for a in _DEPTHS]
         found = [measure(each).segmentation for each in candidates]
         right, wrong, missed = np.transpose([events.tally(each, evidence.beats) for each in found])
-        # Sounds are matched by their centres, so a stretch that runs through several could pass for one.
+        # Sounds are matched by their centres, so a long stretch of noise could count as a right one.
         wrong += [np.sum(np.diff(each.sounds[:, :2]) > cycle / 2) for each in found]
         best = _middle_of_best(right - wrong)
         return right[best] - wrong[best], missed[best], candidates[best]
